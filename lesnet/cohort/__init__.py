@@ -1,0 +1,1 @@
+"""Who was recorded and where the files are: tables, BIDS, readers, downloads and simulation."""

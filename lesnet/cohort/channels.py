@@ -1,0 +1,99 @@
+"""From the labels in a file to standard electrode names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from lesnet.cohort.montages import standard_positions
+from lesnet.errors import listing
+
+OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+EARS = {"a1": "A1", "a2": "A2", "m1": "M1", "m2": "M2"}
+REFERENCE = re.compile(r"(ref\d?|le|re|ar|av|avg|average|car|cms|gnd|g\d|org|([am][12]\+?){1,2}|[am]12)$", re.I)
+NOT_EEG = re.compile(
+    r"eog|ecg|ekg|emg|trig|^(pol|dig|stim?|status|markers?|events?|aux|misc|exg|gsr|eda|erg|resp|plet|pleth|"
+    r"temp|spo2|sao2|pulse|photic|acc|accel|gyro|dc|bio|ref|reref|vref|gnd|cms|drl|loc|roc|chin|ibi|bursts|suppr|"
+    r"annotations?|counter|battery|time|timestamps?|[vh]eo[a-z]?|[xyz])(?![a-z])|(?<![a-z])ear(?![a-z])",
+    re.I,
+)
+
+
+@dataclass
+class Selection:
+    """The EEG channels and the ear electrodes of a file, each as name: row."""
+
+    eeg: dict[str, int] = field(default_factory=dict)
+    ears: dict[str, int] = field(default_factory=dict)
+    standard: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def bare(label: str) -> str:
+    """A label without its type prefix, padding dots and bracketed number."""
+    label = re.sub(r"^eeg(?:[\s_:-]+|(?=[a-z]))", "", label.strip().strip("'\""), flags=re.I)
+    return re.sub(r"\s*[\[(]\s*(\d+|[uµm]?v)\s*[\])]$", "", label, flags=re.I).strip(". \0")
+
+
+def electrode(text: str) -> str | None:
+    """The 10-05 or ear electrode that the text spells, if any."""
+    key = text.strip(". ").lower()
+    return OLD_NAMES.get(key) or EARS.get(key) or standard_positions().spelling.get(key)
+
+
+def split_label(label: str) -> tuple[str | None, str | None]:
+    """The electrode, and the scalp electrode that it is measured against if the label names one."""
+    first, *rest = re.split(r"\s*[-:_\u2013]\s*|\s+", bare(label), maxsplit=1)
+    if not rest or REFERENCE.match(rest[0].replace("-", "").strip(". ")):
+        return electrode(first), None
+    against = electrode(bare(rest[0]))
+    return (electrode(first), against) if against else (None, None)
+
+
+def standard_name(label: str) -> str:
+    """The name under which a label that a user typed is known."""
+    first, against = split_label(label)
+    return f"{first}-{against}" if first and against else first or bare(label)
+
+
+def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> Selection:
+    """Name the EEG channels among a file's labels.
+
+    Where most labels are standard electrodes, those are the EEG. Otherwise (bipolar pairs, a numbered cap,
+    region signals) everything that isn't plainly auxiliary is kept.
+    """
+    rows = [row for row, label in enumerate(labels) if typed_eeg[row] and not NOT_EEG.search(bare(label))]
+    parts = {row: split_label(labels[row]) for row in rows}
+    against = [second for first, second in parts.values() if first and second]
+    common_reference = len(against) > 1 and len(set(against)) == 1
+    single = {row: first for row, (first, second) in parts.items() if first and (common_reference or not second)}
+    pairs = {row: f"{a}-{b}" for row, (a, b) in parts.items() if a and b and row not in single}
+    # BioSemi's A1..D32 holds a few labels that only look like electrodes.
+    lettered = {"a3", "a4", "a5"} <= {bare(labels[row]).lower() for row in rows}
+
+    selection = Selection(standard=bool(single) and 2 * len(single) >= len(rows) and not lettered)
+    if selection.standard:
+        selection.ears = {name: row for row, name in single.items() if name in EARS.values()}
+        names = {row: name for row, name in single.items() if name not in EARS.values()}
+    elif pairs and 2 * len(pairs) >= len(rows):
+        names = pairs
+        selection.notes.append("the channels are bipolar pairs, which have no positions and match no single electrode")
+    else:
+        names = {row: bare(labels[row]) or str(row + 1) for row in rows}
+    if unknown := [labels[row] for row in rows if row not in names and row not in single]:
+        selection.notes.append(f"left out as not scalp electrodes: {listing(unknown)}")
+
+    counts = Counter(names.values())
+    for name in sorted(name for name, count in counts.items() if count > 1):
+        times = "twice" if counts[name] == 2 else f"{counts[name]} times"
+        selection.notes.append(f"duplicate channel: {name} stands {times}, so it is left out; rename one to use it")
+    selection.eeg = {name: row for row, name in names.items() if counts[name] == 1}
+    return selection
+
+
+def in_canonical_order(names: Sequence[str]) -> list[str]:
+    """Front to back for standard electrodes, else by name, with E2 before E10."""
+    rank = {name: index for index, name in enumerate(standard_positions().by_name)}
+    if all(name in rank for name in names):
+        return sorted(names, key=rank.__getitem__)
+    return sorted(names, key=lambda name: (re.sub(r"\d+", lambda number: number[0].zfill(9), name), name))

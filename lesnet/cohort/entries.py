@@ -1,0 +1,59 @@
+"""A cohort: one entry a recording, with what is known about the person."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`columns` holds the condition, session, site, family and covariates, as text."""
+
+    path: Path
+    subject: str
+    group: str
+    columns: dict[str, str] = field(default_factory=dict)
+    annotation: str | None = None
+
+    def value(self, column: str) -> str:
+        return self.group if column == "group" else self.columns.get(column, "")
+
+
+@dataclass
+class Cohort:
+    """`problems` are single recordings that can't be used; `conflicts` can't be skipped."""
+
+    source: Path
+    entries: list[Entry] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+
+
+def name_key(text: str) -> str:
+    """What two spellings of one name have in common."""
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def condition_key(text: str) -> str:
+    key = re.sub(r"[\s_-]", "", name_key(text))
+    return CONDITIONS.get(key, key)
+
+
+def one_spelling(values: Iterable[str], column: str, notices: list[str]) -> dict[str, str]:
+    """Map each value to the commonest spelling among those that differ only in case or spacing."""
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for value in values:
+        spellings[condition_key(value) if column == "condition" else name_key(value)][value] += 1
+    chosen = {}
+    for _, counts in sorted(spellings.items()):
+        best = max(sorted(counts), key=counts.__getitem__)
+        chosen |= dict.fromkeys(counts, unicodedata.normalize("NFC", best))
+        if len(counts) > 1:
+            notices.append(f"The spellings {', '.join(map(repr, sorted(counts)))} count as one {column}, {best}.")
+    return chosen

@@ -1,0 +1,158 @@
+"""From whatever the user points at to a consistent cohort."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from lesnet.cohort.bids import is_bids_root, read_bids
+from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key, one_spelling
+from lesnet.cohort.folders import entry_for, read_folders
+from lesnet.cohort.formats import FOLDER_SUFFIXES, suffix_of
+from lesnet.cohort.tables import TABLE_SUFFIXES, column_name, read_table
+from lesnet.cohort.text import read_text, to_number
+from lesnet.errors import InputError, listing
+
+
+def load_cohort(
+    source: Path, label_column: str | None = None, encoding: str | None = None, text_matrices: bool = False
+) -> Cohort:
+    """Read a table, a folder that holds one, a BIDS root, group folders or a single recording."""
+    if not source.exists() and not source.is_symlink():
+        raise InputError(f"{source}: no such file or folder. Check the path.")
+    if source.is_dir() and suffix_of(source) not in FOLDER_SUFFIXES:
+        tables = [f for f in sorted(source.iterdir()) if f.stem.lower() == "cohort" and suffix_of(f) in TABLE_SUFFIXES]
+        if len(tables) > 1:
+            raise InputError(f"{source}: holds {listing(table.name for table in tables)}. Point at one of them.")
+        if tables:
+            cohort = read_table(tables[0], label_column, encoding)
+        elif is_bids_root(source):
+            cohort = read_bids(source, label_column, encoding)
+        else:
+            cohort = read_folders(source, text_matrices)
+    elif suffix_of(source) in (".xls", ".ods"):
+        raise InputError(f"{source}: this spreadsheet format isn't read. Save it as XLSX or CSV.")
+    elif suffix_of(source) in TABLE_SUFFIXES and not _is_matrix(source, encoding):
+        cohort = read_table(source, label_column, encoding)
+    else:
+        cohort = Cohort(source, [entry_for(source)])
+    if not (cohort.entries or cohort.problems or cohort.conflicts):
+        found = " ".join(cohort.notices)
+        raise InputError(f"{source}: no recordings found. Give group folders, a cohort table or a BIDS root. {found}")
+    _unify(cohort)
+    return cohort
+
+
+def _is_matrix(path: Path, encoding: str | None) -> bool:
+    """Whether a text file ends in a row of numbers, where a table would name a file."""
+    if suffix_of(path) in (".xlsx", ".xlsm"):
+        return False
+    last = read_text(path, encoding)[0].strip(" \n\t,;").rpartition("\n")[2]
+    cells = last.translate(str.maketrans(',;|"', "    ")).split()
+    return len(cells) > 1 and "." not in cells[0].strip("-+.0123456789eE") and None not in map(to_number, cells[1:])
+
+
+def _unify(cohort: Cohort) -> None:
+    """Settle spellings and order, and note what contradicts itself."""
+    entries = cohort.entries
+    subjects = one_spelling((entry.subject for entry in entries), "subject", cohort.notices)
+    groups = one_spelling((entry.group for entry in entries), "group", cohort.notices)
+    spelt = {
+        column: one_spelling((entry.value(column) for entry in entries), column, cohort.notices)
+        for column in ("condition", "session", "site", "family", "sex")
+    }
+    by_file: dict[Path, Entry] = {}
+    for entry in entries:
+        columns = {name: spelt.get(name, {}).get(value, value) for name, value in entry.columns.items()}
+        entry = Entry(entry.path.absolute(), subjects[entry.subject], groups[entry.group], columns)
+        first = by_file.setdefault(entry.path, entry)
+        if first is not entry and first == entry:
+            cohort.notices.append(f"{entry.path}: listed twice, used once.")
+        elif first != entry:
+            cohort.conflicts.append(
+                f"{entry.path}: listed twice with different details, as {first.subject} ({first.group}) "
+                f"and {entry.subject} ({entry.group}). Delete one row."
+            )
+    cohort.entries = sorted(by_file.values(), key=lambda entry: (entry.subject, entry.path))
+
+    memberships = defaultdict(set)
+    for entry in cohort.entries:
+        memberships[entry.subject].add(entry.group)
+    for subject, names in memberships.items():
+        if len(names) > 1:
+            cohort.conflicts.append(
+                f"{cohort.source}: subject {subject} is in two groups ({listing(sorted(names))}). Correct the table."
+            )
+    for group in sorted({name for name in groups.values() if name.lower() in ("na", "nan", "none", "null")}):
+        cohort.notices.append(f"{group} is taken as a group's name. If it means unknown, write n/a instead.")
+
+
+def select(
+    cohort: Cohort,
+    groups: Sequence[str] | None,
+    filters: Mapping[str, Sequence[str] | None],
+    annotations: Mapping[str, str] | None = None,
+) -> None:
+    """Keep the chosen groups (`HC`, or `patients=FES+CHR` to merge) and the rows that pass the filters.
+
+    `annotations` (condition: annotation text) first turns each file into one entry a condition.
+    """
+    if annotations:
+        cohort.entries = [
+            replace(entry, columns=entry.columns | {"condition": condition}, annotation=text)
+            for entry in cohort.entries
+            for condition, text in sorted(annotations.items())
+        ]
+    if groups:
+        present = {name_key(entry.group): entry.group for entry in cohort.entries}
+        renamed: dict[str, str] = {}
+        for choice in groups:
+            name, _, members = ("", "", choice) if name_key(choice) in present else choice.rpartition("=")
+            for member in [members] if name_key(members) in present else members.split("+"):
+                if name_key(member) not in present:
+                    raise InputError(f"{cohort.source}: no group {member}; there are {listing(present.values())}.")
+                if name_key(member) in renamed:
+                    raise InputError(f"--data.groups names {member} twice. Each group can go into one class.")
+                renamed[name_key(member)] = name.strip() or present.get(name_key(members), members)
+        cohort.entries = [
+            replace(entry, group=renamed[name_key(entry.group)])
+            for entry in cohort.entries
+            if name_key(entry.group) in renamed
+        ]
+    for column, values in filters.items():
+        if values:
+            _keep(cohort, column, values, condition_key if column == "condition" else _entity_key)
+    tasks = sorted({entry.value("task") for entry in cohort.entries})
+    if len(tasks) > 1 and not filters.get("task"):
+        cohort.notices.append(f"The tasks {listing(tasks)} are pooled. Choose with --data.tasks.")
+
+
+def _entity_key(value: str) -> str:
+    return name_key(value).removeprefix("ses-").removeprefix("run-").removeprefix("task-").lstrip("0")
+
+
+def _keep(cohort: Cohort, column: str, values: Sequence[str], key: Callable[[str], str]) -> None:
+    present = {key(entry.value(column)): entry.value(column) for entry in cohort.entries if entry.value(column)}
+    if unknown := [value for value in values if key(value) not in present]:
+        there = listing(sorted(present.values())) or f"none, since the cohort has no {column} column"
+        raise InputError(f"{cohort.source}: no recording has the {column} {listing(unknown)}; there are {there}.")
+    before = {entry.subject for entry in cohort.entries}
+    wanted = {key(value) for value in values}
+    cohort.entries = [entry for entry in cohort.entries if entry.value(column) and key(entry.value(column)) in wanted]
+    if lost := sorted(before - {entry.subject for entry in cohort.entries}):
+        cohort.notices.append(f"Left out, with no recording in the {column} {listing(values)}: {listing(lost)}.")
+
+
+def labels_of(cohort: Cohort, target: str) -> list[str]:
+    """Each entry's class: its value in the target column."""
+    column = name_key(target) if any(name_key(target) in e.columns for e in cohort.entries) else column_name(target)
+    values = [entry.value(column) for entry in cohort.entries]
+    if not any(values):
+        if column == "group":
+            raise InputError(f"{cohort.source}: no groups. Put each group in a subfolder, or write a cohort table.")
+        known = listing(["group", *sorted({name for entry in cohort.entries for name in entry.columns})], 20)
+        raise InputError(f"{cohort.source}: no column {target} to predict; there are {known}.")
+    if empty := [entry.subject for entry, value in zip(cohort.entries, values, strict=True) if not value]:
+        raise InputError(f"{cohort.source}: no {target} for {listing(dict.fromkeys(empty))}. Fill it in.")
+    spelling = one_spelling(values, column, [])
+    return [spelling[value] for value in values]

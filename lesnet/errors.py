@@ -1,0 +1,31 @@
+"""The one exception for a user's mistake, and helpers that word its message."""
+
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """A problem with a file, table or setting. The message names it, the cause and the remedy."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items and count the rest."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def raise_all(problems: Sequence[str], remedy: str = "", most: int = 20) -> None:
+    """Raise one error that lists every problem, if there is any."""
+    if not problems:
+        return
+    lines = list(problems[:most])
+    if len(problems) > most:
+        lines.append(f"... and {len(problems) - most} more; `lesnet inspect` lists them all.")
+    raise InputError("\n".join([*lines, remedy]).strip())
+
+
+def require_positive(**values: float | None) -> None:
+    """Refuse a setting that is given and not above zero."""
+    for name, value in values.items():
+        if value is not None and not 0 < value < float("inf"):
+            raise InputError(f"{name} must be above 0, not {value}.")

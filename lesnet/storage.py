@@ -1,0 +1,72 @@
+"""Atomic writes, versioned JSON, content keys and the cache's location."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+from lesnet.errors import InputError
+
+
+def cache_root() -> Path:
+    """The folder for features and downloads; `LESNET_CACHE` moves it."""
+    return Path(os.environ.get("LESNET_CACHE") or user_cache_path("lesnet")).expanduser().absolute()
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only when the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, content: dict[str, Any], version: int) -> None:
+    write_text(path, json.dumps({"format_version": version, **content}, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path, version: int) -> dict[str, Any]:
+    """Read what `write_json` wrote with this version or an earlier one."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        found = int(content.pop("format_version"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the folder's name.") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: damaged, or not written by lesnet. Restore it from a copy.") from error
+    check_version(path, found, version)
+    return content
+
+
+def check_version(path: Path | str, found: int, known: int) -> None:
+    if found > known:
+        raise InputError(f"{path}: format version {found}, but this lesnet reads up to {known}. Upgrade lesnet.")
+
+
+def settings_key(*parts: Any) -> str:
+    """A digest of JSON values that doesn't depend on the order of keys."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def content_key(files: Iterable[Path]) -> str:
+    """A digest of the files' bytes, whatever their names and dates."""
+    digests = []
+    for file in files:
+        with file.open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return settings_key(digests)

@@ -1,0 +1,6 @@
+"""The same program as the `lesnet` command."""
+
+from lesnet.cli.main import run
+
+if __name__ == "__main__":
+    run()
