@@ -1,0 +1,67 @@
+"""Eigenvalues of windowed correlation and covariance matrices."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+from lesnet.errors import InputError
+from lesnet.features.windows import cut, map_chunks, notice_once, with_float64
+
+Standardise = Literal["channel", "block"]
+# A channel whose variation is this small beside its offset is rounding noise.
+FLAT = 1e-13
+
+
+def window_eigenvalues(signal: Tensor, window: int, standardise: Standardise = "channel") -> Tensor:
+    """The ascending eigenvalues of each window's correlation matrix, S = XX'/W.
+
+    Args:
+        signal: (channels, time), of any real type and on any device.
+        window: W, the samples in a window. Windows don't overlap, and a remainder is left out.
+        standardise: `channel` gives each channel zero mean and unit variance within the window.
+            `block` centres each channel and scales the window as a whole, which keeps relative amplitudes.
+
+    Returns:
+        (windows, channels) in float64, never negative. A flat channel gives a zero eigenvalue.
+    """
+    signal = with_float64(torch.as_tensor(signal)).detach()
+    if signal.ndim != 2 or not len(signal):
+        raise InputError(f"signal must be (channels, time), not {tuple(signal.shape)}.")
+    if not 2 <= window <= signal.shape[1]:
+        raise InputError(f"window must be from 2 to the signal's {signal.shape[1]} samples, not {window}.")
+    if standardise not in ("channel", "block"):
+        raise InputError(f"standardise must be channel or block, not {standardise}.")
+
+    def eigenvalues(windows: Tensor) -> Tensor:
+        return solve(torch.linalg.eigvalsh, _standardised_covariance(windows, standardise))
+
+    chunks = map_chunks(eigenvalues, cut(signal, window), len(signal) * max(window, len(signal)))
+    return torch.cat(chunks).clamp_(min=0)
+
+
+def _standardised_covariance(windows: Tensor, standardise: Standardise) -> Tensor:
+    """(windows, channels, W) to (windows, channels, channels). Scaling S is cheaper than scaling X."""
+    centred = torch.empty(windows.shape, dtype=torch.float64, device=windows.device).copy_(windows)
+    mean = centred.mean(-1, keepdim=True)
+    centred -= mean
+    products = torch.bmm(centred, centred.mT)
+    power = products.diagonal(dim1=1, dim2=2).unsqueeze(-1)
+    if windows.device.type != "meta" and not power.sum().isfinite():
+        raise InputError("signal holds NaN or infinite samples.")
+    alive = power > windows.shape[-1] * (FLAT * mean).square()
+    scale = torch.where(alive, (power if standardise == "channel" else power.mean(1, keepdim=True)).rsqrt(), 0)
+    return products.mul_(scale).mul_(scale.mT)
+
+
+def solve(solver: Callable[[Tensor], Any], matrices: Tensor) -> Any:
+    """Run `eigvalsh` or `eigh`, on the CPU if the GPU's solver doesn't converge."""
+    try:
+        return solver(matrices)
+    except torch.linalg.LinAlgError:
+        if matrices.device.type == "cpu":
+            raise
+    notice_once("The GPU's eigenvalue solver did not converge, so some windows are solved on the CPU.")
+    result = solver(matrices.cpu())
+    return result.to(matrices.device) if isinstance(result, Tensor) else [part.to(matrices.device) for part in result]

@@ -1,0 +1,88 @@
+"""MNE's zero-phase filters and resampling, spread over the cores."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import mne
+import numpy as np
+import torch
+
+from lesnet.threads import map_threads
+
+Method = Literal["fir", "iir", "firls"]
+
+
+def band_pass(
+    data: np.ndarray, sfreq: float, low: float | None, high: float | None, method: Method = "fir"
+) -> np.ndarray:
+    """Filter (channels, time). An upper edge that the rate can't carry is left open.
+
+    `fir` is MNE's default window design, `firls` a least-squares design of the same length and transitions,
+    and `iir` a fourth-order Butterworth (24 dB an octave) run forwards and backwards.
+    """
+    high = high if high and high < sfreq / 2 else None
+    if not low and not high:
+        return data
+    if method == "iir":
+        return _by_channels(lambda rows: mne.filter.filter_data(rows, sfreq, low, high, method="iir"), data)
+    kernel = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
+    if method == "firls":
+        kernel = _least_squares(len(kernel), sfreq, low, high)
+    return _convolve(data, kernel, remove_offset=bool(low))
+
+
+def _least_squares(length: int, sfreq: float, low: float | None, high: float | None) -> np.ndarray:
+    """With straight transitions and even weight, the least-squares kernel is the truncated ideal one."""
+    time = (np.arange(length) - length // 2) / sfreq
+
+    def low_pass(edge: float, width: float) -> np.ndarray:
+        middle = edge + width / 2
+        return 2 * middle / sfreq * np.sinc(2 * middle * time) * np.sinc(width * time)
+
+    kernel = low_pass(high, min(max(high / 4, 2), sfreq / 2 - high)) if high else (time == 0).astype(float)
+    return kernel - low_pass(low, -min(max(low / 4, 2), low)) if low else kernel
+
+
+def _convolve(data: np.ndarray, kernel: np.ndarray, remove_offset: bool) -> np.ndarray:
+    """What `mne.filter.filter_data` computes with this kernel, by overlap-save on all cores.
+
+    The offset goes first: the stop band lets a little of it through, and a DC amplifier's is huge.
+    """
+    length, half = data.shape[1], len(kernel) // 2
+    size = 1 << (min(4 * len(kernel) + 1024, length + 2 * len(kernel)) - 1).bit_length()
+    step = size - 2 * half
+    blocks, edge = -(-length // step), min(half, length - 1)
+    response = torch.fft.rfft(torch.from_numpy(kernel), size)
+    result = np.empty(data.shape)
+
+    def convolve(first: int) -> None:
+        rows = data[first : first + group]
+        padded = np.zeros((len(rows), blocks * step + 2 * half))
+        signal = padded[:, half : half + length]
+        np.subtract(rows, rows.mean(axis=1, keepdims=True) if remove_offset else 0, out=signal)
+        # MNE's padding: the signal turned about its end points, then zeros.
+        padded[:, half - edge : half] = 2 * signal[:, :1] - signal[:, 1 : edge + 1][:, ::-1]
+        padded[:, half + length : half + length + edge] = 2 * signal[:, -1:] - signal[:, -edge - 1 : -1][:, ::-1]
+        spectra = torch.fft.rfft(torch.from_numpy(padded).unfold(-1, size, step)).mul_(response)
+        result[first : first + group] = torch.fft.irfft(spectra, size)[..., 2 * half :].flatten(1)[:, :length]
+
+    group = max(1, (1 << 17) // (blocks * size))
+    map_threads(convolve, range(0, len(data), group))
+    return result
+
+
+def notch(data: np.ndarray, sfreq: float, mains: float) -> np.ndarray:
+    """Remove the mains frequency and its harmonics from (channels, time)."""
+    lines = np.arange(mains, sfreq / 2 - 2, mains)
+    return _by_channels(lambda rows: mne.filter.notch_filter(rows, sfreq, lines), data) if len(lines) else data
+
+
+def resample(data: np.ndarray, sfreq: float, target: float) -> np.ndarray:
+    if target == sfreq:
+        return data
+    return _by_channels(lambda rows: mne.filter.resample(rows, up=target, down=sfreq, npad="auto"), data)
+
+
+def _by_channels(function: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:
+    with mne.use_log_level("error"):
+        return np.concatenate(map_threads(function, [data[row : row + 8] for row in range(0, len(data), 8)]))
