@@ -1,0 +1,110 @@
+"""What a model is given: the facts about the data, and examples read from the cache."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import Dataset
+
+from lesnet.data.cache import mapped
+
+
+@dataclass(frozen=True)
+class DataSpec:
+    """All that a model may know about the data before it is trained.
+
+    Attributes:
+        channels: Names of the electrodes, or of the source regions.
+        sfreq: Sampling rate in Hz.
+        classes: Names of the classes. Of two, the second is the positive one.
+        input_shape: Shape of one example.
+        positions: Where known, each channel's (x, y, z) in metres.
+        bands: The (low, high) frequency bands of the features, if they have any.
+        frequencies: The frequencies of the features' spectrum, if they have one.
+    """
+
+    channels: list[str]
+    sfreq: float
+    classes: list[str]
+    input_shape: list[int]
+    positions: dict[str, list[float]] = field(default_factory=dict)
+    bands: list[list[float]] = field(default_factory=list)
+    frequencies: list[float] = field(default_factory=list)
+
+
+class Batch(TypedDict):
+    x: Tensor
+    y: Tensor
+    weight: Tensor
+    index: Tensor
+
+
+def side_by_side(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Join the (examples, channels, ...) arrays of paired recordings, as far as the shortest goes."""
+    count = min(map(len, parts))
+    return parts[0] if len(parts) == 1 else np.concatenate([part[:count] for part in parts], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Examples(Dataset):
+    """Each array has one value an example. Example i is `row[i]` of the files `sources[source[i]]`.
+
+    `subject` and `family` number the people and their relatives; `seconds` is the EEG behind an example.
+    """
+
+    sources: Sequence[tuple[Path, ...]]
+    source: np.ndarray
+    row: np.ndarray
+    subject: np.ndarray
+    family: np.ndarray
+    label: np.ndarray
+    seconds: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitems__(self, indices: Sequence[int]) -> Batch:
+        index = np.asarray(indices)
+        return Batch(
+            x=self.features(index),
+            y=torch.from_numpy(self.label[index]),
+            weight=torch.from_numpy(self.weight[index]).float(),
+            index=torch.from_numpy(index),
+        )
+
+    def features(self, index: np.ndarray | None = None) -> Tensor:
+        """(examples, *input_shape), of all examples or of those in `index`."""
+        rows = [
+            side_by_side([mapped(path)[self.row[i]][None] for path in self.sources[self.source[i]]])
+            for i in (range(len(self)) if index is None else index)
+        ]
+        return torch.from_numpy(np.concatenate(rows))
+
+    def take(self, index: np.ndarray) -> "Examples":
+        names = "source", "row", "subject", "family", "label", "seconds"
+        return replace(self, **{name: getattr(self, name)[index] for name in names})
+
+    @cached_property
+    def case(self) -> np.ndarray:
+        """Numbers what gets one prediction: a subject, in one class if the target varies within subjects."""
+        return np.unique(self.subject * (self.label.max(initial=0) + 1) + self.label, return_inverse=True)[1]
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """Every class weighs the same, and within it every subject. The mean is 1."""
+        share = 1 / np.bincount(self.case)[self.case]
+        weight = share / np.bincount(self.label, share)[self.label]
+        return weight / weight.mean()
+
+    def thinned(self, most: int) -> "Examples":
+        """At most `most` examples a case, drawn the same way every time."""
+        keep = [
+            np.sort(np.random.default_rng(0).permutation(members)[:most])
+            for members in (np.flatnonzero(self.case == case) for case in np.unique(self.case))
+        ]
+        return self.take(np.concatenate(keep)) if keep else self

@@ -1,0 +1,41 @@
+"""From a recording as read to the clean signal that features are computed from."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lesnet.cohort.recording import Recording
+from lesnet.data.inventory import Layout
+from lesnet.errors import InputError, listing
+from lesnet.preprocessing.cleaning import Cleaning, clean
+from lesnet.preprocessing.sources import to_sources
+from lesnet.storage import settings_key
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """The same object serves a cohort and, from a saved model, a new recording. `kernels` lead to sources."""
+
+    layout: Layout
+    cleaning: Cleaning
+    kernels: dict[str, np.ndarray]
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self.kernels) or self.layout.channels
+
+    def key(self) -> str:
+        # The cohort's amplitude acts only through a recording's own factor.
+        kernels = {name: kernel.astype(np.float32).tolist() for name, kernel in self.kernels.items()}
+        return settings_key(asdict(replace(self.layout, amplitude=0)), asdict(self.cleaning), kernels)
+
+    def apply(self, recording: Recording, unit_factor: float) -> tuple[Recording, dict[str, Any]]:
+        """The clean recording, and what was removed from it."""
+        if missing := [name for name in self.layout.channels if name not in recording.channels]:
+            raise InputError(f"{recording.name}: lacks the channels {listing(missing, 30)}, which the model needs.")
+        recording = replace(recording.pick(self.layout.channels), positions=self.layout.positions)
+        recording, removed = clean(recording, self.cleaning, self.layout.sfreq)
+        if unit_factor != 1:
+            recording = replace(recording, data=recording.data * unit_factor)
+        return to_sources(recording, self.kernels) if self.kernels else recording, removed

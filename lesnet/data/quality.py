@@ -1,0 +1,146 @@
+"""What a recording is like before any cleaning: size, amplitude, faults and a signature of its signal."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from lesnet.cohort.bids import find_sidecars
+from lesnet.cohort.channels import in_canonical_order
+from lesnet.cohort.formats import files_of, suffix_of
+from lesnet.cohort.readers import check_present, read_recording
+from lesnet.cohort.recording import Position, ReadOptions, Recording
+from lesnet.data.cache import fetch
+from lesnet.errors import InputError, listing
+from lesnet.storage import content_key, settings_key
+
+SAMPLED_SECONDS = 30
+PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+SIGNATURE_SECONDS, SIGNATURE_HZ, SIGNATURE_BITS = 8, 25, 64
+# Unrelated signals agree in half their bits, and copies in nearly all.
+SAME_SIGNAL = 0.93
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`amplitude` is a typical channel's SD within a second, in volts. `key` stands for the file's content."""
+
+    key: str
+    sfreq: float
+    n_samples: int
+    seconds: float
+    channels: list[str]
+    positions: dict[str, Position]
+    bads: list[str]
+    amplitude: float
+    flat: list[str]
+    clipped: list[str]
+    profile: dict[str, float]
+    signature: dict[str, int]
+    notes: list[str]
+
+
+def summarise_file(path: Path, options: ReadOptions) -> Summary:
+    check_present(path)
+    montage = [Path(options.montage)] if options.montage and Path(options.montage).is_file() else []
+    try:
+        content = content_key([*files_of(path), *find_sidecars(path).values(), *montage])
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}.") from error
+    key = settings_key(content, suffix_of(path), asdict(options))
+    cached = fetch("summaries", key, lambda: (np.empty(0), asdict(summarise(read_recording(path, options), key))))
+    return Summary(**cached.details)
+
+
+def summarise(recording: Recording, key: str = "") -> Summary:
+    length = min(max(round(recording.sfreq), 2), max(stop - start for start, stop in recording.segments))
+    starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, length)]
+    chosen = np.unique(np.linspace(0, len(starts) - 1, SAMPLED_SECONDS).astype(int))
+    sample = np.stack([recording.data[:, starts[index] :][:, :length] for index in chosen], axis=1)
+    at_limit = sum((sample == limit(sample, axis=(1, 2), keepdims=True)).sum(axis=(1, 2)) for limit in (np.min, np.max))
+    sample -= sample.mean(axis=2, keepdims=True)
+    spread = np.median(np.sqrt(np.einsum("cwt,cwt->cw", sample, sample) / length), axis=1)
+    flat = spread <= max(1e-3 * np.median(spread), 1e-9 * spread.max())
+    if flat.all():
+        raise InputError(f"{recording.name}: every channel is flat. Leave it out.")
+    clipped = ~flat & (at_limit > max(10, 0.005 * sample[0].size))
+    amplitude = float(np.median(spread[~flat]))
+
+    names = np.array(recording.channels)
+    notes = list(recording.notes)
+    for fault, channels in {"flat": names[flat], "clipped": names[clipped], "marked bad": recording.bads}.items():
+        if len(channels):
+            notes.append(f"{fault} channels: {listing(channels)}")
+    if amplitude > 0.01:
+        notes.append("the values are volt-sized, where EEG has microvolts: the unit is probably wrong")
+    elif amplitude < 1e-8:
+        notes.append("the values are far below a microvolt: the unit is probably wrong")
+    return Summary(
+        key=key,
+        sfreq=recording.sfreq,
+        n_samples=recording.data.shape[1],
+        seconds=recording.seconds,
+        channels=list(recording.channels),
+        positions=recording.positions,
+        bads=list(recording.bads),
+        amplitude=amplitude,
+        flat=names[flat].tolist(),
+        clipped=names[clipped].tolist(),
+        profile=_profile(sample[~flat], recording.sfreq),
+        signature=_signature(recording, names[~flat].tolist()),
+        notes=notes,
+    )
+
+
+def _profile(sample: np.ndarray, sfreq: float) -> dict[str, float]:
+    """The log of each band's share of the power in a (channels, windows, time) sample."""
+    sample = sample[:: -(-len(sample) // 16)]
+    power = np.median((np.abs(np.fft.rfft(sample * np.hanning(sample.shape[2]))) ** 2).mean(axis=1), axis=0)
+    hertz = np.fft.rfftfreq(sample.shape[2], 1 / sfreq)
+    bands = {name: power[(hertz >= low) & (hertz < high)].sum() + 1e-300 for name, (low, high) in PROFILE_BANDS.items()}
+    return {f"share of {name} power": float(np.log(value / sum(bands.values()))) for name, value in bands.items()}
+
+
+@cache
+def _directions() -> np.ndarray:
+    # The legacy generator's stream never changes, and saved models hold signatures.
+    return np.random.RandomState(0).standard_normal((SIGNATURE_SECONDS * SIGNATURE_HZ, SIGNATURE_BITS))
+
+
+def _signature(recording: Recording, channels: Sequence[str]) -> dict[str, int]:
+    """Signs of random projections of each channel's first seconds: blind to scale, offset and quantisation."""
+    edges = np.ceil(np.arange(len(_directions()) + 2) * recording.sfreq / SIGNATURE_HZ - 1e-9).astype(int)
+    first = recording.segments[0][0]
+    edges = np.unique(edges[edges <= recording.data.shape[1] - first])
+    if len(edges) < SIGNATURE_HZ:
+        return {}
+    rows = [recording.channels.index(name) for name in channels]
+    start = np.nan_to_num(recording.data[rows, first : first + edges[-1]])
+    steps = np.diff(np.add.reduceat(start, edges[:-1], axis=1) / np.diff(edges), axis=1)
+    # By sign alone, so that a switch-on transient that all recordings share can't dominate.
+    bits = np.packbits(np.sign(steps) @ _directions()[: steps.shape[1]] > 0, axis=1)
+    varies = (steps != 0).mean(axis=1) > 0.5
+    return {name: int.from_bytes(row.tobytes()) for name, row, ok in zip(channels, bits, varies, strict=True) if ok}
+
+
+def same_signal(signatures: Sequence[Mapping[str, int]]) -> list[list[int]]:
+    """The sets of recordings, by index, that hold one signal."""
+    names = in_canonical_order(list({name for signature in signatures for name in signature}))
+    codes = np.array([[signature.get(name, 0) for name in names] for signature in signatures], np.uint64)
+    sets: list[list[int]] = []
+    taken = np.zeros(len(codes), bool)
+    for index in range(len(codes)):
+        if taken[index]:
+            continue
+        shared = (codes[index:] != 0) & (codes[index] != 0)
+        agreeing = ((SIGNATURE_BITS - np.bitwise_count(codes[index:] ^ codes[index])) * shared).sum(axis=1)
+        total = SIGNATURE_BITS * shared.sum(axis=1)
+        # With several channels, chance agreement is so narrow that a looser limit is safe.
+        limit = np.where(total >= 4 * SIGNATURE_BITS, 0.8, SAME_SIGNAL)
+        members = index + np.flatnonzero((agreeing > limit * total) & ~taken[index:])
+        if len(members) > 1:
+            taken[members] = True
+            sets.append(members.tolist())
+    return sets

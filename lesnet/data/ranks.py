@@ -1,0 +1,48 @@
+"""Sharing per-recording work between the processes of a distributed run."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import torch.distributed as dist
+
+from lesnet.errors import InputError
+from lesnet.progress import stage
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def rank_and_size() -> tuple[int, int]:
+    return (dist.get_rank(), dist.get_world_size()) if dist.is_available() and dist.is_initialized() else (0, 1)
+
+
+def gather(value: Result) -> list[Result]:
+    """Every rank's value, on every rank."""
+    values: list[Any] = [value] * rank_and_size()[1]
+    if len(values) > 1:
+        dist.all_gather_object(values, value)
+    return values
+
+
+def map_cached(title: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result | InputError]:
+    """Map a function that caches its work, with an item's error in place of its result.
+
+    Each rank first does its own share. It then finds the rest in the cache, or computes it if the
+    machines don't share one.
+    """
+
+    def attempt(item: Item) -> Result | InputError:
+        try:
+            return function(item)
+        except InputError as error:
+            return InputError(str(error))  # without the traceback, which holds the recording
+
+    rank, size = rank_and_size()
+    share = range(rank, len(items), size)
+    done = {}
+    with stage(title, len(share)) as progress:
+        for index in share:
+            done[index] = attempt(items[index])
+            progress.advance()
+    gather(None)
+    return [done[index] if index in done else attempt(item) for index, item in enumerate(items)]

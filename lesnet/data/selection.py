@@ -1,0 +1,45 @@
+"""The settings that say which recordings to read, and how."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from lesnet.cohort.loading import load_cohort, select
+from lesnet.cohort.montages import load_montage
+from lesnet.cohort.recording import ReadOptions
+from lesnet.cohort.text import as_names, read_text
+from lesnet.data.inventory import Inventory, take_inventory
+from lesnet.errors import require_positive
+
+Names = list[str] | str | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`EEGDataModule` documents the fields."""
+
+    groups: Names = None
+    conditions: Names = None
+    tasks: Names = None
+    sessions: Names = None
+    runs: Names = None
+    annotations: dict[str, str] | None = None
+    label_column: str | None = None
+    encoding: str | None = None
+    sfreq: float | None = None
+    channels: Names = None
+    montage: str | None = None
+
+    def read_options(self) -> ReadOptions:
+        require_positive(**{"--data.sfreq": self.sfreq})
+        channels = as_names(self.channels)
+        if channels and len(channels) == 1 and Path(channels[0]).is_file():
+            channels = as_names(read_text(Path(channels[0]))[0].splitlines())
+        if self.montage:
+            load_montage(self.montage)  # one error now, not one a file
+        return ReadOptions(self.sfreq, channels, self.montage)
+
+    def inventory(self, source: str | Path) -> Inventory:
+        cohort = load_cohort(Path(source).expanduser(), self.label_column, self.encoding, bool(self.sfreq))
+        filters = {"condition": self.conditions, "task": self.tasks, "session": self.sessions, "run": self.runs}
+        select(cohort, as_names(self.groups), {key: as_names(value) for key, value in filters.items()}, self.annotations)
+        return take_inventory(cohort, self.read_options())

@@ -1,0 +1,49 @@
+"""The networks that the papers compare themselves with. Each takes (batch, n_channels, n_times) to logits."""
+
+from torch import Tensor, nn, no_grad
+
+from lesnet.errors import InputError
+
+
+class EEGNet(nn.Module):
+    """EEGNet-8,2 (Lawhern et al., 2018): a temporal, a depthwise spatial and a separable convolution."""
+
+    def __init__(self, n_channels: int, n_times: int, n_classes: int, sfreq: float = 128.0) -> None:
+        super().__init__()
+        if n_times < 32:
+            raise InputError(f"EEGNet needs 32 samples or more, not {n_times}.")
+        kernel = int(sfreq // 2) | 1
+        self.temporal = nn.Sequential(nn.Conv2d(1, 8, (1, kernel), padding="same", bias=False), nn.BatchNorm2d(8))
+        self.spatial = nn.Conv2d(8, 16, (n_channels, 1), groups=8, bias=False)
+        self.separable = nn.Sequential(
+            *(nn.BatchNorm2d(16), nn.ELU(), nn.AvgPool2d((1, 4)), nn.Dropout(0.25)),
+            nn.Conv2d(16, 16, (1, 17), padding="same", groups=16, bias=False),
+            nn.Conv2d(16, 16, 1, bias=False),
+            *(nn.BatchNorm2d(16), nn.ELU(), nn.AvgPool2d((1, 8)), nn.Dropout(0.25), nn.Flatten()),
+        )
+        self.head = nn.Linear(16 * (n_times // 32), n_classes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.training:
+            with no_grad():  # the paper's max-norm constraints
+                self.spatial.weight.data.renorm_(2, 0, 1.0)
+                self.head.weight.data.renorm_(2, 0, 0.25)
+        return self.head(self.separable(self.spatial(self.temporal(x[:, None]))))
+
+
+class AlexNet(nn.Sequential):
+    """A small network on AlexNet's plan: five convolutions, three poolings and three dense layers."""
+
+    def __init__(self, n_channels: int, n_times: int, n_classes: int) -> None:
+        super().__init__(nn.Unflatten(1, (1, n_channels)))
+        self.extend([nn.Conv2d(1, 16, (3, 11), (1, 4), (1, 5)), nn.ReLU(), nn.MaxPool2d(2, ceil_mode=True)])
+        self.extend([nn.Conv2d(16, 32, 5, padding=2), nn.ReLU(), nn.MaxPool2d(2, ceil_mode=True)])
+        for n_in, n_out in ((32, 48), (48, 48), (48, 32)):
+            self.extend([nn.Conv2d(n_in, n_out, 3, padding=1), nn.ReLU()])
+        self.extend([nn.AdaptiveMaxPool2d((min(4, -(-n_channels // 4)), 2)), nn.Flatten()])
+        for n_in in (64 * min(4, -(-n_channels // 4)), 128):
+            self.extend([nn.Linear(n_in, 128), nn.ReLU(), nn.Dropout(0.5)])
+        self.append(nn.Linear(128, n_classes))
+        for layer in self:
+            if isinstance(layer, nn.Conv2d):
+                nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")

@@ -1,0 +1,60 @@
+"""The CNN-LSTM on RGB topomaps (Sun et al., 2021)."""
+
+from typing import Literal
+
+import numpy as np
+import torch
+from einops import rearrange
+from torch import Tensor, nn
+
+from lesnet.features.topomaps import interpolation_matrix, project, render
+
+# Table 3: the convolutions before each pooling, of 32, 64 and 128 kernels.
+DEPTHS = {"A": (2,), "B": (2, 2), "C": (2, 2, 1), "D": (4, 2, 1)}
+SIZE = 32
+
+
+class TopoLSTM(nn.Module):
+    """(batch, frames, 3, channels) electrode values to logits. `positions` is (channels, 3)."""
+
+    matrix: Tensor
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(
+        self, positions: np.ndarray, n_classes: int, depth: Literal["A", "B", "C", "D"] = "C", lstm_size: int = 128
+    ) -> None:
+        super().__init__()
+        self.register_buffer("matrix", interpolation_matrix(project(positions), SIZE).float())
+        self.register_buffer("mean", torch.zeros(3, len(positions)))
+        self.register_buffer("spread", torch.ones(3, 1))
+        self.cnn, width = nn.Sequential(), 3
+        for stage, count in enumerate(DEPTHS[depth]):
+            for _ in range(count):
+                convolution = nn.Conv2d(width, 32 << stage, 3, padding=1)
+                # With torch's default the signal fades through layers that have no normalisation.
+                nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
+                self.cnn.extend([convolution, nn.ReLU(inplace=True)])
+                width = 32 << stage
+            self.cnn.append(nn.MaxPool2d(2))
+        self.lstm = nn.LSTM(width * (SIZE >> len(DEPTHS[depth])) ** 2, lstm_size, batch_first=True)
+        self.head = nn.Sequential(
+            nn.Dropout(0.5), nn.Linear(lstm_size, 512), nn.ReLU(), nn.Dropout(0.5), nn.Linear(512, n_classes)
+        )
+
+    def fit_scale(self, values: Tensor) -> None:
+        """Centre each electrode and scale each colour, on (batch, frames, 3, channels)."""
+        self.mean.copy_(values.mean((0, 1)))
+        self.spread.copy_((values - values.mean((0, 1))).std((0, 1, 3))[:, None].clamp(min=1e-6))
+
+    def images(self, values: Tensor) -> Tensor:
+        """(batch, frames, 3, 32, 32)."""
+        return render((values - self.mean) / self.spread, self.matrix)
+
+    def forward(self, values: Tensor) -> Tensor:
+        images = self.images(values).flatten(0, 1).contiguous(memory_format=torch.channels_last)
+        frames = rearrange(self.cnn(images), "(batch frame) c h w -> batch frame (h w c)", batch=len(values))
+        # Not every CPU has an LSTM in half precision.
+        with torch.autocast(values.device.type, enabled=False):
+            last = self.lstm(frames.to(self.matrix.dtype))[0][:, -1]
+        return self.head(last)
