@@ -33,6 +33,10 @@ class Layout:
         ratio = self.amplitude / summary.amplitude
         return 1.0 if 1 / UNIT_RATIO < ratio < UNIT_RATIO else 1000.0 ** round(math.log(ratio, 1000))
 
+    def profile(self, summary: Summary) -> dict[str, float]:
+        """Log measures by which a recording can be unlike the others."""
+        return {"amplitude": math.log(summary.amplitude * self.unit_factor(summary))} | summary.profile
+
 
 @dataclass
 class Inventory:

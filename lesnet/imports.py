@@ -1,0 +1,32 @@
+"""Classes named by their import path."""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from lesnet.errors import InputError
+
+PUBLIC_MODULES = ("lesnet.data", "lesnet.models", "lesnet.networks")
+
+
+def allow_local_modules() -> None:
+    """Let a config name a module in the working folder, as `python train.py` does. Installed ones win."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def is_lesnet_class(path: str) -> bool:
+    module, _, name = path.rpartition(".")
+    return module in PUBLIC_MODULES and name in import_module(module).__all__
+
+
+def import_class(path: str, base: type) -> Any:
+    module, _, name = path.rpartition(".")
+    try:
+        found = getattr(import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"Can't import {path} ({error}). Give it as module.Class, on the Python path.") from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{path} is not a subclass of {base.__name__}.")
+    return found

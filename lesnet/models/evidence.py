@@ -1,0 +1,92 @@
+"""Fitting the weighted LES: ridge regression in the dual, with its few free choices set by the evidence.
+
+For a given phi, the best A_b follow in closed form from a subjects x subjects kernel. Phi, the bands' weights,
+the spectrum's weight and the ridge strength maximise the marginal likelihood of the training labels.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from einops import einsum
+from torch import Tensor, nn
+
+# Priors, as standard deviations around phi = log with even weights. Tight, since cohorts are small.
+PHI_SD, BAND_SD, BLEND_SD, RIDGE_SD = 0.2, 0.5, 0.5, 1.0
+BLEND_LOGIT, RIDGE = -0.5, 0.1
+INTERCEPT_VARIANCE = 10.0
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """Training values less their mean, over `scale`."""
+
+    values: Tensor
+    mean: Tensor
+    scale: Tensor
+
+
+def _floored(spread: Tensor) -> Tensor:
+    """An entry that hardly varies, such as a dead channel's, must not be blown up."""
+    return torch.maximum(spread, 0.05 * spread.mean(-1, keepdim=True)).clamp(min=1e-6)
+
+
+def standardise_basis(basis: Tensor) -> Standardised:
+    """(cases, matrices, basis, triangle). Scale is one number an entry times one a function, so that
+    a linear model of the result is still Tr(A phi(S)), with one phi for all bands."""
+    mean = basis.mean(0)
+    variance = basis.var(0, correction=0)
+    by_entry = _floored(variance[:, :1].sqrt())
+    by_function = (variance / by_entry.square()).mean((0, 2), keepdim=True).sqrt().clamp(min=1e-4)
+    return Standardised((basis - mean).div_(by_entry * by_function), mean, by_entry * by_function)
+
+
+def standardise_spectrum(spectrum: Tensor) -> Standardised:
+    """(cases, channels, frequencies)."""
+    mean, scale = spectrum.mean(0), _floored(spectrum.std(0, correction=0))
+    return Standardised((spectrum - mean) / scale, mean, scale)
+
+
+class Evidence(nn.Module):
+    """The free choices, each in units of its prior's standard deviation."""
+
+    def __init__(self, n_matrices: int, n_basis: int) -> None:
+        super().__init__()
+        self.phi, self.bands, self.blend, self.ridge = (
+            nn.Parameter(torch.zeros(size, dtype=torch.float64)) for size in (n_basis - 1, n_matrices, 1, 1)
+        )
+
+    def coefficients(self) -> Tensor:
+        """(basis,): phi in the standardised basis, where the logarithm has weight 1."""
+        return torch.cat([self.phi.new_ones(1), PHI_SD * self.phi])
+
+    def kernels(self, basis: Tensor, spectrum: Tensor) -> tuple[Tensor, Tensor]:
+        """The (matrices + 1, cases, cases) kernels, the spectrum's last, and each one's prior variance."""
+        mixed = (self.coefficients() @ basis).transpose(0, 1)
+        by_band, by_spectrum = mixed @ mixed.mT, spectrum.flatten(1) @ spectrum.flatten(1).T
+        share = torch.sigmoid(BLEND_LOGIT + BLEND_SD * self.blend)
+        weights = (BAND_SD * self.bands).softmax(0)
+        size = (weights @ by_band.diagonal(dim1=1, dim2=2).mean(1)).clamp(min=1e-12)
+        variances = torch.cat([(1 - share) * weights / size, share / spectrum[0].numel()])
+        return torch.cat([by_band, by_spectrum[None]]), variances
+
+    def covariance(self, kernels: Tensor, variances: Tensor, weight: Tensor) -> Tensor:
+        """(cases, cases). A rare class's cases get less noise, which balances the classes."""
+        noise = torch.diag(RIDGE * (RIDGE_SD * self.ridge).exp() / weight)
+        return einsum(kernels, variances, "term a b, term -> a b") + INTERCEPT_VARIANCE + noise
+
+    def forward(self, basis: Tensor, spectrum: Tensor, targets: Tensor, weight: Tensor) -> Tensor:
+        """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""
+        root = torch.linalg.cholesky(self.covariance(*self.kernels(basis, spectrum), weight))
+        misfit = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
+        evidence = (targets.shape[1] - 1) * (len(targets) / 2 * misfit.log() + root.diagonal().log().sum())
+        return (evidence + sum(values.square().sum() for values in self.parameters()) / 2) / len(targets)
+
+
+def leave_family_out(inverse: Tensor, targets: Tensor, family: Tensor) -> Tensor:
+    """(cases, cases, classes): row i holds the dual coefficients of the model that never saw i's family."""
+    dual = inverse @ targets
+    result = dual.new_empty(len(dual), *dual.shape)
+    for value in family.unique():
+        own = family == value
+        result[own] = dual - inverse[:, own] @ torch.linalg.solve(inverse[own][:, own], dual[own])
+    return result

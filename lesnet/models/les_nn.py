@@ -1,0 +1,57 @@
+"""LES-NN: a learnt test function of the eigenvalues, and an MLP over the windows."""
+
+from typing import Any, Literal
+
+import torch
+
+from lesnet.data.examples import DataSpec, Examples
+from lesnet.features.les import BASIS, shares
+from lesnet.models.base import Classifier, require_axes
+from lesnet.networks.les import LESNet
+
+SCALER_EXAMPLES = 32
+
+
+class LESNN(Classifier):
+    """LES-NN (Liu et al., 2023).
+
+    Args:
+        basis: How many basis functions make up the test function, 5 or 10.
+        hidden: The widths of the MLP's hidden layers.
+        pooling: Give the MLP the LES series in order, as the paper does, or its quantiles.
+    """
+
+    network: LESNet
+
+    def __init__(
+        self,
+        basis: int = 5,
+        hidden: list[int] = [64, 32],  # noqa: B006
+        pooling: Literal["sequence", "quantiles"] = "sequence",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.basis, self.hidden, self.pooling = basis, hidden, pooling
+
+    def build(self, spec: DataSpec) -> LESNet:
+        require_axes(spec, 2, self, "EigenvalueDataModule")
+        return LESNet(spec.input_shape[0], len(spec.classes), self.basis, self.hidden, self.pooling)
+
+    def prepare(self, examples: Examples) -> None:
+        self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
+
+    @torch.no_grad()
+    def explain(self, examples: Examples) -> dict[str, Any]:
+        seen = shares(examples.thinned(1).features())
+        x = torch.logspace(float(seen.min().log10()), float(seen.max().log10()), 200)
+        layer = self.network.les
+        function = {
+            "x": x.tolist(),
+            "phi": layer.phi(x.to(self.device)[None, None]).flatten().tolist(),
+            "x_label": "eigenvalue, as a share of the window's sum",
+            "basis": list(BASIS)[: self.basis],
+            "weights": layer.mix.weight.flatten().tolist(),
+            "note": "Weights are per standard deviation of each function's statistic. The shares sum to 1, "
+            "so the statistic of x is constant and its weight means nothing.",
+        }
+        return {"test_function": function}

@@ -1,0 +1,118 @@
+"""The weighted LES, lesnet's own and default model."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from einops import einsum
+from torch import Tensor
+from torch.nn import functional
+
+from lesnet.data.examples import Batch, DataSpec, Examples
+from lesnet.features.bands import MATRIX_BASIS
+from lesnet.models.base import Classifier, first_of, require_axes
+from lesnet.models.calibration import calibrate
+from lesnet.models.evidence import (
+    INTERCEPT_VARIANCE,
+    Evidence,
+    leave_family_out,
+    standardise_basis,
+    standardise_spectrum,
+)
+from lesnet.networks.weighted_les import WeightedLES
+
+
+class LESWeighted(Classifier):
+    """sum_b Tr(A_b phi(S_b)), with phi and the regularisation learnt inside the training fold.
+
+    An epoch is one step on all training subjects at once.
+
+    Args:
+        lr: Adam's learning rate, for phi, the bands' weights and the ridge strength.
+    """
+
+    network: WeightedLES
+    stops_early = False
+
+    def __init__(self, lr: float = 0.15) -> None:
+        super().__init__(lr=lr)
+
+    def build(self, spec: DataSpec) -> WeightedLES:
+        require_axes(spec, 1, self, "BandMatrixDataModule")
+        n = len(spec.channels)
+        n_matrices = (spec.input_shape[0] - n * len(spec.frequencies)) // (len(MATRIX_BASIS) * n * (n + 1) // 2)
+        self.evidence = Evidence(n_matrices, len(MATRIX_BASIS))
+        return WeightedLES(n_matrices, n, len(spec.frequencies), len(spec.classes))
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        # The gradient is exact, so little momentum is needed, and more would overshoot.
+        return torch.optim.Adam(self.parameters(), self.lr, betas=(0.6, 0.99))
+
+    def prepare(self, examples: Examples) -> None:
+        """The model is linear, so a subject's examples are averaged into one case."""
+        self.trainer.limit_train_batches = 1
+        device = self.trainer.strategy.root_device
+        self.cases = examples.take(first_of(examples.case))
+        means = [examples.features(np.flatnonzero(examples.case == case)).double().mean(0) for case in self.cases.case]
+        basis, spectrum = self.network.unfold(torch.stack(means).to(device))
+        self.basis, self.spectrum = standardise_basis(basis), standardise_spectrum(spectrum)
+        n_classes = len(self.spec.classes)
+        self.targets = 2 * (functional.one_hot(torch.from_numpy(self.cases.label), n_classes).double() - 1 / n_classes)
+        self.targets, self.weight = self.targets.to(device), torch.from_numpy(self.cases.weight).to(device)
+
+    def loss(self, batch: Batch) -> Tensor:
+        return self.evidence(self.basis.values, self.spectrum.values, self.targets, self.weight)
+
+    @torch.no_grad()
+    def finish(self, examples: Examples) -> None:
+        """Solve for the matrices, and calibrate on each training subject's score from a model without them."""
+        kernels, variances = self.evidence.kernels(self.basis.values, self.spectrum.values)
+        inverse = torch.linalg.inv(self.evidence.covariance(kernels, variances, self.weight))
+        unseen = leave_family_out(inverse, self.targets, torch.from_numpy(self.cases.family).to(self.device))
+        self.unseen_terms = einsum(kernels * variances[:, None, None], unseen, "term a b, a b label -> a label term")
+        scores = self.unseen_terms.sum(-1) + INTERCEPT_VARIANCE * unseen.sum(1)
+        slope, offsets = calibrate(scores.cpu().numpy(), self.cases.label, self.cases.weight)
+
+        dual, phi, scale = slope * inverse @ self.targets, self.evidence.coefficients(), self.basis.scale
+        matrices = einsum(dual, phi @ self.basis.values, "case label, case matrix entry -> label matrix entry")
+        spectrum = einsum(dual, self.spectrum.values, "case label, case channel hertz -> label channel hertz")
+        self.network.phi.copy_(phi * scale[0, 0, 0] / scale[0, :, 0])
+        self.network.matrices.copy_(matrices * variances[:-1, None] / scale[:, 0])
+        self.network.spectrum.copy_(spectrum * variances[-1] / self.spectrum.scale)
+        centre = self.network.terms(torch.cat([self.basis.mean.flatten(), self.spectrum.mean.flatten()])[None])[0]
+        self.network.bias.copy_(INTERCEPT_VARIANCE * dual.sum(0) + torch.from_numpy(offsets).to(dual) - centre.sum(-1))
+
+    def embed(self, x: Tensor) -> Tensor:
+        return self.network.terms(x).flatten(1)
+
+    @torch.no_grad()
+    def explain(self, examples: Examples) -> dict[str, Any]:
+        x = torch.logspace(-4, np.log10(len(self.spec.channels)), 200, dtype=torch.float64)
+        function = {
+            "x": x.tolist(),
+            "phi": (self.network.phi.cpu() @ torch.stack([f(x) for f in MATRIX_BASIS.values()])).tolist(),
+            "x_label": "eigenvalue over the window's mean eigenvalue",
+            "basis": list(MATRIX_BASIS),
+            "weights": self.evidence.coefficients().tolist(),
+            "note": "Weights are per standard deviation of each basis matrix, with the logarithm's fixed at 1.",
+        }
+        # How far each term moves unseen training subjects towards their own class.
+        weight = self.weight / self.weight.sum()
+        gain = einsum(self.unseen_terms, self.targets, weight, "case label term, case label, case -> term")
+        by_band = gain[:-1].unflatten(0, (-1, len(self.spec.bands))).sum(0)
+        names = [f"{low:g}-{high:g} Hz" for low, high in self.spec.bands]
+        total = gain.clamp(min=0).sum().clamp(min=1e-12)
+        contributions = dict(zip([*names, "spectrum"], (torch.cat([by_band, gain[-1:]]) / total).tolist(), strict=True))
+        return {"test_function": function, "contributions": contributions, "patterns": self._patterns(names)}
+
+    def _patterns(self, names: list[str]) -> dict[str, Any]:
+        """Haufe's transform: the covariance of each channel's log band power with a class's score, per SD of it."""
+        hertz = torch.tensor(self.spec.frequencies, device=self.device)
+        centred = self.spectrum.values * self.spectrum.scale
+        power = torch.stack([centred[..., (hertz >= low) & (hertz < high)].mean(-1) for low, high in self.spec.bands], 1)
+        basis = (self.basis.values * self.basis.scale).flatten(1)
+        scores = self.network.terms(torch.cat([basis, centred.flatten(1)], dim=1)).sum(-1)
+        scores = scores / scores.std(0, correction=0).clamp(min=1e-12)
+        patterns = einsum(scores, power, "case label, case band channel -> label band channel") / len(scores)
+        shown = range(len(self.spec.classes)) if len(self.spec.classes) > 2 else [1]
+        return {self.spec.classes[k]: dict(zip(names, patterns[k].tolist(), strict=True)) for k in shown}

@@ -1,0 +1,113 @@
+"""The convolutional methods, and any network named by its class."""
+
+import inspect
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lesnet.cohort.montages import require_positions
+from lesnet.data.examples import DataSpec, Examples
+from lesnet.errors import InputError, require_positive
+from lesnet.imports import import_class
+from lesnet.models.base import Classifier, require_axes
+from lesnet.models.estimators import Estimator
+from lesnet.networks.fragments import FragmentANN, FragmentCNN, FragmentRNN
+from lesnet.networks.topo_lstm import TopoLSTM
+
+
+class Network(Classifier):
+    """Any `nn.Module` from (batch, channels, time) to logits: ETSNet, EEGNet or your own.
+
+    Its constructor gets those of `n_channels`, `n_times`, `n_classes`, `n_conditions` and `sfreq` that it names.
+
+    Args:
+        network: The module's import path, such as `my_package.MyNet`.
+        arguments: Further arguments of its constructor.
+    """
+
+    def __init__(
+        self, network: str = "lesnet.networks.ETSNet", arguments: dict[str, Any] | None = None, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        self.network_class, self.arguments = import_class(network, nn.Module), arguments or {}
+
+    def build(self, spec: DataSpec) -> nn.Module:
+        facts: dict[str, float] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
+        facts |= {"n_times": spec.input_shape[-1], "n_classes": len(spec.classes), "sfreq": spec.sfreq}
+        wanted = inspect.signature(self.network_class).parameters
+        name = self.network_class.__name__
+        try:
+            network = self.network_class(**{key: facts[key] for key in facts if key in wanted} | self.arguments)
+            with torch.no_grad():
+                shape = list(network.eval()(torch.zeros(2, *spec.input_shape)).shape)
+        except (TypeError, RuntimeError) as error:
+            raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}") from error
+        if shape != [2, len(spec.classes)]:
+            raise InputError(f"{name} gives {shape[1:]} outputs an example, for {len(spec.classes)} classes.")
+        return network.train()
+
+
+class TopoCNNLSTM(Classifier):
+    """The CNN-LSTM on RGB topomaps (Sun et al., 2021).
+
+    Args:
+        depth: The CNN's configuration in the paper's Table 3.
+        lstm_size: The LSTM's width, which the paper doesn't give.
+    """
+
+    network: TopoLSTM
+
+    def __init__(self, depth: Literal["A", "B", "C", "D"] = "C", lstm_size: int = 128, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.depth, self.lstm_size = depth, lstm_size
+
+    def build(self, spec: DataSpec) -> TopoLSTM:
+        require_axes(spec, 3, self, "TopomapDataModule")
+        require_positions(spec.channels, spec.positions, "A topomap")
+        positions = np.array([spec.positions[name] for name in spec.channels])
+        return TopoLSTM(positions, len(spec.classes), self.depth, self.lstm_size)
+
+    def prepare(self, examples: Examples) -> None:
+        self.network.fit_scale(examples.thinned(64).features())
+
+    def explain(self, examples: Examples) -> dict[str, Any]:
+        trials = examples.features(np.unique(examples.label, return_index=True)[1]).to(self.device)
+        colours = (255 * (self.network.images(trials) / 6 + 0.5).clamp(0, 1)).to(torch.uint8).movedim(2, -1)
+        return {"frames": dict(zip(self.spec.classes, colours.tolist(), strict=True))}
+
+
+class CNNForest(Classifier):
+    """A backbone trained with softmax, then a head fitted to its penultimate layer (Chu et al.).
+
+    Args:
+        backbone: The network of the paper's Table I.
+        head: What classifies a fragment in the end.
+        head_examples: The most fragments of one subject that the head is fitted to.
+    """
+
+    def __init__(
+        self,
+        backbone: Literal["cnn", "ann", "rnn"] = "cnn",
+        head: Literal["softmax", "svm", "forest"] = "forest",
+        head_examples: int = 100,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        require_positive(head_examples=head_examples)
+        self.backbone, self.head_examples = backbone, head_examples
+        self.head = None if head == "softmax" else Estimator("linear_svm" if head == "svm" else "forest")
+
+    def build(self, spec: DataSpec) -> nn.Module:
+        require_axes(spec, 2, self, "FragmentDataModule")
+        backbones = {"cnn": FragmentCNN, "ann": FragmentANN, "rnn": FragmentRNN}
+        return backbones[self.backbone](*spec.input_shape, len(spec.classes))
+
+    def finish(self, examples: Examples) -> None:
+        if self.head:
+            examples = examples.thinned(self.head_examples)
+            self.head.fit(self.embeddings(examples), examples)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.embed(x)) if self.head and self.head.fitted else self.network(x)

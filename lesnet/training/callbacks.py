@@ -1,0 +1,93 @@
+"""Early stopping with the best weights restored, checkpoints to resume from, and progress."""
+
+import copy
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import Callback, Trainer
+
+from lesnet.errors import InputError
+from lesnet.progress import describe
+from lesnet.storage import atomic
+
+
+def derive_seed(*numbers: int) -> int:
+    return int(np.random.SeedSequence(numbers).generate_state(1)[0])
+
+
+class Schedule(Callback):
+    """Follows the validation loss: lowers the learning rate, stops, and restores the best weights.
+
+    One callback holds all of it, with the curves, so that one checkpoint continues a run exactly.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+        self.state: dict[str, Any] = {"best": math.inf, "waited": 0, "weights": None, "history": []}
+
+    def state_dict(self) -> dict[str, Any]:
+        return self.state
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.state = state_dict
+
+    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
+        trainer.should_stop |= self.state["waited"] >= pl_module.patience
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
+        # Dropout then depends on the epoch alone, not on whether the run was interrupted before it.
+        torch.manual_seed(derive_seed(self.seed, trainer.current_epoch, trainer.global_rank))
+        describe(f"(epoch {trainer.current_epoch + 1})")
+
+    def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.state.fn != "fit" or trainer.sanity_checking:
+            return
+        loss = float(trainer.callback_metrics["val/loss"])
+        if loss < self.state["best"]:
+            self.state |= {"best": loss, "waited": 0, "weights": copy.deepcopy(pl_module.state_dict())}
+            return
+        self.state["waited"] += 1
+        if self.state["waited"] == pl_module.lr_patience:
+            for group in trainer.optimizers[0].param_groups:
+                group["lr"] *= 0.1
+        trainer.should_stop |= self.state["waited"] >= pl_module.patience
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        if not math.isfinite(metrics.get("train/loss", 0)):
+            raise InputError("Training diverged: the loss is not finite. Lower --model.lr.")
+        self.state["history"].append(metrics)
+
+    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if self.state["weights"] is not None:
+            pl_module.load_state_dict(self.state["weights"])
+
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        torch.manual_seed(self.seed)  # every rank then fits the same forest
+
+
+class LastCheckpoint(Callback):
+    """Keeps one checkpoint to resume from: after the first epoch, then at most every few seconds."""
+
+    SECONDS = 3.0
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.saved = path, -math.inf
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.strategy.broadcast(time.monotonic() - self.saved > self.SECONDS):
+            save_checkpoint(trainer, self.path)
+            self.saved = time.monotonic()
+
+
+def save_checkpoint(trainer: Trainer, path: Path) -> None:
+    """Every rank calls this, and the first writes."""
+    if not trainer.is_global_zero:
+        trainer.save_checkpoint(path)
+        return
+    with atomic(path) as scratch:
+        trainer.save_checkpoint(scratch)

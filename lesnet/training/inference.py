@@ -1,0 +1,202 @@
+"""A saved model at work: on new recordings, or on a second cohort."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import torch
+
+from lesnet.cohort.entries import Entry, name_key
+from lesnet.cohort.folders import entry_for
+from lesnet.cohort.formats import Opened
+from lesnet.cohort.loading import labels_of
+from lesnet.cohort.readers import from_mne, read_recording
+from lesnet.cohort.recording import Recording
+from lesnet.data.base import DUPLICATE_REMEDY, SKIP_REMEDY
+from lesnet.data.catalogue import Item, people_of
+from lesnet.data.examples import side_by_side
+from lesnet.data.quality import Summary, same_signal, summarise
+from lesnet.data.selection import Selection
+from lesnet.errors import InputError, listing, raise_all
+from lesnet.evaluation.metrics import score
+from lesnet.evaluation.predictions import Predictions
+from lesnet.progress import stage
+from lesnet.training.results import predictions_csv, subject_metrics, voted
+from lesnet.training.saving import read_model
+
+SEEN = "this recording was part of the model's training data, so its result is no evidence"
+# How far outside the training range a log measure may lie: this share of the range, and at least a factor of 1.5.
+MARGIN, LEAST_MARGIN = 0.5, 0.4
+
+
+@dataclass(frozen=True)
+class Classification:
+    """The result for one recording. `probabilities` assume that the groups are equally common."""
+
+    path: str
+    predicted: str
+    probabilities: dict[str, float]
+    warnings: list[str]
+
+
+class SavedModel:
+    """What `lesnet.load_model` returns. For research, not for diagnosis."""
+
+    def __init__(self, folder: str | Path, trust_code: bool = False) -> None:
+        folder = Path(folder).expanduser()
+        self._folder = folder / "model" if (folder / "model" / "model.json").is_file() else folder
+        self._description, self._model, self._data = read_model(self._folder, trust_code)
+
+    @property
+    def classes(self) -> list[str]:
+        return list(self._data.spec.classes)
+
+    @property
+    def channels(self) -> list[str]:
+        """The electrodes that a recording must have."""
+        return list(self._data.pipeline.layout.channels)
+
+    @property
+    def sfreq(self) -> float:
+        return self._data.spec.sfreq
+
+    def classify(
+        self,
+        *recordings: str | Path | Opened,
+        sfreq: float | None = None,
+        channels: Sequence[str] | None = None,
+        montage: str | None = None,
+    ) -> list[Classification]:
+        """One result for each file, MNE Raw or MNE Epochs. The keywords describe files as `--data.*` does.
+
+        A fusion model takes each person's recordings one after the other, in the order of its conditions,
+        unless their names end in _eo and _ec.
+        """
+        options = self._selection(sfreq=sfreq, channels=channels and list(channels), montage=montage).read_options()
+        in_memory = {Path(f"<recording {n + 1}>"): r for n, r in enumerate(recordings) if not isinstance(r, str | Path)}
+        paths = [Path(r) if isinstance(r, str | Path) else Path(f"<recording {n + 1}>") for n, r in enumerate(recordings)]
+
+        def read(path: Path) -> Recording:
+            if path not in in_memory:
+                return read_recording(path, options)
+            with mne.use_log_level("error"):
+                return from_mne(in_memory[path], str(path), options.montage)
+
+        results = {}
+        for bundle in self._bundles(paths):
+            probabilities, warnings = self._hear([(entry, read(entry.path)) for entry in bundle])
+            results |= {entry.path: (probabilities.mean(axis=0), warnings) for entry in bundle}
+        if unpaired := [path for path in paths if path not in results]:
+            raise InputError(f"{listing(unpaired)}: this model also needs the same person's other condition.")
+        return [
+            Classification(str(path), self.classes[p.argmax()], dict(zip(self.classes, p.tolist(), strict=True)), notes)
+            for path in paths
+            for p, notes in [results[path]]
+        ]
+
+    def _selection(self, **given: Any) -> Selection:
+        return replace(self._data.selection, **{key: value for key, value in given.items() if value})
+
+    def _bundles(self, paths: Sequence[Path]) -> Iterable[tuple[Entry, ...]]:
+        conditions = getattr(self._data, "conditions", None)
+        if not conditions:
+            return [(entry_for(path),) for path in paths]
+        if marks := self._data.selection.annotations:
+            entries = [Entry(p, str(p), "", {"condition": c}, text) for p in paths for c, text in marks.items()]
+        elif not all(entry.value("condition") for entry in (entries := [entry_for(path) for path in paths])):
+            n = len(conditions)
+            entries = [Entry(path, str(i // n), "", {"condition": conditions[i % n]}) for i, path in enumerate(paths)]
+        return self._data._bundle(entries, [])
+
+    def _hear(self, bundle: Sequence[tuple[Entry, Recording]]) -> tuple[np.ndarray, list[str]]:
+        """(examples, classes) probabilities, and warnings."""
+        parts, warnings = [], []
+        for entry, recording in bundle:
+            summary = summarise(recording)
+            clean, _ = self._data._clean(entry, recording, self._data.pipeline.layout.unit_factor(summary))
+            parts.append(self._data._extract(clean, torch.device("cpu")))
+            warnings += self._warnings(summary)
+        return self._model.probabilities(torch.from_numpy(side_by_side(parts))), list(dict.fromkeys(warnings))
+
+    def _was_trained_on(self, summary: Summary) -> bool:
+        known = [{name: int(code, 16) for name, code in s.items()} for s in self._description["training_signatures"]]
+        return any(0 in members for members in same_signal([summary.signature, *known]))
+
+    def _warnings(self, summary: Summary) -> list[str]:
+        layout = self._data.pipeline.layout
+        warnings = [*summary.notes, *[SEEN] * self._was_trained_on(summary)]
+        if (factor := layout.unit_factor(summary)) != 1:
+            warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
+        if summary.sfreq < layout.sfreq:
+            warnings.append(f"unlike the training data: recorded at {summary.sfreq:g} Hz, below its {layout.sfreq:g} Hz")
+        for name, value in layout.profile(summary).items():
+            low, high = self._description["training_ranges"].get(name, (value, value))
+            margin = max(MARGIN * (high - low), LEAST_MARGIN)
+            if not low - margin <= value <= high + margin:
+                warnings.append(f"unlike the training data: its {name} is far {'higher' if value > high else 'lower'}")
+        return warnings
+
+    def score(
+        self, cohort: str | Path, skip_bad_files: bool = False, drop_duplicates: bool = False, **selection: Any
+    ) -> dict[str, Any]:
+        """Metrics on a labelled cohort, leaving out the subjects whose recordings the model was trained on.
+
+        `selection` takes the `--data.*` settings that pick recordings; `groups=["HC=control"]` renames a group
+        to the model's class. `predictions` in the result is a table in the form of predictions.csv.
+        """
+        chosen = self._selection(**selection)
+        inventory = chosen.inventory(cohort)
+        if drop_duplicates:
+            inventory.drop_duplicates()
+        found = inventory.cohort
+        raise_all(found.conflicts)
+        raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
+        if seen := sorted({e.subject for e in found.entries if self._was_trained_on(inventory.summaries[e.path])}):
+            found.notices.append(f"Left out, since the model was trained on them: {listing(seen)}.")
+            found.entries = [entry for entry in found.entries if entry.subject not in seen]
+        if not found.entries:
+            raise InputError(" ".join([f"{cohort}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]]))
+        labels = dict(zip(map(id, found.entries), self._class_names(labels_of(found, self._data.target), cohort), strict=True))
+
+        items, heard = [], []
+        bundles = self._data._bundle(found.entries, found.notices)
+        with stage("Scoring", len(bundles)) as progress:
+            for bundle in bundles:
+                try:
+                    probabilities, warnings = self._hear([(e, read_recording(e.path, chosen.read_options())) for e in bundle])
+                except InputError as error:
+                    found.problems.append(str(error))
+                    continue
+                items.append(Item(bundle, labels[id(bundle[0])], ()))
+                heard.append(probabilities)
+                found.notices += [f"{bundle[0].path.name}: {text}." for text in warnings if "training data" in text]
+                progress.advance()
+        raise_all([] if skip_bad_files and items else found.problems, SKIP_REMEDY)
+        return self._metrics(items, heard) | {"warnings": [*found.notices, *(f"Skipped {p}" for p in found.problems)]}
+
+    def _class_names(self, labels: Sequence[str], cohort: str | Path) -> list[str]:
+        known = {name_key(name): name for name in self.classes}
+        if foreign := sorted({label for label in labels if name_key(label) not in known}):
+            raise InputError(
+                f"{cohort}: the model knows {listing(self.classes)}, and not {listing(foreign)}. "
+                f"Pick or rename groups, as in --data.groups {self.classes[0]}={foreign[0]} ..."
+            )
+        return [known[name_key(label)] for label in labels]
+
+    def _metrics(self, items: Sequence[Item], heard: Sequence[np.ndarray]) -> dict[str, Any]:
+        people, counts = people_of(items), [len(probabilities) for probabilities in heard]
+        subject = np.repeat([people.names.index(item.subject) for item in items], counts)
+        label = np.repeat([self.classes.index(item.label) for item in items], counts)
+        zeros = np.zeros_like(subject)
+        windows = Predictions(zeros, zeros, subject, people.family[subject], label, np.concatenate(heard), zeros)
+        return {
+            "classes": self.classes,
+            "positive": self.classes[1] if len(self.classes) == 2 else None,
+            "n_subjects": len(people.names),
+            "subject": subject_metrics(voted(windows), self.classes),
+            "window": score(windows, self.classes),
+            "predictions": predictions_csv(voted(windows), people.names, self.classes),
+        }

@@ -1,0 +1,94 @@
+"""Writing and reading a model folder: JSON and safetensors, and no pickle."""
+
+import copy
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import safetensors.torch
+from safetensors import SafetensorError
+
+from lesnet.data import DataSpec, EEGDataModule
+from lesnet.data.inventory import Layout
+from lesnet.data.pipeline import Pipeline
+from lesnet.errors import InputError, listing
+from lesnet.imports import allow_local_modules, is_lesnet_class
+from lesnet.models import Classifier
+from lesnet.storage import atomic, read_json, write_json
+from lesnet.training.config import Config, make_data, make_model
+from lesnet.training.experiment import versions
+
+FORMAT_VERSION = 1
+RESEARCH_ONLY = "For research, not for diagnosis."
+SIGNATURE_CHANNELS = 8
+# They chose the training recordings, and say nothing about a new one.
+COHORT_SETTINGS = ("cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
+
+
+def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataModule) -> None:
+    """The folder names no subject and no file. `model.json` is written last and marks it as whole."""
+    config = copy.deepcopy({"model": config["model"], "data": config["data"]})
+    settings = config["data"]["init_args"]
+    settings |= dict.fromkeys(COHORT_SETTINGS) | {"channels": data.selection.read_options().channels}
+    settings["sources"] |= {key: Path(v).name for key in ("head", "atlas", "trans") if (v := settings["sources"][key])}
+    if (montage := settings["montage"]) and Path(montage).is_file():
+        settings["montage"] = f"montage{Path(montage).suffix}"
+        _write(folder / settings["montage"], Path(montage).read_bytes())
+    weights = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
+    _write(folder / "weights.safetensors", safetensors.torch.save(weights))
+    if kernels := data.pipeline.kernels:
+        _write(folder / "sources.safetensors", safetensors.numpy.save({k: v.copy("C") for k, v in kernels.items()}))
+
+    layout = data.pipeline.layout
+    fitted = [data.items[index] for index in np.unique(data.subset("train", "val").source)]
+    summaries = [data.inventory.summaries[entry.path] for item in fitted for entry in item.entries]
+    profiles = [layout.profile(summary) for summary in summaries]
+    marked = layout.channels[:SIGNATURE_CHANNELS]
+    description = {
+        "use": RESEARCH_ONLY,
+        "versions": versions(),
+        **config,
+        "spec": asdict(data.spec),
+        "layout": asdict(layout),
+        "regions": list(kernels),
+        "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
+        "training_signatures": sorted(
+            ({name: f"{s.signature[name]:x}" for name in marked if name in s.signature} for s in summaries), key=str
+        ),
+    }
+    write_json(folder / "model.json", description, FORMAT_VERSION)
+
+
+def _write(path: Path, content: bytes) -> None:
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifier, EEGDataModule]:
+    """The description, the model and a DataModule without a cohort."""
+    description = read_json(folder / "model.json", FORMAT_VERSION)
+    try:
+        paths = [description[part]["class_path"] for part in ("model", "data")]
+        paths += filter(None, [description["model"]["init_args"].get("network")])
+        if foreign := [path for path in paths if not is_lesnet_class(path)]:
+            if not trust_code:
+                raise InputError(
+                    f"{folder}: the model needs {listing(foreign)}, from outside lesnet, and importing it runs its "
+                    "code. If you trust it, add --trust_code (in Python, trust_code=True)."
+                )
+            allow_local_modules()
+        settings = description["data"]["init_args"]
+        if settings["montage"] and (own := folder / Path(settings["montage"]).name).is_file():
+            settings["montage"] = str(own)
+        model, data = make_model(description), make_data(description)
+        data.spec = DataSpec(**description["spec"])
+        model.attach(data.spec)
+        model.load_state_dict(safetensors.torch.load_file(folder / "weights.safetensors"))
+        kernels = safetensors.numpy.load_file(folder / "sources.safetensors") if description["regions"] else {}
+        ordered = {name: kernels[name] for name in description["regions"]}
+        data.pipeline = Pipeline(Layout(**description["layout"]), data.cleaning, ordered)
+    except (OSError, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
+        raise InputError(f"{folder}: the model is incomplete or damaged ({error}). Copy the whole folder again.") from error
+    return description, model.eval(), data
