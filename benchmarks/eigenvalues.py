@@ -21,5 +21,8 @@ contenders = {
     "floor: eigvalsh alone on all cores": lambda: torch.cat(map_threads(torch.linalg.eigvalsh, matrices.split(32))),
 }
 ours = contenders["lesnet"]()
-print("largest difference:", max(np.abs(np.asarray(function()) - ours).max() for function in contenders.values()))
+print(
+    "largest difference:",
+    max(np.abs(np.asarray(function()) - ours).max() for function in contenders.values()),
+)
 show(race(contenders), "lesnet")

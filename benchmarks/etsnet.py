@@ -25,7 +25,10 @@ def training_step(n_times: int, fft: bool) -> Callable[[], None]:
 
 
 print("One training step, batch 16 x 7680 samples")
-show(race({"lesnet": training_step(7680, True), "plain Conv1d": training_step(7680, False)}, rounds=4), "lesnet")
+show(
+    race({"lesnet": training_step(7680, True), "plain Conv1d": training_step(7680, False)}, rounds=4),
+    "lesnet",
+)
 
 start = time.perf_counter()
 training_step(57_856, True)()

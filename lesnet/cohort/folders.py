@@ -7,7 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key
-from lesnet.cohort.formats import FOLDER_SUFFIXES, SIDECAR_SUFFIXES, files_of, is_recording_name, stem_of, suffix_of
+from lesnet.cohort.formats import (
+    FOLDER_SUFFIXES,
+    SIDECAR_SUFFIXES,
+    files_of,
+    is_recording_name,
+    stem_of,
+    suffix_of,
+)
 from lesnet.cohort.matrices import TEXT_SUFFIXES
 from lesnet.errors import listing
 

@@ -15,13 +15,39 @@ from lesnet.cohort.matrices import MATRIX_SUFFIXES
 from lesnet.errors import InputError
 
 SINGLE_FILE_SUFFIXES = (".edf", ".bdf", ".gdf", ".cnt", *MATRIX_SUFFIXES)
-HEADER_SUFFIXES = (".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".lay", ".cdt", ".nxe", ".nedf", ".ns3", ".data")
+HEADER_SUFFIXES = (
+    ".vhdr",
+    ".ahdr",
+    ".set",
+    ".fif",
+    ".fif.gz",
+    ".lay",
+    ".cdt",
+    ".nxe",
+    ".nedf",
+    ".ns3",
+    ".data",
+)
 FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
 # A recording of its own (Nihon Kohden, Curry, BCI2000) unless a header beside it claims it.
 DATA_SUFFIXES = (".eeg", ".dat")
 SIDECAR_SUFFIXES = (
     *DATA_SUFFIXES,
-    *(".vmrk", ".amrk", ".fdt", ".21e", ".pnt", ".log", ".head", ".dap", ".rs3", ".cef", ".dpa", ".dpo", ".json"),
+    *(
+        ".vmrk",
+        ".amrk",
+        ".fdt",
+        ".21e",
+        ".pnt",
+        ".log",
+        ".head",
+        ".dap",
+        ".rs3",
+        ".cef",
+        ".dpa",
+        ".dpo",
+        ".json",
+    ),
 )
 Opened = mne.io.BaseRaw | mne.BaseEpochs
 

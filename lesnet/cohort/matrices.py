@@ -15,9 +15,28 @@ from lesnet.errors import InputError, listing
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 MATRIX_SUFFIXES = (".eea", ".npy", ".mat", *TEXT_SUFFIXES)
-EEA_CHANNELS = ("F7", "F3", "F4", "F8", "T3", "C3", "Cz", "C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2")
+EEA_CHANNELS = (
+    "F7",
+    "F3",
+    "F4",
+    "F8",
+    "T3",
+    "C3",
+    "Cz",
+    "C4",
+    "T4",
+    "T5",
+    "P3",
+    "Pz",
+    "P4",
+    "T6",
+    "O1",
+    "O2",
+)
 EEA_SFREQ, EEA_SAMPLES = 128.0, 7680
-INDEX_LABEL = re.compile(r"(|#|index|samples?|unnamed: 0|t|times?|timestamps?|sec|seconds)([\s_]*[(\[]?m?s[)\]]?)?", re.I)
+INDEX_LABEL = re.compile(
+    r"(|#|index|samples?|unnamed: 0|t|times?|timestamps?|sec|seconds)([\s_]*[(\[]?m?s[)\]]?)?", re.I
+)
 Matrix = tuple[np.ndarray, list[str] | None, float | None]
 
 

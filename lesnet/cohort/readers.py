@@ -44,7 +44,7 @@ def check_present(path: Path) -> None:
         raise InputError(f"{path}: a pointer to content that was never downloaded (git-annex or LFS). {remedy}")
 
 
-def read_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
+def read_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:
     check_present(path)
     suffix = suffix_of(path)
     notes: list[str] = []

@@ -51,7 +51,9 @@ def _name_columns(titles: list[str], path: Path, label_column: str | None) -> li
             winners = [chosen.index(True)]
         if len(winners) > 1 and role in ("path", "subject", "group"):
             remedy = "Name one with --data.label_column." if role == "group" else f"Call the right one `{role}`."
-            raise InputError(f"{path}: {listing(titles[index] for index in winners)} could each be the {role}. {remedy}")
+            raise InputError(
+                f"{path}: {listing(titles[index] for index in winners)} could each be the {role}. {remedy}"
+            )
         for index in rivals:
             names[index] = name_key(titles[index]) + (" (column)" if _squashed(titles[index]) == role else "")
         for index in winners[:1]:

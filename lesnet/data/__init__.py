@@ -4,7 +4,12 @@ from lesnet.data.base import EEGDataModule
 from lesnet.data.eigenvalues import EigenvalueDataModule
 from lesnet.data.examples import DataSpec
 from lesnet.data.signals import ChannelDataModule, FragmentDataModule, PairedChannelDataModule
-from lesnet.data.summaries import BandMatrixDataModule, CovarianceDataModule, SpectrumDataModule, StatisticsDataModule
+from lesnet.data.summaries import (
+    BandMatrixDataModule,
+    CovarianceDataModule,
+    SpectrumDataModule,
+    StatisticsDataModule,
+)
 from lesnet.data.topomaps import TopomapDataModule
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.sources import Sources

@@ -62,7 +62,7 @@ class EEGDataModule(LightningDataModule):
         cleaning: Filters, reference and artefact removal.
         sources: Region signals in place of electrodes.
         batch_size: Examples in a batch, on each device.
-        val_examples: The most examples of one subject that early stopping looks at.
+        val_examples: The most examples of one recording that early stopping looks at.
     """
 
     def __init__(
@@ -93,7 +93,17 @@ class EEGDataModule(LightningDataModule):
         require_positive(batch_size=batch_size, val_examples=val_examples)
         self.cohort, self.target, self.positive, self.pick_channels = cohort, target, positive, pick_channels
         self.selection = Selection(
-            groups, conditions, tasks, sessions, runs, annotations, label_column, encoding, sfreq, channels, montage
+            groups,
+            conditions,
+            tasks,
+            sessions,
+            runs,
+            annotations,
+            label_column,
+            encoding,
+            sfreq,
+            channels,
+            montage,
         )
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates
         self.cleaning, self.sources = cleaning, sources
@@ -241,7 +251,7 @@ class EEGDataModule(LightningDataModule):
         rank, size = rank_and_size()
         sampler: DistributedSampler = DistributedSampler(examples, size, rank, shuffle=training, seed=self.seed)
         # Its own generator, or starting a loader would draw from the model's random numbers.
-        return DataLoader(examples, self.batch_size, sampler=sampler, collate_fn=_as_is, generator=torch.Generator())
+        return DataLoader(examples, batch_size=self.batch_size, sampler=sampler, collate_fn=_as_is, generator=torch.Generator())
 
     def train_dataloader(self) -> DataLoader:
         return self._loader(self.subset("train"), training=True)

@@ -50,7 +50,11 @@ def fetch(kind: str, key: Any, compute: Callable[[], tuple[np.ndarray, dict[str,
             np.lib.format.write_array_header_1_0(stream, np.lib.format.header_data_from_array_1_0(array))
             stream.write(array.tobytes())  # unlike np.save, this names a full disk as the cause
         checksum = _checksum(scratch, list(array.shape), details)
-    write_json(path.with_suffix(".json"), {"checksum": checksum, "shape": array.shape, "details": details}, FORMAT_VERSION)
+    write_json(
+        path.with_suffix(".json"),
+        {"checksum": checksum, "shape": array.shape, "details": details},
+        FORMAT_VERSION,
+    )
     mapped.cache_clear()
     return Cached(path, array.shape, details)
 

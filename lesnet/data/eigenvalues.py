@@ -8,6 +8,7 @@ from torch import Tensor
 from lesnet.data.base import EEGDataModule
 from lesnet.errors import InputError, require_positive
 from lesnet.features.eigenvalues import window_eigenvalues
+from lesnet.features.windows import cut_all, zscore
 
 
 class EigenvalueDataModule(EEGDataModule):
@@ -40,3 +41,12 @@ class EigenvalueDataModule(EEGDataModule):
         runs = max(1, len(eigenvalues) // self.run_length)
         order = torch.arange(runs * self.run_length, device=eigenvalues.device) % len(eigenvalues)
         return eigenvalues[order].unflatten(0, (runs, self.run_length))
+
+
+class WindowDataModule(EigenvalueDataModule):
+    """For `lesnet spectrum`. An example is one window: its eigenvalues, then its entries' fourth cumulant."""
+
+    def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        eigenvalues = torch.cat([window_eigenvalues(signal, self.window, self.standardise) for signal in signals])
+        moments = [zscore(chunk).square().square().mean((1, 2)) for chunk in cut_all(signals, self.window).split(64)]
+        return torch.column_stack([eigenvalues, torch.cat(moments) - 3])

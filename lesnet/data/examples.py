@@ -102,9 +102,9 @@ class Examples(Dataset):
         return weight / weight.mean()
 
     def thinned(self, most: int) -> "Examples":
-        """At most `most` examples a case, drawn the same way every time."""
+        """At most `most` examples a recording, drawn the same way every time."""
         keep = [
             np.sort(np.random.default_rng(0).permutation(members)[:most])
-            for members in (np.flatnonzero(self.case == case) for case in np.unique(self.case))
+            for members in (np.flatnonzero(self.source == source) for source in np.unique(self.source))
         ]
         return self.take(np.concatenate(keep)) if keep else self

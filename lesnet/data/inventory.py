@@ -124,7 +124,10 @@ def reconcile(
 
     # The template's positions, so that a file format that stores none changes nothing.
     template = standard_positions().by_name
-    own = max((summary.positions for summary in inventory.summaries.values()), key=lambda p: len(p.keys() & channels))
+    own = max(
+        (summary.positions for summary in inventory.summaries.values()),
+        key=lambda p: len(p.keys() & channels),
+    )
     known = template if all(name in template for name in channels) else own
     amplitude = statistics.median_low(summary.amplitude for summary in inventory.summaries.values())
     layout = Layout(channels, sfreq, {name: known[name] for name in channels if name in known}, amplitude)
@@ -133,7 +136,9 @@ def reconcile(
     for path, summary in inventory.summaries.items():
         rescaled[layout.unit_factor(summary)].append(path.name)
     for factor in sorted(rescaled.keys() - {1.0}):
-        cohort.notices.append(f"{listing(rescaled[factor])}: in another unit than the rest, so multiplied by {factor:g}.")
+        cohort.notices.append(
+            f"{listing(rescaled[factor])}: in another unit than the rest, so multiplied by {factor:g}."
+        )
     return layout
 
 
@@ -142,7 +147,8 @@ def _shared_channels(inventory: Inventory, picks: Sequence[str] | None) -> list[
     cohort = inventory.cohort
     # A bad channel can be interpolated only where every position is known.
     usable = {
-        path: set(summary.channels) - (set() if summary.positions.keys() >= set(summary.channels) else set(summary.bads))
+        path: set(summary.channels)
+        - (set() if summary.positions.keys() >= set(summary.channels) else set(summary.bads))
         for path, summary in inventory.summaries.items()
     }
     counts = Counter(name for names in usable.values() for name in names)

@@ -70,7 +70,11 @@ def summarise(recording: Recording, key: str = "") -> Summary:
 
     names = np.array(recording.channels)
     notes = list(recording.notes)
-    for fault, channels in {"flat": names[flat], "clipped": names[clipped], "marked bad": recording.bads}.items():
+    for fault, channels in {
+        "flat": names[flat],
+        "clipped": names[clipped],
+        "marked bad": recording.bads,
+    }.items():
         if len(channels):
             notes.append(f"{fault} channels: {listing(channels)}")
     if amplitude > 0.01:

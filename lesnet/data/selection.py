@@ -40,6 +40,16 @@ class Selection:
 
     def inventory(self, source: str | Path) -> Inventory:
         cohort = load_cohort(Path(source).expanduser(), self.label_column, self.encoding, bool(self.sfreq))
-        filters = {"condition": self.conditions, "task": self.tasks, "session": self.sessions, "run": self.runs}
-        select(cohort, as_names(self.groups), {key: as_names(value) for key, value in filters.items()}, self.annotations)
+        filters = {
+            "condition": self.conditions,
+            "task": self.tasks,
+            "session": self.sessions,
+            "run": self.runs,
+        }
+        select(
+            cohort,
+            as_names(self.groups),
+            {key: as_names(value) for key, value in filters.items()},
+            self.annotations,
+        )
         return take_inventory(cohort, self.read_options())

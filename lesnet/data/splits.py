@@ -117,7 +117,9 @@ def _sites(people: People) -> np.ndarray:
         raise InputError(f"--split site needs one site for each subject, and {listing(unplaced)} have none or several.")
     if len(set(people.site)) < 2:
         raise InputError("--split site needs two sites or more in the table's site column.")
-    apart = [n for n, f in zip(people.names, people.family, strict=True) if len(set(people.site[people.family == f])) > 1]
+    apart = [
+        n for n, f in zip(people.names, people.family, strict=True) if len(set(people.site[people.family == f])) > 1
+    ]
     if apart:
         raise InputError(f"--split site would part the relatives {listing(apart)}. Leave some out, or use kfold.")
     return people.site

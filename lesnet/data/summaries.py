@@ -80,7 +80,9 @@ class SpectrumDataModule(SummaryDataModule):
         require_positive(seconds=seconds)
         widths = [high - low for low, high in pairwise(self.band_edges)]
         if not widths or self.band_edges[0] < 0 or min(widths) * seconds < 1:
-            raise InputError(f"band_edges must ascend from 0 or more, {1 / seconds:g} Hz apart for {seconds:g} s windows.")
+            raise InputError(
+                f"band_edges must ascend from 0 or more, {1 / seconds:g} Hz apart for {seconds:g} s windows."
+            )
 
     def _bands(self, sfreq: float) -> list[Band]:
         return carried(list(pairwise(self.band_edges)), sfreq)

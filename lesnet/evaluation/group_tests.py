@@ -23,7 +23,8 @@ def pairwise(values: np.ndarray, labels: np.ndarray, classes: Sequence[str]) -> 
     tests = [stats.ttest_ind(values[labels == a], values[labels == b], equal_var=False) for a, b in pairs]
     corrected = holm(np.nan_to_num([test.pvalue for test in tests], nan=1.0).tolist())
     return [
-        {"first": classes[a], "second": classes[b], "p_holm": float(p)} for (a, b), p in zip(pairs, corrected, strict=True)
+        {"first": classes[a], "second": classes[b], "p_holm": float(p)}
+        for (a, b), p in zip(pairs, corrected, strict=True)
     ]
 
 

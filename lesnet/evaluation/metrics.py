@@ -47,7 +47,9 @@ def _tables(rows: Predictions) -> tuple[np.ndarray, np.ndarray]:
         else np.nan
         for k in range(n_classes)
     ]
-    return multiclass_confusion_matrix(scores.argmax(1), labels, n_classes, validate_args=False).numpy(), np.array(auroc)
+    return multiclass_confusion_matrix(scores.argmax(1), labels, n_classes, validate_args=False).numpy(), np.array(
+        auroc
+    )
 
 
 def plain(value: Any) -> float | None:

@@ -31,7 +31,9 @@ class Predictions:
 
     def cases(self) -> np.ndarray:
         """Numbers the rows that vote together: one subject and class in one repeat."""
-        return np.unique(np.column_stack([self.repeat, self.subject, self.label]), axis=0, return_inverse=True)[1].ravel()
+        return np.unique(np.column_stack([self.repeat, self.subject, self.label]), axis=0, return_inverse=True)[
+            1
+        ].ravel()
 
 
 def as_text(cell: Any) -> Any:

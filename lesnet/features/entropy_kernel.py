@@ -62,7 +62,11 @@ def entropies(windows: np.ndarray, tolerance: float) -> np.ndarray:
     """(windows, time) in float64 to (windows,)."""
     count = windows.shape[1] - 2
     result = np.empty(len(windows))
-    pair, first, last = np.zeros(2 * count + LANES, f32), np.zeros(2 * count + LANES, f32), np.zeros(2 * count + LANES, f32)
+    pair, first, last = (
+        np.zeros(2 * count + LANES, f32),
+        np.zeros(2 * count + LANES, f32),
+        np.zeros(2 * count + LANES, f32),
+    )
     for row in range(len(windows)):
         x = windows[row]
         spread = x.std()

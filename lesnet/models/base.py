@@ -101,7 +101,9 @@ class Classifier(LightningModule):
         return torch.optim.Adam(self.parameters(), self.lr)
 
     def loss(self, batch: Batch) -> Tensor:
-        loss = (functional.cross_entropy(self.network(batch["x"]), batch["y"], reduction="none") * batch["weight"]).mean()
+        loss = (
+            functional.cross_entropy(self.network(batch["x"]), batch["y"], reduction="none") * batch["weight"]
+        ).mean()
         if self.l2:
             loss = loss + self.l2 / 2 * sum(weights.square().sum() for weights in self.parameters() if weights.ndim > 1)
         return loss

@@ -20,13 +20,17 @@ class Classical(Classifier):
         estimator: The classifier; `svm` has an RBF kernel.
         c: The inverse regularisation strength of the SVMs and of logistic regression.
         tune: Choose C, the kernel's width or the number of neighbours on inner folds of whole subjects.
-        max_examples: The most examples of one subject to fit to.
+        max_examples: The most examples of one recording to fit to.
     """
 
     stops_early = False
 
     def __init__(
-        self, estimator: EstimatorName = "logistic", c: float = 1.0, tune: bool = False, max_examples: int = 100
+        self,
+        estimator: EstimatorName = "logistic",
+        c: float = 1.0,
+        tune: bool = False,
+        max_examples: int = 100,
     ) -> None:
         super().__init__()
         require_positive(c=c, max_examples=max_examples)
@@ -81,7 +85,7 @@ class TangentSpace(Classical):
 
     references: Tensor
 
-    def __init__(self, shrinkage: float = 0.01, **kwargs: Any) -> None:
+    def __init__(self, shrinkage: float = 0.03, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         require_positive(shrinkage=shrinkage)
         self.shrinkage = shrinkage

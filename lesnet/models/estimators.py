@@ -71,9 +71,17 @@ class Estimator(nn.Module):
                 slope, offsets = calibrate(scores[winner], held.label, held.weight * (held.case.max() + 1) / len(held))
         if not has_fit_parameter(best, "sample_weight"):
             offsets = -np.log(np.bincount(examples.label))  # neighbours take no weights: undo the imbalance here
-        self.fitted = {"model": _fit(best, x, examples), "mean": mean, "spread": spread, "slope": slope, "offsets": offsets}
+        self.fitted = {
+            "model": _fit(best, x, examples),
+            "mean": mean,
+            "spread": spread,
+            "slope": slope,
+            "offsets": offsets,
+        }
 
     def forward(self, x: Tensor) -> Tensor:
+        if not self.fitted:
+            raise InputError("The estimator isn't fitted yet. Use the best.ckpt that `lesnet fit` leaves.")
         values = (x.detach().cpu().double().numpy() - self.fitted["mean"]) / self.fitted["spread"]
         return torch.from_numpy(self.fitted["slope"] * _scores(self.fitted["model"], values) + self.fitted["offsets"])
 

@@ -109,7 +109,9 @@ class LESWeighted(Classifier):
         """Haufe's transform: the covariance of each channel's log band power with a class's score, per SD of it."""
         hertz = torch.tensor(self.spec.frequencies, device=self.device)
         centred = self.spectrum.values * self.spectrum.scale
-        power = torch.stack([centred[..., (hertz >= low) & (hertz < high)].mean(-1) for low, high in self.spec.bands], 1)
+        power = torch.stack(
+            [centred[..., (hertz >= low) & (hertz < high)].mean(-1) for low, high in self.spec.bands], 1
+        )
         basis = (self.basis.values * self.basis.scale).flatten(1)
         scores = self.network.terms(torch.cat([basis, centred.flatten(1)], dim=1)).sum(-1)
         scores = scores / scores.std(0, correction=0).clamp(min=1e-12)

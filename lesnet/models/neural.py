@@ -9,12 +9,18 @@ from torch import Tensor, nn
 
 from lesnet.cohort.montages import require_positions
 from lesnet.data.examples import DataSpec, Examples
-from lesnet.errors import InputError, require_positive
+from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import import_class
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.estimators import Estimator
 from lesnet.networks.fragments import FragmentANN, FragmentCNN, FragmentRNN
 from lesnet.networks.topo_lstm import TopoLSTM
+
+
+def network_path(network: str | dict[str, Any]) -> str:
+    if not isinstance(network, str) and not {"class_path"} <= network.keys() <= {"class_path", "init_args"}:
+        raise InputError(f"model.network takes a class_path and its init_args, not {listing(network)}.")
+    return network if isinstance(network, str) else str(network["class_path"])
 
 
 class Network(Classifier):
@@ -23,15 +29,13 @@ class Network(Classifier):
     Its constructor gets those of `n_channels`, `n_times`, `n_classes`, `n_conditions` and `sfreq` that it names.
 
     Args:
-        network: The module's import path, such as `my_package.MyNet`.
-        arguments: Further arguments of its constructor.
+        network: The module's import path, or {class_path: my_package.MyNet, init_args: {...}}.
     """
 
-    def __init__(
-        self, network: str = "lesnet.networks.ETSNet", arguments: dict[str, Any] | None = None, **kwargs: Any
-    ) -> None:
+    def __init__(self, network: str | dict[str, Any] = "lesnet.networks.ETSNet", **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.network_class, self.arguments = import_class(network, nn.Module), arguments or {}
+        self.network_class = import_class(network_path(network), nn.Module)
+        self.arguments = {} if isinstance(network, str) else dict(network.get("init_args") or {})
 
     def build(self, spec: DataSpec) -> nn.Module:
         facts: dict[str, float] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
@@ -84,7 +88,7 @@ class CNNForest(Classifier):
     Args:
         backbone: The network of the paper's Table I.
         head: What classifies a fragment in the end.
-        head_examples: The most fragments of one subject that the head is fitted to.
+        head_examples: The most fragments of one recording that the head is fitted to.
     """
 
     def __init__(

@@ -33,7 +33,9 @@ def _blocks(n_times: int, fft: bool) -> nn.Sequential:
         layers = nn.BatchNorm1d(width), nn.ELU(inplace=True), nn.AvgPool1d(2), nn.Dropout(DROPOUT)
         blocks.append(nn.Sequential(convolution, *layers, SqueezeExcitation(width, width // 2)))
         n_in = width
-    return blocks.append(nn.Sequential(nn.Conv1d(n_in, 1, 1), nn.BatchNorm1d(1), nn.ELU(), nn.Dropout(DROPOUT), nn.Flatten()))
+    return blocks.append(
+        nn.Sequential(nn.Conv1d(n_in, 1, 1), nn.BatchNorm1d(1), nn.ELU(), nn.Dropout(DROPOUT), nn.Flatten())
+    )
 
 
 class ETSNet(nn.Module):

@@ -13,11 +13,27 @@ class FragmentCNN(nn.Sequential):
         super().__init__(nn.Unflatten(1, (1, n_channels)))
         n_in = 1
         for width, stride in ((32, 2), (64, 1), (128, 1)):
-            self.extend([nn.Conv2d(n_in, width, 3, stride, 1), nn.ELU(), nn.Conv2d(width, width, 3, stride, 1), nn.ELU()])
+            self.extend(
+                [
+                    nn.Conv2d(n_in, width, 3, stride, 1),
+                    nn.ELU(),
+                    nn.Conv2d(width, width, 3, stride, 1),
+                    nn.ELU(),
+                ]
+            )
             self.extend([nn.MaxPool2d(2, ceil_mode=True), nn.Dropout(0.25)])
             n_in = width
         self.extend([nn.Flatten(), nn.Linear(n_in * math.ceil(n_channels / 32) * math.ceil(n_times / 32), 128)])
-        self.extend([nn.ELU(), nn.Dropout(0.5), nn.Linear(128, 128), nn.ELU(), nn.Dropout(0.5), nn.Linear(128, n_classes)])
+        self.extend(
+            [
+                nn.ELU(),
+                nn.Dropout(0.5),
+                nn.Linear(128, 128),
+                nn.ELU(),
+                nn.Dropout(0.5),
+                nn.Linear(128, n_classes),
+            ]
+        )
         for layer in self:
             if isinstance(layer, nn.Conv2d):
                 # With torch's default the signal fades through layers that have no normalisation.

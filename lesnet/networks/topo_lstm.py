@@ -22,7 +22,11 @@ class TopoLSTM(nn.Module):
     spread: Tensor
 
     def __init__(
-        self, positions: np.ndarray, n_classes: int, depth: Literal["A", "B", "C", "D"] = "C", lstm_size: int = 128
+        self,
+        positions: np.ndarray,
+        n_classes: int,
+        depth: Literal["A", "B", "C", "D"] = "C",
+        lstm_size: int = 128,
     ) -> None:
         super().__init__()
         self.register_buffer("matrix", interpolation_matrix(project(positions), SIZE).float())

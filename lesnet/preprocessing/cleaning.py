@@ -82,7 +82,11 @@ def clean(recording: Recording, settings: Cleaning, sfreq: float) -> tuple[Recor
     seconds = result.seconds
     if settings.reject:
         result = artefacts.reject_windows(result, settings.reject)
-    return result, {"interpolated": bads, "components": components, "rejected_share": 1 - result.seconds / seconds}
+    return result, {
+        "interpolated": bads,
+        "components": components,
+        "rejected_share": 1 - result.seconds / seconds,
+    }
 
 
 def _linked_ears(recording: Recording) -> np.ndarray:

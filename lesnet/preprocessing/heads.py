@@ -30,7 +30,8 @@ def sphere_head(electrodes: np.ndarray) -> HeadModel:
     directions = spiral(8 * N_SECTORS, -0.2)
     sector = (directions @ spiral(N_SECTORS, -0.2).T).argmax(axis=1)
     regions = {
-        f"sector{index + 1:02d}": centre + radius * np.concatenate([d * directions[sector == index] for d in (0.65, 0.8)])
+        f"sector{index + 1:02d}": centre
+        + radius * np.concatenate([d * directions[sector == index] for d in (0.65, 0.8)])
         for index in range(N_SECTORS)
     }
     return HeadModel(mne.make_sphere_model(tuple(centre), radius), None, regions)
@@ -45,7 +46,9 @@ def freesurfer_head(folder: Path, atlas: str, trans: str | None, keep: Sequence[
     try:
         solutions = [mne.read_bem_solution(file) for file in sorted(folder.glob("bem/*-bem-sol.fif"))]
         conductor = next((bem for bem in solutions if len(bem["surfs"]) == 3), None)
-        conductor = conductor or mne.make_bem_solution(mne.make_bem_model(folder.name, None, subjects_dir=folder.parent))
+        conductor = conductor or mne.make_bem_solution(
+            mne.make_bem_model(folder.name, None, subjects_dir=folder.parent)
+        )
         if atlas.lower().endswith((".nii", ".nii.gz", ".mgz")):
             regions = _volume_regions(folder, Path(atlas))
         else:

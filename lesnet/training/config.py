@@ -1,9 +1,10 @@
 """Named configs, YAML files and overrides in; one complete, checked config out."""
 
 import difflib
+import inspect
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ from jsonargparse import ArgumentError
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser
 
+from lesnet import data, models
 from lesnet.cohort.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.data.splits import Scheme
@@ -21,10 +23,20 @@ from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
 from lesnet.storage import check_version
+from lesnet.training.flags import normalise
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"
 Config = dict[str, Any]
+UNKNOWN_KEY = re.compile(
+    r"(?:nrecognized arguments: --|[Oo]ption '|[Kk]ey ')([\w.-]+)(?:' is not (?:acc|exp)|[ =]|'?$)", re.M
+)
+KINDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "str": "text (in YAML, put it in quotes)",
+}
 
 
 @dataclass(frozen=True)
@@ -105,7 +117,7 @@ def layers(names: Sequence[str | Path]) -> list[tuple[str, Config]]:
 
 @cache
 def _parser() -> LightningArgumentParser:
-    parser = LightningArgumentParser(exit_on_error=False, default_env=False)
+    parser = LightningArgumentParser(exit_on_error=False, default_env=False, allow_abbrev=False)
     parser.add_argument("--config", action="config")
     parser.add_class_arguments(Plan)
     parser.add_lightning_class_args(Trainer, "trainer")
@@ -114,23 +126,23 @@ def _parser() -> LightningArgumentParser:
     return parser
 
 
-def as_arguments(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    """{"data.window": 500} or {"data": {"window": 500}} as command-line flags."""
-    for key, value in overrides.items():
-        if isinstance(value, Mapping) and key.rpartition(".")[2] in ("model", "data", "trainer", "cleaning", "sources"):
-            yield from as_arguments(value, f"{prefix}{key}.")
-        else:
-            yield f"--{prefix}{key}={value if isinstance(value, str | Path) else json.dumps(value, default=str)}"
-
-
 def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Config:
     """Every setting of the run as plain values, with paths made absolute."""
     found = layers(names)
     flags = [f"--config={json.dumps(content, default=str)}" for _, content in found]
-    config = _parse([*flags, *arguments], lambda: _blame(found, flags))
+    try:
+        parsed = _parser().parse_args([*flags, *normalise(arguments)])
+    except (ArgumentError, TypeError) as error:
+        raise InputError(f"{_blame(found, flags)}: {_gist(str(error))}") from None
+    config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
+    if not config["model"] or not config["data"]:
+        raise InputError(f"{found[-1][0]}: needs a model and a data section, each with a class_path.")
     config["trainer"] = {key: value for key, value in config["trainer"].items() if value is not None}
-    data = config["data"]["init_args"]
-    for section, keys in ((data, ("cohort", "montage", "channels")), (data["sources"], ("head", "atlas", "trans"))):
+    given = config["data"]["init_args"]
+    for section, keys in (
+        (given, ("cohort", "montage", "channels")),
+        (given["sources"], ("head", "atlas", "trans")),
+    ):
         for key in keys:
             value = section.get(key)
             if isinstance(value, str) and value != "sphere" and (key == "cohort" or _exists(value)):
@@ -143,13 +155,6 @@ def _exists(text: str) -> bool:
     return len(text) < 250 and Path(text).expanduser().exists()
 
 
-def _parse(arguments: Sequence[str], blame: Any) -> Config:
-    try:
-        return json.loads(_parser().dump(_parser().parse_args(list(arguments)), "json", skip_unset=False))
-    except (ArgumentError, TypeError) as error:
-        raise InputError(f"{blame()}: {explain(str(error))}") from None
-
-
 def _blame(found: Sequence[tuple[str, Config]], flags: Sequence[str]) -> str:
     """The first config that fails by itself, or else the command line."""
     for count, (name, _) in enumerate(found, start=1):
@@ -160,24 +165,30 @@ def _blame(found: Sequence[tuple[str, Config]], flags: Sequence[str]) -> str:
     return "command line"
 
 
-def explain(message: str) -> str:
-    """The gist of jsonargparse's message, with a guess at a misspelt key."""
-    lines = [line.strip(" -") for line in message.strip().splitlines()]
-    unknown = re.search(r"(?:[Uu]nrecognized arguments: --|(?:option|key|Option|Key) ')([\w.-]+)(?:' is not (?:acc|exp)|[ =]|'?$)", message, re.M)
-    if not unknown:
-        return " ".join(dict.fromkeys(lines))[:500]
-    close = difflib.get_close_matches(unknown[1].rpartition(".")[2], _known_keys(), 1)
-    guess = f"Did you mean {close[0]}? " if close and close[0] != unknown[1].rpartition(".")[2] else ""
-    return f"unknown setting {unknown[1]}. {guess}`lesnet cv --config NAME --print_config` lists a config's settings."
+def _gist(message: str) -> str:
+    """The point of jsonargparse's message, with a guess at a misspelt key."""
+    hint = "`lesnet cv --config NAME --print_config` lists a config's settings."
+    if unknown := UNKNOWN_KEY.search(message):
+        key = unknown[1].rpartition(".")[2]
+        close = [name for name in difflib.get_close_matches(key, _known_keys(), 1) if name != key]
+        return f"unknown setting {unknown[1]}. {f'Did you mean {close[0]}? ' if close else ''}{hint}"
+    key, cause = [("", message), *re.findall(r'Parser key "([\w.]+)":(?=(.*))', message, re.S)][-1]
+    expected = re.findall(r"Expected an? (?:<class ')?(?:typing\.)?(Literal\[.*?\]|\w+)", cause)
+    given = re.search(r"(?:Got|Given) value: (.*)", cause)
+    if (problem := re.search(r"Problem with given class_path .*\n?.*", cause)) or not (expected and given):
+        return " ".join((problem[0] if problem else message).split())[:400]
+    kind = KINDS.get(expected[0], expected[0].replace("Literal", "one of "))
+    return f"{key} must be {kind}, not {given[1][:80]}."
 
 
 def _known_keys() -> set[str]:
-    import inspect
-
-    from lesnet import data, models
-
-    classes = [Plan, Trainer, *(getattr(module, name) for module in (data, models) for name in module.__all__)]
-    return {"model", "data", "trainer", *(name for cls in classes for name in inspect.signature(cls).parameters)}
+    classes = [
+        Plan,
+        Trainer,
+        *(getattr(module, name) for module in (data, models) for name in module.__all__),
+    ]
+    keys = {name for cls in classes for name in inspect.signature(cls).parameters}
+    return keys | {"model", "data", "trainer", "class_path", "init_args"}
 
 
 def dump(config: Config) -> str:
@@ -188,15 +199,18 @@ def make_model(config: Config) -> Classifier:
     return import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
 
 
+def data_arguments(config: Config) -> dict[str, Any]:
+    given = config["data"]["init_args"]
+    return given | {"cleaning": Cleaning(**given["cleaning"]), "sources": Sources(**given["sources"])}
+
+
 def make_data(config: Config) -> EEGDataModule:
-    arguments = dict(config["data"]["init_args"])
-    arguments |= {"cleaning": Cleaning(**arguments["cleaning"]), "sources": Sources(**arguments["sources"])}
-    return import_class(config["data"]["class_path"], EEGDataModule)(**arguments)
+    return import_class(config["data"]["class_path"], EEGDataModule)(**data_arguments(config))
 
 
 @cache
 def _trainer_parser() -> LightningArgumentParser:
-    parser = LightningArgumentParser(exit_on_error=False, default_env=False)
+    parser = LightningArgumentParser(exit_on_error=False, default_env=False, allow_abbrev=False)
     parser.add_class_arguments(Trainer, "trainer", instantiate=False, fail_untyped=False)
     return parser
 

@@ -31,14 +31,24 @@ class Experiment:
     @property
     def tasks(self) -> list[Split]:
         """The folds, then the fit of the model that is kept."""
-        return [*self.splits, *([final_split(self.data.people, self.plan.seed_everything)] if self.plan.refit else [])]
+        return [
+            *self.splits,
+            *([final_split(self.data.people, self.plan.seed_everything)] if self.plan.refit else []),
+        ]
 
     def manifest(self) -> dict[str, Any]:
         """What the run was given. With the folds' results it is all that a report needs."""
         data = self.data
         summaries = data.inventory.summaries
         recordings = [
-            [summaries[entry.path].key, entry.subject, item.label, entry.annotation, entry.value("family"), entry.value("site")]
+            [
+                summaries[entry.path].key,
+                entry.subject,
+                item.label,
+                entry.annotation,
+                entry.value("family"),
+                entry.value("site"),
+            ]
             for item in data.items
             for entry in item.entries
         ]
@@ -74,7 +84,12 @@ def draw_splits(data: EEGDataModule, plan: Plan) -> list[Split]:
         if np.bincount(data.examples.case).max() < 2:
             raise InputError("The window-level split needs several examples a subject, and these recordings give one.")
         each = np.arange(len(data.examples))
-        people = replace(people, names=[""] * len(each), stratum=np.array(data.spec.classes)[data.examples.label], family=each)
+        people = replace(
+            people,
+            names=[""] * len(each),
+            stratum=np.array(data.spec.classes)[data.examples.label],
+            family=each,
+        )
     return make_splits(people, plan.split, plan.folds, plan.repeats, plan.seed_everything)
 
 
@@ -89,7 +104,8 @@ def _group_quality(data: EEGDataModule, name: str) -> dict[str, Any]:
         "subjects": len({item.subject for item in items}),
         "recordings": len(details),
         "median_seconds": float(np.median([detail["seconds"] for detail in details])),
-        "median_microvolts": float(np.median([s.amplitude * data.pipeline.layout.unit_factor(s) for s in summaries])) * 1e6,
+        "median_microvolts": float(np.median([s.amplitude * data.pipeline.layout.unit_factor(s) for s in summaries]))
+        * 1e6,
         "rejected_share": float(np.mean([detail["rejected_share"] for detail in details])),
         "interpolated_channels": float(np.mean([len(detail["interpolated"]) for detail in details])),
         "removed_components": {kind: count / len(details) for kind, count in sorted(components.items())},

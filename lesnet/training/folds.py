@@ -54,10 +54,12 @@ class FoldResult:
         return cls(**(arrays | {"details": json.loads(arrays["details"].tobytes())}))
 
 
-
-
 def train_fold(
-    config: Config, data: EEGDataModule, split: Split, checkpoint: Path | None = None, logs: Path | None = None
+    config: Config,
+    data: EEGDataModule,
+    split: Split,
+    checkpoint: Path | None = None,
+    logs: Path | None = None,
 ) -> tuple[Classifier, FoldResult | None]:
     """The fitted model and, on the first rank, its scores on the split's test subjects."""
     data.split = split
@@ -80,7 +82,7 @@ def train_fold(
         if logs is None:
             return model, result
         if split.name == "repeat0_fold0":
-            shown = test.thinned(max(1, EMBEDDED_EXAMPLES // (test.case.max() + 1)))
+            shown = test.thinned(max(1, EMBEDDED_EXAMPLES // len(set(test.source))))
             result = replace(result, embeddings=model.embeddings(shown), embedded_labels=shown.label)
         details = {
             "history": schedule.state["history"],

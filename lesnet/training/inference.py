@@ -77,7 +77,9 @@ class SavedModel:
         """
         options = self._selection(sfreq=sfreq, channels=channels and list(channels), montage=montage).read_options()
         in_memory = {Path(f"<recording {n + 1}>"): r for n, r in enumerate(recordings) if not isinstance(r, str | Path)}
-        paths = [Path(r) if isinstance(r, str | Path) else Path(f"<recording {n + 1}>") for n, r in enumerate(recordings)]
+        paths = [
+            Path(r) if isinstance(r, str | Path) else Path(f"<recording {n + 1}>") for n, r in enumerate(recordings)
+        ]
 
         def read(path: Path) -> Recording:
             if path not in in_memory:
@@ -104,9 +106,10 @@ class SavedModel:
         conditions = getattr(self._data, "conditions", None)
         if not conditions:
             return [(entry_for(path),) for path in paths]
+        entries = [entry_for(path) for path in paths]
         if marks := self._data.selection.annotations:
             entries = [Entry(p, str(p), "", {"condition": c}, text) for p in paths for c, text in marks.items()]
-        elif not all(entry.value("condition") for entry in (entries := [entry_for(path) for path in paths])):
+        elif not all(entry.value("condition") for entry in entries):
             n = len(conditions)
             entries = [Entry(path, str(i // n), "", {"condition": conditions[i % n]}) for i, path in enumerate(paths)]
         return self._data._bundle(entries, [])
@@ -131,7 +134,9 @@ class SavedModel:
         if (factor := layout.unit_factor(summary)) != 1:
             warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
         if summary.sfreq < layout.sfreq:
-            warnings.append(f"unlike the training data: recorded at {summary.sfreq:g} Hz, below its {layout.sfreq:g} Hz")
+            warnings.append(
+                f"unlike the training data: recorded at {summary.sfreq:g} Hz, below its {layout.sfreq:g} Hz"
+            )
         for name, value in layout.profile(summary).items():
             low, high = self._description["training_ranges"].get(name, (value, value))
             margin = max(MARGIN * (high - low), LEAST_MARGIN)
@@ -140,7 +145,11 @@ class SavedModel:
         return warnings
 
     def score(
-        self, cohort: str | Path, skip_bad_files: bool = False, drop_duplicates: bool = False, **selection: Any
+        self,
+        cohort: str | Path,
+        skip_bad_files: bool = False,
+        drop_duplicates: bool = False,
+        **selection: Any,
     ) -> dict[str, Any]:
         """Metrics on a labelled cohort, leaving out the subjects whose recordings the model was trained on.
 
@@ -158,15 +167,25 @@ class SavedModel:
             found.notices.append(f"Left out, since the model was trained on them: {listing(seen)}.")
             found.entries = [entry for entry in found.entries if entry.subject not in seen]
         if not found.entries:
-            raise InputError(" ".join([f"{cohort}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]]))
-        labels = dict(zip(map(id, found.entries), self._class_names(labels_of(found, self._data.target), cohort), strict=True))
+            raise InputError(
+                " ".join([f"{cohort}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]])
+            )
+        labels = dict(
+            zip(
+                map(id, found.entries),
+                self._class_names(labels_of(found, self._data.target), cohort),
+                strict=True,
+            )
+        )
 
         items, heard = [], []
         bundles = self._data._bundle(found.entries, found.notices)
         with stage("Scoring", len(bundles)) as progress:
             for bundle in bundles:
                 try:
-                    probabilities, warnings = self._hear([(e, read_recording(e.path, chosen.read_options())) for e in bundle])
+                    probabilities, warnings = self._hear(
+                        [(e, read_recording(e.path, chosen.read_options())) for e in bundle]
+                    )
                 except InputError as error:
                     found.problems.append(str(error))
                     continue

@@ -65,7 +65,14 @@ def accuracy_by_seconds(windows: Predictions, classes: Sequence[str]) -> list[di
 def predictions_csv(rows: Predictions, names: Sequence[str], classes: Sequence[str], leaky: bool = False) -> str:
     header = ["repeat", "fold", "subject", "group", "predicted", *(f"p_{name}" for name in classes)]
     lines = (
-        [rows.repeat[i], rows.fold[i], names[rows.subject[i]], classes[rows.label[i]], classes[p.argmax()], *p.tolist()]
+        [
+            rows.repeat[i],
+            rows.fold[i],
+            names[rows.subject[i]],
+            classes[rows.label[i]],
+            classes[p.argmax()],
+            *p.tolist(),
+        ]
         for i in np.lexsort((rows.fold, rows.repeat))
         for p in [rows.probabilities[i]]
     )

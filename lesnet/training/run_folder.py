@@ -51,16 +51,20 @@ class RunFolder:
             raise InputError(f"{self.path}: is a file. Choose a new folder for --out.")
         return all(file.name == ".lock" or file.suffix == ".part" for file in self.path.glob("*"))
 
+    def require_empty(self) -> None:
+        if not self.is_empty():
+            raise InputError(f"{self.path}: exists and is not empty. Choose a new folder for --out.")
+
     def check(self, config: Config, resume: bool) -> None:
         """Refuse a folder that holds anything but the same run, to be resumed."""
-        if self.is_empty():
-            return
         if not self.has("run"):
-            raise InputError(f"{self.path}: exists and is not empty. Choose a new folder for --out.")
+            return self.require_empty()
         if not resume:
             raise InputError(f"{self.path}: already holds a run. Choose a new --out, or continue it with --resume.")
         if changed := _differences(self.read("run")["config"], config):
-            raise InputError(f"{self.path}: the config has changed since this run began ({listing(changed)}). Use a new --out.")
+            raise InputError(
+                f"{self.path}: the config has changed since this run began ({listing(changed)}). Use a new --out."
+            )
 
     def check_cohort(self, manifest: dict[str, Any]) -> None:
         if self.read("run")["cohort_key"] != manifest["cohort_key"]:
@@ -82,6 +86,13 @@ class RunFolder:
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:
     """Settings that a later release added don't count."""
     if isinstance(old, dict) and isinstance(new, dict):
-        keys = [*old, *(name for name in new if name not in old and key.endswith(("trainer", "annotations", "arguments")))]
+        keys = [
+            *old,
+            *(
+                name
+                for name in new
+                if name not in old and key.endswith(("trainer", "annotations", "network.init_args"))
+            ),
+        ]
         return [change for name in keys for change in _differences(old.get(name), new.get(name), f"{key}.{name}")]
     return [] if old == new else [f"{key[1:].replace('.init_args', '')} from {old} to {new}"]

@@ -103,7 +103,12 @@ def _run_task(experiment: Experiment, folder: RunFolder, split: Split, board: Bo
 
 
 def _side_by_side(
-    experiment: Experiment, folder: RunFolder, tasks: Sequence[Split], board: Board, jobs: int, done: Callable[[], None]
+    experiment: Experiment,
+    folder: RunFolder,
+    tasks: Sequence[Split],
+    board: Board,
+    jobs: int,
+    done: Callable[[], None],
 ) -> None:
     """Each worker keeps to one GPU, if there are any, and takes every `jobs`-th fold."""
     on_gpu = placement(experiment.config["trainer"])["accelerator"] in ("cuda", "gpu")
@@ -122,7 +127,12 @@ def _side_by_side(
 
 
 def _work(
-    experiment: Experiment, folder: RunFolder, tasks: Sequence[Split], board: Board, gpu: int | None, parent: int
+    experiment: Experiment,
+    folder: RunFolder,
+    tasks: Sequence[Split],
+    board: Board,
+    gpu: int | None,
+    parent: int,
 ) -> int:
     end_with(parent)
     log.setLevel(logging.ERROR)

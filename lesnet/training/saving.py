@@ -16,7 +16,8 @@ from lesnet.data.pipeline import Pipeline
 from lesnet.errors import InputError, listing
 from lesnet.imports import allow_local_modules, is_lesnet_class
 from lesnet.models import Classifier
-from lesnet.storage import atomic, read_json, write_json
+from lesnet.models.neural import network_path
+from lesnet.storage import read_json, write_bytes, write_json
 from lesnet.training.config import Config, make_data, make_model
 from lesnet.training.experiment import versions
 
@@ -35,11 +36,14 @@ def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataMod
     settings["sources"] |= {key: Path(v).name for key in ("head", "atlas", "trans") if (v := settings["sources"][key])}
     if (montage := settings["montage"]) and Path(montage).is_file():
         settings["montage"] = f"montage{Path(montage).suffix}"
-        _write(folder / settings["montage"], Path(montage).read_bytes())
+        write_bytes(folder / settings["montage"], Path(montage).read_bytes())
     weights = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
-    _write(folder / "weights.safetensors", safetensors.torch.save(weights))
+    write_bytes(folder / "weights.safetensors", safetensors.torch.save(weights))
     if kernels := data.pipeline.kernels:
-        _write(folder / "sources.safetensors", safetensors.numpy.save({k: v.copy("C") for k, v in kernels.items()}))
+        write_bytes(
+            folder / "sources.safetensors",
+            safetensors.numpy.save({k: v.copy("C") for k, v in kernels.items()}),
+        )
 
     layout = data.pipeline.layout
     fitted = [data.items[index] for index in np.unique(data.subset("train", "val").source)]
@@ -55,15 +59,11 @@ def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataMod
         "regions": list(kernels),
         "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
         "training_signatures": sorted(
-            ({name: f"{s.signature[name]:x}" for name in marked if name in s.signature} for s in summaries), key=str
+            ({name: f"{s.signature[name]:x}" for name in marked if name in s.signature} for s in summaries),
+            key=str,
         ),
     }
     write_json(folder / "model.json", description, FORMAT_VERSION)
-
-
-def _write(path: Path, content: bytes) -> None:
-    with atomic(path) as scratch:
-        scratch.write_bytes(content)
 
 
 def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifier, EEGDataModule]:
@@ -71,7 +71,7 @@ def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifi
     description = read_json(folder / "model.json", FORMAT_VERSION)
     try:
         paths = [description[part]["class_path"] for part in ("model", "data")]
-        paths += filter(None, [description["model"]["init_args"].get("network")])
+        paths += map(network_path, filter(None, [description["model"]["init_args"].get("network")]))
         if foreign := [path for path in paths if not is_lesnet_class(path)]:
             if not trust_code:
                 raise InputError(
@@ -90,5 +90,7 @@ def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifi
         ordered = {name: kernels[name] for name in description["regions"]}
         data.pipeline = Pipeline(Layout(**description["layout"]), data.cleaning, ordered)
     except (OSError, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
-        raise InputError(f"{folder}: the model is incomplete or damaged ({error}). Copy the whole folder again.") from error
+        raise InputError(
+            f"{folder}: the model is incomplete or damaged ({error}). Copy the whole folder again."
+        ) from error
     return description, model.eval(), data

@@ -31,7 +31,7 @@ QUIET_DEFAULTS = {
 # Advice that doesn't apply: features are in memory, and metrics are gathered by index.
 LIGHTNING_ADVICE = (
     "does not have many workers|is smaller than the logging interval|sync_dist=True|DistributedSampler|"
-    "GPU available but not used|LeafSpec|srun` command is available|Experiment logs directory|`max_epochs` was not set"
+    "callbacks used to create the checkpoint|GPU available but not used|LeafSpec|srun` command is available|Experiment logs directory|`max_epochs` was not set"
 )
 
 
@@ -98,8 +98,13 @@ def start_ranks(config: Config) -> torch.device:
     """
     trainer = make_trainer(config, [], None)
     if trainer.world_size > 1 and rank_and_size()[1] == 1:
-        if type(trainer.strategy).__name__ != "DDPStrategy" or "Multiprocessing" in type(trainer.strategy.launcher).__name__:
-            raise InputError("Cross-validation on several devices needs --trainer.strategy ddp, from a script or shell.")
+        if (
+            type(trainer.strategy).__name__ != "DDPStrategy"
+            or "Multiprocessing" in type(trainer.strategy.launcher).__name__
+        ):
+            raise InputError(
+                "Cross-validation on several devices needs --trainer.strategy ddp, from a script or shell."
+            )
         with _as_input_error():
             fabric = Fabric(strategy="ddp", **placement(config["trainer"]))
         fabric.launch()

@@ -1,0 +1,128 @@
+"""Several configs, or a grid over config keys, on identical folds."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.api.runs import run_experiment
+from lesnet.data.ranks import rank_and_size
+from lesnet.errors import InputError, listing
+from lesnet.evaluation.bootstrap import COMPARED, paired_tests
+from lesnet.evaluation.predictions import to_csv
+from lesnet.progress import log
+from lesnet.report.run_page import write_comparison_page
+from lesnet.storage import write_text
+from lesnet.training.config import Config, resolve
+from lesnet.training.experiment import prepare
+from lesnet.training.flags import as_flags
+from lesnet.training.results import read_subjects, splits_csv
+from lesnet.training.run_folder import RunFolder
+from lesnet.training.runner import Execution, on_first_rank
+from lesnet.training.trainer import quiet_libraries, start_ranks
+
+
+def compare(
+    cohort: CohortLike,
+    out: str | Path,
+    configs: Sequence[str | Path],
+    *,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    **settings: Any,
+) -> dict[str, Any]:
+    """What `lesnet compare` does; returns the content of comparison.json.
+
+    `grid` maps config keys to values, as in {"data.window": [100, 200]}, and each config runs at every
+    combination. The other arguments are those of `cross_validate`.
+    """
+    flags = list(as_flags(settings | {"data.cohort": cohort_path(cohort)}))
+    folder = RunFolder(Path(out))
+    run_comparison(expand(configs, grid or {}, flags), folder, Execution(resume, jobs))
+    return on_first_rank(lambda: folder.read("comparison"))
+
+
+def expand(names: Sequence[str | Path], grid: Mapping[str, Sequence[Any]], flags: Sequence[str]) -> dict[str, Config]:
+    """Each cell's config, under a name that says what sets it apart."""
+    configs = {}
+    for name, values in product(names, product(*grid.values())):
+        cell = dict(zip(grid, values, strict=True))
+        title = Path(name).parent.name if Path(name).name == "config.yaml" else Path(name).stem
+        title = " ".join([title, *(f"{key.rpartition('.')[2]}={value}" for key, value in cell.items())])
+        if _folder_name(title).lower() in (_folder_name(other).lower() for other in configs):
+            raise InputError(f"Two models would be called {title}. Give each config its own name.")
+        configs[title] = resolve([name], [*flags, *as_flags(cell)])
+    if len(configs) < 2:
+        raise InputError("A comparison needs two configs or more, or a --grid.")
+    return configs
+
+
+def _folder_name(title: str) -> str:
+    return re.sub(r"[^\w=.-]", "_", title).lstrip(".") or "model"
+
+
+def run_comparison(configs: Mapping[str, Config], folder: RunFolder, execution: Execution) -> bool:
+    """True if this process wrote the comparison."""
+    runs = {name: RunFolder(folder.path / _folder_name(name)) for name in configs}
+
+    def check() -> None:
+        resumable = execution.resume and any(run.path.exists() for run in runs.values())
+        if not folder.is_empty() and not resumable:
+            raise InputError(f"{folder.path}: exists and is not empty. Choose a new --out, or continue with --resume.")
+        for name, run in runs.items():
+            run.check(configs[name], execution.resume)
+
+    with quiet_libraries():
+        device = start_ranks(next(iter(configs.values())))
+        on_first_rank(check)
+        experiments = {name: prepare(config, device) for name, config in configs.items()}
+        first, *others = experiments
+        design = {
+            name: (splits_csv(e), e.data.people.stratum.tolist(), e.data.spec.classes)
+            for name, e in experiments.items()
+        }
+        if differing := [name for name in others if design[name] != design[first]]:
+            raise InputError(
+                f"{listing(differing)} would not have the subjects, classes and folds of {first}. "
+                "Give all the same split, and leave out the subjects that one of them can't use."
+            )
+        for name, experiment in experiments.items():
+            log.info(f"Running {name}")
+            run_experiment(experiment, runs[name], execution)
+    if rank_and_size()[0] > 0:
+        return False
+    _write(folder, runs)
+    write_comparison_page(folder, runs[first])
+    return True
+
+
+def _write(folder: RunFolder, runs: Mapping[str, RunFolder]) -> None:
+    metrics = {name: run.read("metrics") for name, run in runs.items()}
+    scores = {name: values["subject"] for name, values in metrics.items()}
+    models = [
+        {
+            "name": name,
+            "folder": run.path.name,
+            "subject": scores[name],
+            "seconds": sum(metrics[name]["training"]["seconds"]),
+        }
+        for name, run in runs.items()
+    ]
+    tests = paired_tests({name: read_subjects(run)[0] for name, run in runs.items()}, scores)
+    shared = {
+        key: value for key, value in next(iter(metrics.values())).items() if key in ("leaky", "warning", "n_subjects")
+    }
+    folder.write("comparison", shared | {"models": models, "tests": tests})
+    header = ["model", *(f"{metric}{end}" for metric in COMPARED for end in ("", "_low", "_high")), "leaky"]
+    rows = (
+        [
+            name,
+            *(v for metric in COMPARED for v in (values[metric], *values["intervals"][metric])),
+            str(shared["leaky"]).lower(),
+        ]
+        for name, values in scores.items()
+    )
+    write_text(folder.path / "comparison.csv", to_csv(header, rows))

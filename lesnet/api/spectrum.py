@@ -1,0 +1,74 @@
+"""`lesnet spectrum`: the papers' statistics of a cohort, without any classifier."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from lesnet.data import EEGDataModule, TopomapDataModule
+from lesnet.data.eigenvalues import WindowDataModule
+from lesnet.data.topomaps import RGB_BANDS
+from lesnet.errors import InputError
+from lesnet.evaluation.group_tests import Correction, anova, correct
+from lesnet.evaluation.spectrum import analyse, describe_person
+from lesnet.models.base import first_of
+from lesnet.progress import log
+from lesnet.report.spectrum_page import write_spectrum_page
+from lesnet.training.config import data_arguments, resolve
+from lesnet.training.run_folder import RunFolder
+
+EIGENVALUE_SETTINGS = ("window", "run_length", "standardise")
+
+
+def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Correction) -> dict[str, Any]:
+    """`flags` are `--data.*` settings, as for the `les_nn` config."""
+    folder = RunFolder(out)
+    folder.require_empty()
+    arguments = data_arguments(resolve(["les_nn"], [*flags, f"--data.cohort={cohort}"]))
+    data = WindowDataModule(**arguments)
+    data.load()
+    labels, spec = _labels(data), data.spec
+    if np.bincount(labels).min() < 2:
+        raise InputError(f"{cohort}: tests between groups need two subjects or more in each.")
+    people = [describe_person(windows, data.window) for windows in _by_subject(data)]
+    study = analyse(people, labels, spec.classes, len(spec.channels), data.window)
+    notices = [
+        *data.inventory.cohort.notices,
+        *(f"Skipped {problem}" for problem in data.inventory.cohort.problems),
+    ]
+
+    maps = {}
+    shared = {key: value for key, value in arguments.items() if key not in EIGENVALUE_SETTINGS}
+    try:
+        for feature in ("fuzzy_entropy", "fft") if len(spec.positions) == len(spec.channels) else ():
+            maps[feature] = _maps(TopomapDataModule(feature=feature, **shared), correction)  # type: ignore[arg-type]
+    except InputError as error:
+        notices.append(f"No scalp maps: {error}")
+        log.warning(notices[-1])
+    study |= {"channels": spec.channels, "positions": spec.positions, "bands": list(RGB_BANDS), "maps": maps}
+    study |= {"correction": correction, "notices": notices}
+    folder.write("spectrum", study)
+    write_spectrum_page(study, out)
+    return study
+
+
+def _labels(data: EEGDataModule) -> np.ndarray:
+    return data.examples.label[first_of(data.examples.case)]
+
+
+def _by_subject(data: EEGDataModule) -> Iterator[Tensor]:
+    case = data.examples.case
+    return (data.examples.features(np.flatnonzero(case == number)) for number in range(case.max() + 1))
+
+
+def _maps(data: TopomapDataModule, correction: Correction) -> dict[str, Any]:
+    """Group means and corrected p-values, each (bands, channels)."""
+    data.load()
+    values, labels = (
+        np.array([trials.double().mean((0, 1)).numpy() for trials in _by_subject(data)]),
+        _labels(data),
+    )
+    means = {name: values[labels == k].mean(axis=0).tolist() for k, name in enumerate(data.spec.classes)}
+    return {"means": means, "p": correct(anova(values, labels), correction).tolist()}

@@ -1,0 +1,70 @@
+"""The entry point: runs a command, and turns what goes wrong into a message and an exit status."""
+
+import errno
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from lesnet.cli.parser import LIGHTNING_COMMANDS, build_parser
+from lesnet.errors import InputError
+from lesnet.progress import console, log
+
+OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+RESUME = "Finished folds and features are kept: `cv` and `compare` continue with --resume."
+
+
+class _Notices(logging.Handler):
+    """Prints above the progress bar, and each warning once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if text not in self.seen:
+            console.print(f"Warning: {text}" if record.levelno >= logging.WARNING else text)
+        self.seen.add(text)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    options, settings = parser.parse_known_args(arguments)
+    if settings and not options.takes_settings:
+        parser.error(f"unrecognized arguments: {' '.join(settings)}")
+    options.settings = settings
+    level, log.propagate = log.level, False
+    log.setLevel(logging.INFO)
+    log.addHandler(handler := _Notices())
+    try:
+        if options.command in LIGHTNING_COMMANDS:
+            import_module("lesnet.cli.lightning").run_lightning(options)
+        else:
+            getattr(import_module("lesnet.cli.commands"), options.command)(options)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except KeyboardInterrupt:
+        return _fail(f"Interrupted. {RESUME}", 130)
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        if error.errno in OUT_OF_SPACE:
+            return _fail(f"{error.strerror}. Free some space for the run folder and the cache. {RESUME}", 1)
+        if error.filename is None:
+            raise
+        return _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = True
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    console.print(f"lesnet: error: {message}")
+    return status
+
+
+def run() -> None:
+    sys.exit(main())

@@ -1,0 +1,145 @@
+"""The commands and their flags. Nothing heavy is imported here, so `--help` is instant."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from lesnet import __version__
+
+LIGHTNING_COMMANDS = {
+    "fit": "train once, with a fifth of the subjects kept for `test` (LightningCLI)",
+    "validate": "score a checkpoint on its validation subjects (LightningCLI)",
+    "test": "score a checkpoint on subjects it has not seen (LightningCLI)",
+    "predict": "print a checkpoint's probabilities for those subjects (LightningCLI)",
+}
+SETTINGS = """\
+Any config key is a flag as well:
+  --data.cohort COHORT    group folders, a cohort table or a BIDS root
+  --split SCHEME          kfold (default), loso, holdout, site; leaky_window is the papers' leaky split
+  --folds 5  --repeats 1  --seed_everything 0
+  --refit false           don't train and save a final model
+  --data.*  --model.*  --trainer.*
+                          such as --data.groups HC FES, --data.cleaning.notch 50, --trainer.devices 2
+`lesnet cv --config NAME --print_config` lists them all."""
+FILE_FLAGS: dict[str, dict[str, Any]] = {
+    "sfreq": {"type": float, "metavar": "HZ", "help": "sampling rate of matrix files"},
+    "channels": {"nargs": "+", "metavar": "NAME", "help": "channel names of matrix files, or a file of them"},
+    "montage": {"metavar": "NAME", "help": "montage name or file, for a numbered cap"},
+}
+COHORT_FLAGS: dict[str, dict[str, Any]] = FILE_FLAGS | {
+    "groups": {"nargs": "+", "metavar": "GROUP", "help": "groups to keep; NEW=A+B renames or merges"},
+    **{
+        key: {"nargs": "+", "metavar": "NAME", "help": f"{key} to keep"}
+        for key in ("conditions", "tasks", "sessions", "runs")
+    },
+    "label_column": {"metavar": "COLUMN", "help": "the column that holds the group"},
+    "encoding": {"metavar": "CODE_PAGE", "help": "of a table that isn't Unicode"},
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lesnet",
+        description="Classify clinical groups from resting-state EEG, validated on people the model has never seen. "
+        "For research, not for diagnosis.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lesnet {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, settings: str | None = None, **options: Any) -> argparse.ArgumentParser:
+        style = argparse.RawDescriptionHelpFormatter
+        sub = commands.add_parser(
+            name,
+            help=text,
+            description=text,
+            epilog=settings,
+            formatter_class=style,
+            allow_abbrev=False,
+            **options,
+        )
+        sub.set_defaults(takes_settings=bool(settings))
+        return sub
+
+    demo = command("demo", "compare two models on a simulated cohort")
+    demo.add_argument("--out", type=Path, metavar="DIR", help="default: lesnet-demo")
+    _simulate(command("simulate", "write a simulated cohort of EDF files"))
+    download = command("download", "fetch a public cohort and print its folder")
+    download.add_argument("name", choices=["moscow"])
+    download.add_argument("--out", type=Path, metavar="DIR", help="default: in the cache")
+
+    inspect = command("inspect", "show a cohort or a file, and every problem with it")
+    inspect.add_argument("source", type=Path, metavar="COHORT_OR_FILE")
+    _reading(inspect, COHORT_FLAGS)
+
+    cv = command("cv", "cross-validate a model by subject", SETTINGS)
+    cv.add_argument("--config", action="append", default=[], metavar="NAME_OR_YAML", help="default: les_weighted")
+    cv.add_argument("--print_config", action="store_true", help="print every setting and stop")
+    cv.add_argument("--fold", type=int, metavar="INDEX", help="train this one fit, as a job of an array")
+    _running(cv, required=False)
+    compare = command("compare", "cross-validate several models on identical folds", SETTINGS)
+    compare.add_argument("--configs", nargs="+", required=True, metavar="NAME_OR_YAML")
+    compare.add_argument("--grid", nargs="+", action="extend", default=[], metavar="KEY=A,B", help="sweep config keys")
+    _running(compare, required=True)
+
+    audit = command("audit", "check a run for leakage, chance and confounds")
+    audit.add_argument("run", type=Path, metavar="RUN_DIR")
+    audit.add_argument("--permutations", type=int, metavar="N", help="default: 99, or fewer for a slow model")
+    audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
+    spectrum = command(
+        "spectrum",
+        "random-matrix statistics of a cohort",
+        "It takes the --data.* flags of `cv`, such as --data.window 200.",
+    )
+    spectrum.add_argument("cohort", type=Path, metavar="COHORT")
+    spectrum.add_argument("--out", type=Path, required=True, metavar="DIR")
+    spectrum.add_argument("--correction", choices=["fdr", "bonferroni"], default="fdr", help="of the scalp maps")
+
+    classify = _with_model(command("classify", "apply a saved model to new recordings"))
+    classify.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING")
+    _reading(classify, FILE_FLAGS)
+    score = _with_model(command("score", "score a saved model on a second, labelled cohort"))
+    score.add_argument("cohort", type=Path, metavar="COHORT")
+    score.add_argument("--out", type=Path, metavar="DIR", help="also write predictions.csv and metrics.json here")
+    _reading(score, COHORT_FLAGS)
+    for key in ("skip_bad_files", "drop_duplicates"):
+        score.add_argument(
+            f"--data.{key}", dest=key, nargs="?", const="true", choices=["true", "false"], help="as for cv"
+        )
+
+    command("cache", "list or clear the feature cache").add_argument("action", nargs="?", choices=["list", "clear"])
+    for name, text in LIGHTNING_COMMANDS.items():
+        stock = command(name, text, SETTINGS, add_help=False)
+        stock.add_argument("--config", "-c", action="append", default=[])
+        stock.add_argument("--ckpt_path")
+    return parser
+
+
+def _simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", type=Path, metavar="DIR")
+    parser.add_argument("--subjects", type=int, default=40, help="in all groups together (default: 40)")
+    parser.add_argument("--groups", nargs="+", default=["HC", "FES"], help="default: HC FES")
+    parser.add_argument("--effect", type=float, default=1.0, help="size of the group effect; 0 for none (default: 1)")
+    parser.add_argument("--channels", type=int, default=19, help="default: 19")
+    parser.add_argument("--sfreq", type=float, default=250, help="in Hz (default: 250)")
+    parser.add_argument("--seconds", type=float, default=60, help="default: 60")
+    parser.add_argument("--seed", type=int, default=0, help="default: 0")
+    parser.add_argument("--conditions", nargs="+", default=[], metavar="EO|EC", help="one recording for each")
+
+
+def _running(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument("--out", type=Path, required=required, metavar="DIR", help="a new folder for the results")
+    parser.add_argument("--resume", action="store_true", help="continue the run in --out")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="folds to train side by side")
+
+
+def _reading(parser: argparse.ArgumentParser, flags: dict[str, dict[str, Any]]) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    for key, options in flags.items():
+        parser.add_argument(f"--data.{key}", dest=key, **options)
+
+
+def _with_model(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser.add_argument("model", type=Path, metavar="MODEL_DIR")
+    parser.add_argument("--trust_code", action="store_true", help="allow importing a class from outside lesnet")
+    return parser

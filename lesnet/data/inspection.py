@@ -1,0 +1,47 @@
+"""What `lesnet inspect` shows: every recording, and every problem at once."""
+
+from pathlib import Path
+from typing import Any
+
+from lesnet.data.inventory import reconcile
+from lesnet.data.selection import Selection
+from lesnet.errors import raise_all
+
+SHORT_SECONDS = 2
+
+
+def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
+    """An error is raised only if no recording can be read."""
+    inventory = selection.inventory(source)
+    cohort = inventory.cohort
+    if not cohort.entries:
+        raise_all([*cohort.conflicts, *cohort.problems] or [f"{source}: no recording is left after the filters."])
+    recordings = [
+        {
+            "path": str(entry.path),
+            "subject": entry.subject,
+            "group": entry.group or None,
+            "condition": entry.value("condition") or None,
+            **{key: getattr(summary, key) for key in ("sfreq", "n_samples", "channels", "flat", "clipped")},
+            "usable_seconds": summary.seconds,
+            "microvolts": summary.amplitude * 1e6,
+        }
+        for entry in cohort.entries
+        for summary in [inventory.summaries[entry.path]]
+    ]
+    short = [
+        f"{path}: only {summary.seconds:.2g} s of usable signal, too short for most models."
+        for path, summary in inventory.summaries.items()
+        if summary.seconds < SHORT_SECONDS
+    ]
+    groups = {entry.group for entry in cohort.entries}
+    if len(groups) < 2 and len(recordings) > 1:
+        cohort.conflicts.append(
+            f"{source}: {'only one group' if any(groups) else 'no groups'}, and `cv` needs two or more."
+        )
+    copies = inventory.duplicate_problems()
+    reconcile(inventory, None, None, None)
+    return {
+        "recordings": recordings,
+        "warnings": [*cohort.conflicts, *cohort.problems, *copies, *short, *cohort.notices],
+    }

@@ -1,0 +1,52 @@
+"""A fold's settings, scores and figures, added to its TensorBoard folder."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from torch.utils.tensorboard import SummaryWriter
+
+from lesnet.evaluation.metrics import score
+from lesnet.evaluation.predictions import Predictions
+from lesnet.report import explanation_plots, performance_plots
+from lesnet.report.page import drawing
+from lesnet.training.results import LEAKY_WARNING
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, prefix if key == "init_args" else f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value if isinstance(value, int | float) else str(value)
+
+
+def log_fold(
+    folder: Path,
+    config: dict[str, Any],
+    classes: list[str],
+    tested: Predictions | None,
+    explanation: dict[str, Any],
+) -> None:
+    with SummaryWriter(str(folder)) as writer, drawing():
+        figures, scores = {}, {}
+        if tested is not None:
+            metrics = score(tested, classes)
+            scores = {f"test/subject_{key}": value for key, value in metrics.items() if isinstance(value, float)}
+            figures["test/confusion_matrix"] = performance_plots.confusion(metrics["confusion_matrix"], classes)
+            figures["test/roc"] = performance_plots.roc(tested, classes)
+        if function := explanation.get("test_function"):
+            figures["model/test_function"] = explanation_plots.learnt_function(function)
+        if frames := explanation.get("frames"):
+            figures["model/frames"] = explanation_plots.frames(frames)
+        for tag, figure in figures.items():
+            # Fixed margins: a computed layout would take longer than fitting the fold.
+            figure.set_layout_engine(None)
+            figure.subplots_adjust(left=0.2, bottom=0.16, right=0.97, top=0.97)
+            (image := FigureCanvasAgg(figure)).draw()
+            writer.add_image(tag, np.asarray(image.buffer_rgba())[..., :3], dataformats="HWC")
+        if config["split"] == "leaky_window":
+            writer.add_text("warning", LEAKY_WARNING)
+        writer.add_hparams(dict(_flat(config)), scores, run_name=".")

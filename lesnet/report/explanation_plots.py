@@ -1,0 +1,93 @@
+"""Figures of what a model has learnt."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal, scalp, scalp_points
+from lesnet.report.page import Plot
+
+
+def learnt_function(function: Mapping[str, Any]) -> Figure:
+    figure, axes = canvas(xscale="log", ylabel="φ(x)")
+    axes.plot(function["x"], function["phi"], color=colour(0))
+    axes.set_xlabel(f"x: {function['x_label']}", fontsize="small")
+    return figure
+
+
+def bars(values: Mapping[str, float], label: str) -> Figure:
+    figure, axes = canvas(xlabel=label)
+    axes.barh(list(values), list(values.values()), color=colour(0))
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.invert_yaxis()
+    return figure
+
+
+def patterns(by_band: Mapping[str, Sequence[float]], spec: Mapping[str, Any]) -> Figure:
+    """Scalp maps, or a channels x bands image for channels without positions."""
+    limit = float(np.abs(list(by_band.values())).max()) or 1.0
+    if (points := scalp_points(spec["channels"], spec["positions"])) is None:
+        figure, axes = canvas(size=(WIDE, 3.4))
+        image = axes.imshow(list(by_band.values()), cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+        axes.set_yticks(range(len(by_band)), list(by_band))
+        axes.set_xticks(range(len(spec["channels"])), map(literal, spec["channels"]), rotation=90, fontsize=7)
+    else:
+        rows = -(-len(by_band) // 5)
+        figure, axes = canvas(rows, 5, (WIDE, 2.1 * rows))
+        for one in axes[len(by_band) :]:
+            one.set_visible(False)
+        for one, (band, values) in zip(axes, by_band.items(), strict=False):
+            image = scalp(one, values, points, cmap="RdBu_r", vlim=(-limit, limit))
+            one.set_title(band)
+    figure.colorbar(image, ax=axes, shrink=0.7, label="log power per SD of the score")
+    return figure
+
+
+def frames(by_class: Mapping[str, Any]) -> Figure:
+    figure, panels = canvas(len(by_class), 1, (WIDE, 1.9 * len(by_class)), xticks=[], yticks=[])
+    for axes, (name, images) in zip(panels, by_class.items(), strict=True):
+        axes.imshow(np.concatenate(np.array(images, np.uint8), axis=1))
+        axes.set_ylabel(literal(name))
+    return figure
+
+
+def tsne(embeddings: np.ndarray, labels: np.ndarray, classes: Sequence[str]) -> Figure:
+    from sklearn.manifold import TSNE
+
+    perplexity = min(30, (len(embeddings) - 1) / 3)
+    points = TSNE(perplexity=perplexity, init="random", max_iter=500, random_state=0).fit_transform(embeddings)
+    figure, axes = canvas(xticks=[], yticks=[], xlabel="t-SNE 1", ylabel="t-SNE 2")
+    for k, name in enumerate(classes):
+        axes.scatter(*points[labels == k].T, s=14, color=colour(k), alpha=0.7, label=literal(name))
+    axes.legend(frameon=False)
+    return figure
+
+
+def small_plots(explanation: Mapping[str, Any]) -> list[Plot]:
+    plots = []
+    if function := explanation.get("test_function"):
+        weights = dict(zip(function["basis"], function["weights"], strict=True))
+        plots.append(Plot("test_function", "The learnt test function.", learnt_function(function)))
+        plots.append(Plot("basis_weights", function["note"], bars(weights, "Weight of the basis function")))
+    if contributions := explanation.get("contributions"):
+        caption = "Each band's share in separating training subjects, each scored by a fit that left them out."
+        plots.append(Plot("band_contributions", caption, bars(contributions, "Share of the separation")))
+    return plots
+
+
+def wide_plots(explanation: Mapping[str, Any], spec: Mapping[str, Any]) -> list[Plot]:
+    plots = []
+    for number, (name, by_band) in enumerate(explanation.get("patterns", {}).items(), start=1):
+        caption = f"Haufe-transformed patterns: red is where band power rises with the score for {name}."
+        plots.append(Plot(f"patterns_{number}", caption, patterns(by_band, spec)))
+    if images := explanation.get("frames"):
+        plots.append(
+            Plot(
+                "frames",
+                "One trial of each class. Theta, alpha and beta are red, green and blue.",
+                frames(images),
+            )
+        )
+    return plots

@@ -1,0 +1,137 @@
+"""Figures of how well a model did."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import roc_curve
+
+from lesnet.evaluation.predictions import Predictions
+from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal
+from lesnet.report.tables import METRIC_NAMES
+
+
+def _shown(classes: Sequence[str]) -> Sequence[int]:
+    return range(len(classes)) if len(classes) > 2 else [1]
+
+
+def roc(rows: Predictions, classes: Sequence[str]) -> Figure:
+    figure, axes = canvas(xlabel="False positive rate", ylabel="Sensitivity")
+    axes.plot([0, 1], [0, 1], ":", color=GREY)
+    repeats = rows.by("repeat")
+    for k in _shown(classes):
+        for number, one in enumerate(repeats):
+            if 0 < (one.label == k).sum() < len(one.label):
+                x, y, _ = roc_curve(one.label == k, one.probabilities[:, k])
+                label = None if number else literal(classes[k])
+                axes.plot(x, y, color=colour(k), alpha=1 if len(repeats) == 1 else 0.5, label=label)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def confusion(matrix: Sequence[Sequence[float]], classes: Sequence[str]) -> Figure:
+    figure, axes = canvas(xlabel="Predicted", ylabel="True")
+    counts = np.array(matrix)
+    shares = counts / counts.sum(axis=1, keepdims=True).clip(min=1e-9)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        ink = "white" if shares[row, column] > 0.6 else "black"
+        axes.text(column, row, f"{round(count, 1):g}", ha="center", va="center", color=ink)
+    names = [literal(name) for name in classes]
+    axes.set(xticks=range(len(names)), xticklabels=names, yticks=range(len(names)), yticklabels=names)
+    return figure
+
+
+def calibration(rows: Predictions, classes: Sequence[str]) -> Figure:
+    figure, axes = canvas(xlabel="Predicted probability", ylabel="Observed share")
+    axes.plot([0, 1], [0, 1], ":", color=GREY)
+    for k in _shown(classes):
+        observed, predicted = calibration_curve(rows.label == k, rows.probabilities[:, k].clip(0, 1), n_bins=5)
+        axes.plot(predicted, observed, "o-", color=colour(k), label=literal(classes[k]))
+    axes.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def _strip(axes: Any, groups: Mapping[str, Sequence[float]]) -> None:
+    jitter = np.random.default_rng(0)
+    for k, values in enumerate(groups.values()):
+        axes.scatter(k + jitter.uniform(-0.2, 0.2, len(values)), values, s=16, color=colour(k), alpha=0.7)
+    axes.set(
+        xticks=range(len(groups)),
+        xticklabels=[literal(name) for name in groups],
+        xlim=(-0.6, len(groups) - 0.4),
+    )
+
+
+def fold_spread(folds: Sequence[Mapping[str, Any]]) -> Figure:
+    figure, axes = canvas(ylabel="Value in one fold", ylim=(-0.03, 1.03))
+    keys = "auroc", "balanced_accuracy"
+    _strip(axes, {METRIC_NAMES[key]: [fold[key] for fold in folds if fold[key] is not None] for key in keys})
+    return figure
+
+
+def subject_probabilities(labels: np.ndarray, probabilities: np.ndarray, classes: Sequence[str]) -> Figure:
+    """`probabilities` is (subjects, classes)."""
+    binary = len(classes) == 2
+    title = f"Probability of {literal(classes[1]) if binary else 'the true class'}"
+    figure, axes = canvas(xlabel="True class", ylabel=title, ylim=(-0.03, 1.03))
+    axes.axhline(1 / len(classes), linestyle=":", color=GREY)
+    _strip(
+        axes,
+        {name: probabilities[labels == k, 1 if binary else k].tolist() for k, name in enumerate(classes)},
+    )
+    return figure
+
+
+def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
+    figure, axes = canvas(xlabel="Epoch", ylabel="Loss")
+    for k, (key, name) in enumerate({"train/loss": "training", "val/loss": "validation"}.items()):
+        curves = [
+            [epoch.get(key, np.nan) for epoch in history] for history in histories if history and key in history[-1]
+        ]
+        for number, curve in enumerate(curves):
+            axes.plot(
+                range(1, len(curve) + 1),
+                curve,
+                ".-",
+                markersize=3,
+                color=colour(k),
+                alpha=0.5,
+                label=None if number else name,
+            )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(frameon=False)
+    return figure
+
+
+def accuracy_by_seconds(curve: Sequence[Mapping[str, float]]) -> Figure:
+    figure, axes = canvas(xlabel="Seconds of EEG heard", ylabel="Voted accuracy", xscale="log", ylim=(0, 1.03))
+    axes.plot([point["seconds"] for point in curve], [point["accuracy"] for point in curve], "o-", color=colour(0))
+    axes.xaxis.set_major_formatter(ScalarFormatter())
+    return figure
+
+
+def null_distribution(chance: Mapping[str, Any]) -> Figure:
+    figure, axes = canvas(xlabel="AUROC", ylabel="Shuffles", xlim=(0, 1.02))
+    axes.hist(chance["null_auroc"], np.linspace(0, 1, 31), color=GREY, label="shuffled labels")
+    axes.axvline(chance["observed_auroc"], color=colour(1), linewidth=2, label="true labels")
+    axes.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def comparison(models: Sequence[Mapping[str, Any]]) -> Figure:
+    models = sorted(models, key=lambda model: model["subject"]["auroc"])
+    figure, panels = canvas(1, 2, (WIDE, 1.2 + 0.35 * len(models)), ylim=(-0.6, len(models) - 0.4))
+    for axes, metric in zip(panels, ("auroc", "balanced_accuracy"), strict=True):
+        for row, model in enumerate(models):
+            axes.plot(model["subject"]["intervals"][metric], [row, row], color=colour(0))
+            axes.plot(model["subject"][metric], row, "o", color=colour(0))
+        chance = 0.5 if metric == "auroc" else 1 / len(models[0]["subject"]["per_class"])
+        axes.axvline(chance, linestyle=":", color=GREY)
+        axes.set(xlabel=METRIC_NAMES[metric], yticks=[])
+    panels[0].set_yticks(range(len(models)), [literal(model["name"]) for model in models])
+    return figure

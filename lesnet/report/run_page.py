@@ -1,0 +1,207 @@
+"""The report of a run, or of a comparison, drawn from its folder alone."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lesnet.evaluation.bootstrap import RESAMPLES
+from lesnet.evaluation.predictions import Predictions
+from lesnet.models.base import first_of, vote
+from lesnet.report import explanation_plots as learnt
+from lesnet.report import performance_plots as plots
+from lesnet.report import tables
+from lesnet.report.page import Page, Plot, Section, write_page
+from lesnet.report.tables import Table
+from lesnet.training.folds import FoldResult
+from lesnet.training.results import LEAKY_WARNING, read_subjects
+from lesnet.training.run_folder import RunFolder
+
+STAMP = "Leaky split"
+MOST_CURVES = 25
+
+
+def model_name(config: Mapping[str, Any]) -> str:
+    settings = config["model"].get("init_args", {})
+    named = settings.get("network", config["model"]["class_path"])
+    name = (named if isinstance(named, str) else named["class_path"]).rpartition(".")[2]
+    return f"{name} ({settings['estimator']})" if "estimator" in settings else name
+
+
+def write_run_page(folder: RunFolder) -> Path:
+    run, metrics = folder.read("run"), folder.read("metrics")
+    results = [result for name in run["folds"][:MOST_CURVES] if (result := folder.result(name))]
+    sections = [
+        *([_audit(folder.read("audit"))] if folder.has("audit") else []),
+        _cohort(run),
+        _performance(metrics, *read_subjects(folder), results),
+        *_explanation(run, folder.result("final"), results),
+        Section("Methods", [_methods(run, metrics)]),
+    ]
+    warnings = [LEAKY_WARNING] * metrics["leaky"]
+    if folder.has("audit") and any(row["flagged"] for row in folder.read("audit")["confounds"]):
+        warnings.append(tables.audit_findings(folder.read("audit"))[-1])
+    title = f"{model_name(run['config'])}: {' against '.join(reversed(metrics['classes']))}"
+    page = Page(title, tables.verdict(metrics, run["config"]), sections, warnings)
+    return write_page(page, folder.path, STAMP * metrics["leaky"])
+
+
+def _audit(audit: Mapping[str, Any]) -> Section:
+    caption = "The AUROC with the true labels, and with labels shuffled between subjects."
+    null = [Plot("permutations", caption, plots.null_distribution(audit["chance"]))] if audit["chance"]["count"] else []
+    return Section(
+        "Can this number be believed?",
+        tables.audit_findings(audit),
+        [tables.confound_table(audit)],
+        plots=null,
+    )
+
+
+def _cohort(run: Mapping[str, Any]) -> Section:
+    spec = run["spec"]
+    header = [
+        "Group",
+        "Subjects",
+        "Recordings",
+        "Median seconds",
+        "Median SD, µV",
+        "Rejected",
+        "Channels interpolated",
+        "Components removed",
+    ]
+    rows = [
+        [
+            group["name"],
+            *(f"{group[key]:.0f}" for key in ("subjects", "recordings", "median_seconds")),
+            f"{group['median_microvolts']:.3g}",
+            f"{group['rejected_share']:.1%}",
+            f"{group['interpolated_channels']:.1f}",
+            ", ".join(f"{count:.1f} {kind}" for kind, count in group["removed_components"].items()) or "0",
+        ]
+        for group in run["groups"]
+    ]
+    text = [
+        f"{len(spec['channels'])} channels at {spec['sfreq']:g} Hz: {', '.join(spec['channels'])}.",
+        "What cleaning removed is given as the mean of a recording. If it differs between groups, it is a confound.",
+    ]
+    points = [*run["notices"], *(f"Skipped {problem}" for problem in run["skipped"])]
+    return Section("Cohort and data quality", text, [Table(header, rows)], points)
+
+
+def _performance(metrics: Mapping[str, Any], rows: Predictions, names: list[str], results: list[FoldResult]) -> Section:
+    classes = metrics["classes"]
+    case = np.unique(rows.subject * len(classes) + rows.label, return_inverse=True)[1]
+    people, means = rows.take(first_of(case)), vote(rows.probabilities, case)
+    listed = [
+        [names[subject], classes[label], classes[mean.argmax()], *(f"{p:.3f}" for p in mean)]
+        for subject, label, mean in zip(people.subject, people.label, means, strict=True)
+    ]
+    figures = [
+        Plot("roc", "ROC curve by subject, one line a repeat.", plots.roc(rows, classes)),
+        Plot(
+            "confusion",
+            "Subjects in an average repeat.",
+            plots.confusion(metrics["subject"]["confusion_matrix"], classes),
+        ),
+        Plot(
+            "calibration",
+            f"Calibration (Brier score {metrics['subject']['brier']:.3f}). Training weighs all classes alike, "
+            "so a rare class lies below the diagonal.",
+            plots.calibration(rows, classes),
+        ),
+        Plot("folds", "The spread over folds.", plots.fold_spread(metrics["folds"])),
+        Plot(
+            "subjects",
+            "Each subject, averaged over repeats.",
+            plots.subject_probabilities(people.label, means, classes),
+        ),
+    ]
+    if any(histories := [result.details["history"] for result in results]):
+        figures.append(Plot("learning_curves", "Learning curves, one line a fold.", plots.learning_curves(histories)))
+    if len(curve := metrics["accuracy_by_seconds"]) > 1:
+        figures.append(Plot("seconds", "Accuracy from a recording's first seconds.", plots.accuracy_by_seconds(curve)))
+    everyone = Table(
+        ["Subject", "Group", "Predicted", *(f"p({name})" for name in classes)], listed, "Every subject", True
+    )
+    shown = [tables.metrics_table(metrics), tables.class_table(metrics), everyone]
+    return Section("Performance", [tables.positive_text(metrics)], shown, plots=figures)
+
+
+def _explanation(run: Mapping[str, Any], final: FoldResult | None, results: list[FoldResult]) -> list[Section]:
+    if not results:
+        return []
+    first = results[0]
+    explanation = (final or first).details["explanation"]
+    figures = [*learnt.small_plots(explanation), *learnt.wide_plots(explanation, run["spec"])]
+    text = [f"From the model {'fitted to all subjects' if final else 'of the first fold'}."] * bool(figures)
+    if len(first.embeddings) >= 5 and np.ptp(first.embeddings, axis=0).any():
+        figure = learnt.tsne(first.embeddings, first.embedded_labels, run["spec"]["classes"])
+        figures.append(Plot("tsne", "t-SNE of the embeddings of the first fold's held-out examples.", figure))
+    return [Section("What the model learnt", text, plots=figures)] if figures else []
+
+
+def _cleaning(settings: Mapping[str, Any]) -> str:
+    low, high = (f"{settings[key]:g} Hz" if settings[key] else "open" for key in ("l_freq", "h_freq"))
+    steps = {
+        f"a {settings['notch'] or 0:g} Hz notch": settings["notch"],
+        f"a zero-phase {settings['filter'].upper()} filter ({low} to {high})": settings["l_freq"] or settings["h_freq"],
+        "interpolation of detected bad channels": settings["find_bad_channels"],
+        "ICA with ICLabel": settings["ica"],
+        f"the {str(settings['reference']).replace('_', '-')} reference": settings["reference"],
+        f"rejection of seconds over {settings['reject'] or 0:g} robust SDs": settings["reject"],
+    }
+    return ", ".join(step for step, used in steps.items() if used) or "no filter"
+
+
+def _methods(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:
+    config = run["config"]
+    versions = ", ".join(f"{name} {version}" for name, version in run["versions"].items())
+    isolation = "Scaling, tuning, calibration and early stopping used no test subject. " * (not metrics["leaky"])
+    return (
+        f"Each recording was processed with {_cleaning(config['data']['init_args']['cleaning'])}, at "
+        f"{run['spec']['sfreq']:g} Hz. {model_name(config)} was evaluated on the features of "
+        f"{config['data']['class_path'].rpartition('.')[2]} in {tables.scheme_text(config)}, with seed "
+        f"{config['seed_everything']}. {isolation}Classes and subjects were weighted equally, and a subject's probability "
+        "is the mean over their examples. Metrics pool a repeat's folds and are averaged over repeats. Intervals are "
+        f"percentiles of {RESAMPLES} stratified bootstrap resamples of subjects, with relatives together. "
+        f"Software: {versions}. config.yaml holds every setting."
+    )
+
+
+def write_comparison_page(folder: RunFolder, first: RunFolder) -> Path:
+    comparison, run = folder.read("comparison"), first.read("run")
+    table, leaky = tables.comparison_table(comparison), first.read("metrics")["leaky"]
+    verdict = (
+        f"{table.rows[0][0]} has the highest AUROC, {table.rows[0][1]} with its 95% interval, on "
+        f"{comparison['n_subjects']} subjects in {tables.scheme_text(run['config'])}. The best of "
+        f"{len(table.rows)} is an optimistic estimate, since it was picked on these subjects."
+    )
+    pairs = [
+        [
+            f"{test['first']} less {test['second']}",
+            tables.METRIC_NAMES[test["metric"]],
+            tables.estimate(test["difference"], test["interval"], "+.3f"),
+            *(tables.number(test[key], ".2g") for key in ("p", "p_holm")),
+        ]
+        for test in comparison["tests"]
+    ]
+    methods = (
+        "All models ran on identical folds. Differences are tested on the same bootstrap resamples of subjects, and "
+        "p is corrected over all pairs by Holm's method. The tests cover the choice of test subjects, not of training "
+        f"subjects. Seed {run['config']['seed_everything']}; {', '.join(map(' '.join, run['versions'].items()))}."
+    )
+    models = Section(
+        "Models",
+        ["Each model has its own run and report in a subfolder."],
+        [table, Table(["Pair", "Metric", "Difference", "p", "Holm p"], pairs, "Every pair", folded=True)],
+        plots=[
+            Plot(
+                "comparison",
+                "Subject-level metrics with 95% intervals.",
+                plots.comparison(comparison["models"]),
+            )
+        ],
+    )
+    page = Page("Comparison", verdict, [models, _cohort(run), Section("Methods", [methods])], [LEAKY_WARNING] * leaky)
+    return write_page(page, folder.path, STAMP * leaky)

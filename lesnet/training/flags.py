@@ -1,0 +1,75 @@
+"""Overrides as people type them, put in the form that jsonargparse reads without surprises."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lesnet.errors import InputError
+
+SECTIONS = ("model", "data", "trainer", "cleaning", "sources")
+LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions")
+PATHS = ("cohort", "montage", "head", "atlas", "trans")
+
+
+def as_flags(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """{"data.window": 500} or {"data": {"window": 500}} as command-line flags."""
+    for key, value in overrides.items():
+        if isinstance(value, Mapping) and key.rpartition(".")[2] in (*SECTIONS, "init_args"):
+            yield from as_flags(value, f"{prefix}{key}.")
+        else:
+            yield f"--{prefix}{key}={value if isinstance(value, str | Path) else json.dumps(value, default=str)}"
+
+
+def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
+    """["data.window=100,200"] as {"data.window": ["100", "200"]}. A comma inside brackets parts nothing."""
+    if malformed := [axis for axis in axes if not re.fullmatch(r"[\w.]+=.+", axis)]:
+        raise InputError(f"--grid {malformed[0]}: write it as KEY=VALUE,VALUE, such as data.window=100,200.")
+    return {key: re.split(r",(?![^\[]*\])", values) for key, values in (axis.split("=", 1) for axis in axes)}
+
+
+def normalise(arguments: Sequence[str]) -> list[str]:
+    """Gather the `--model.*` and `--data.*` flags into one config, after all other flags.
+
+    jsonargparse would turn a nested null into the text "None", `01` into 1 and a path with a colon into a
+    mapping. Here a list may also be several words, and a switch needs no `true`.
+    """
+    groups: list[list[str]] = []
+    for word in arguments:
+        if word.startswith("--") or not groups:
+            groups.append(word.split("=", 1) if word.startswith("--") else [word])
+        else:
+            groups[-1].append(word)
+    rest: list[str] = []
+    settings: dict[str, Any] = {}
+    for flag, *words in groups:
+        section, *keys = flag.removeprefix("--").split(".")
+        if section not in ("model", "data") or keys in ([], ["class_path"], ["init_args"]):
+            rest += [f"{flag}={words[0]}", *words[1:]] if words and flag.startswith("--") else [flag, *words]
+            continue
+        *parents, key = section, "init_args", *keys[keys[0] == "init_args" :]
+        node = settings
+        for parent in parents:
+            if not isinstance(node.get(parent), dict):
+                node[parent] = {}
+            node = node[parent]
+        node[key] = _value(key, words or ["true"], typed="network" in keys)
+    return [*rest, f"--config={json.dumps(settings, default=str)}"] if settings else rest
+
+
+def _value(key: str, words: list[str], typed: bool) -> Any:
+    """Scalars stay text, for the setting's own type to convert. A network's arguments have no known type."""
+    text = words[0]
+    if len(words) > 1:
+        return words if key not in PATHS else " ".join(words)
+    if text == "null":
+        return None
+    if key not in PATHS and (typed or text.startswith(("[", "{"))):
+        try:
+            return yaml.load(text, yaml.BaseLoader if key in (*LISTS, "annotations") else yaml.SafeLoader)
+        except yaml.YAMLError:
+            return text
+    return text

@@ -1,0 +1,73 @@
+"""What the same pipeline scores when the labels are shuffled between subjects."""
+
+import copy
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lesnet.data import EEGDataModule
+from lesnet.data.catalogue import examples_of, people_of
+from lesnet.errors import InputError
+from lesnet.evaluation.metrics import score
+from lesnet.progress import log, stage
+from lesnet.training.experiment import Experiment, draw_splits
+from lesnet.training.folds import train_fold
+from lesnet.training.results import voted, window_predictions
+
+# Left to itself, the test takes the first count that fits its seconds. 19 is the least that can reach p = 0.05.
+BUDGETS = ((99, 300), (39, 300), (19, 1800))
+ATTEMPTS = 100
+
+
+def shuffled(data: EEGDataModule, rng: np.random.Generator) -> EEGDataModule:
+    """Families of one size trade labels. Where the target varies within subjects, it is shuffled within them."""
+    people, labels = data.people, np.array([item.label for item in data.items])
+    subject = np.searchsorted(people.names, [item.subject for item in data.items])
+    if set(people.stratum) <= set(data.spec.classes):
+        families = [np.flatnonzero(people.family == family) for family in np.unique(people.family)]
+        donor = np.arange(len(people.names))
+        for size in sorted({len(family) for family in families}):
+            alike = np.array([family for family in families if len(family) == size])
+            donor[alike] = rng.permuted(rng.permutation(alike), axis=1)
+        labels = people.stratum[donor][subject]
+    else:
+        for person in range(len(people.names)):
+            labels[subject == person] = rng.permutation(labels[subject == person])
+    result = copy.copy(data)
+    result.items = [replace(item, label=str(label)) for item, label in zip(data.items, labels, strict=True)]
+    result.people = people_of(result.items)
+    result.examples = examples_of(result.items, result.people, data.spec.classes)
+    return result
+
+
+def _shuffled_auroc(experiment: Experiment, rng: np.random.Generator) -> float:
+    for _ in range(ATTEMPTS):
+        data = shuffled(experiment.data, rng)
+        try:
+            splits = draw_splits(data, replace(experiment.plan, repeats=1))
+        except InputError:  # this shuffle left a training fold without a class
+            continue
+        results = [result for split in splits if (result := train_fold(experiment.config, data, split)[1])]
+        return score(voted(window_predictions(data.examples, splits, results)), data.spec.classes)["auroc"]
+    raise InputError("Shuffled labels keep leaving a fold without a class. Audit with --permutations 0.")
+
+
+def permutation_test(experiment: Experiment, observed: float, seconds_each: float, count: int | None) -> dict[str, Any]:
+    """`observed` is the AUROC of one repeat, since each shuffle is cross-validated once."""
+    if count is None:
+        count = next((number for number, budget in BUDGETS if number * seconds_each <= budget), 0)
+    result = {"observed_auroc": observed, "count": count, "estimated_seconds_each": seconds_each}
+    if not count:
+        return result
+    log.info(f"Refitting on {count} shuffles of the labels: about {count * seconds_each / 60:.1f} min.")
+    started, null = time.perf_counter(), []
+    with stage("Shuffled labels", count) as progress:
+        for number in range(count):
+            null.append(
+                _shuffled_auroc(experiment, np.random.default_rng([experiment.plan.seed_everything, number, 1]))
+            )
+            progress.advance()
+    p = (1 + sum(value >= observed - 1e-9 for value in null)) / (1 + count)
+    return result | {"null_auroc": null, "p": p, "seconds": time.perf_counter() - started}
