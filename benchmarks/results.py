@@ -26,7 +26,9 @@ def main(cohort: Path, out: Path) -> None:
     def metrics(split: str, name: str) -> dict:
         return json.loads((out / split / name / "metrics.json").read_text())
 
-    print("| Config | AUROC | Balanced accuracy | Window accuracy | Leaky window accuracy | Leaky AUROC | Steps | CPU s |")
+    print(
+        "| Config | AUROC | Balanced accuracy | Window accuracy | Leaky window accuracy | Leaky AUROC | Steps | CPU s |"
+    )
     print("|---" * 8 + "|")
     for name in sorted(names, key=lambda name: -metrics("honest", name)["subject"]["auroc"]):
         honest = metrics("honest", name)

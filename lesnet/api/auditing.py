@@ -6,7 +6,6 @@ from typing import Any
 from lesnet.errors import InputError
 from lesnet.evaluation.metrics import score
 from lesnet.progress import log
-from lesnet.report.board import log_fold
 from lesnet.report.run_page import write_run_page
 from lesnet.training.config import Config, resolve
 from lesnet.training.confounds import check_confounds
@@ -57,7 +56,7 @@ def _other_split(config: Config, scheme: str, folder: RunFolder) -> tuple[Experi
     if inner.has("run"):  # it may name the place that the cohort has since left
         config["data"] = inner.read("run")["config"]["data"]
     log.info(f"Running the same model under the {scheme} split.")
-    run_folds(experiment, inner, Execution(resume=True), log_fold)
+    run_folds(experiment, inner, Execution(resume=True), None)
     return experiment, inner
 
 

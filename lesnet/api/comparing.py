@@ -47,7 +47,7 @@ def compare(
 
 def expand(names: Sequence[str | Path], grid: Mapping[str, Sequence[Any]], flags: Sequence[str]) -> dict[str, Config]:
     """Each cell's config, under a name that says what sets it apart."""
-    configs = {}
+    configs: dict[str, Config] = {}
     for name, values in product(names, product(*grid.values())):
         cell = dict(zip(grid, values, strict=True))
         title = Path(name).parent.name if Path(name).name == "config.yaml" else Path(name).stem

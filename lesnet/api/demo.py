@@ -8,9 +8,6 @@ from lesnet.cohort.simulation import simulate
 from lesnet.progress import log
 from lesnet.training.run_folder import RunFolder
 
-# Small enough that neither model is perfect.
-EFFECT = 0.3
-
 
 def run_demo(out: Path | None) -> RunFolder:
     """Without `out`, the first free name among lesnet-demo, lesnet-demo-2, ..."""
@@ -18,5 +15,5 @@ def run_demo(out: Path | None) -> RunFolder:
     out = out or next(name for name in names if not name.exists())
     RunFolder(out).require_empty()
     log.info(f"Simulating 40 subjects in {out / 'cohort'}")
-    compare(simulate(out / "cohort", effect=EFFECT), out / "results", ["les_weighted", "les_nn"])
+    compare(simulate(out / "cohort"), out / "results", ["les_weighted", "les_nn"])
     return RunFolder(out / "results")

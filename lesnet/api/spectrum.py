@@ -43,7 +43,7 @@ def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Co
     shared = {key: value for key, value in arguments.items() if key not in EIGENVALUE_SETTINGS}
     try:
         for feature in ("fuzzy_entropy", "fft") if len(spec.positions) == len(spec.channels) else ():
-            maps[feature] = _maps(TopomapDataModule(feature=feature, **shared), correction)  # type: ignore[arg-type]
+            maps[feature] = _maps(TopomapDataModule(feature=feature, **shared), correction)
     except InputError as error:
         notices.append(f"No scalp maps: {error}")
         log.warning(notices[-1])

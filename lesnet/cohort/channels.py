@@ -12,9 +12,11 @@ OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 EARS = {"a1": "A1", "a2": "A2", "m1": "M1", "m2": "M2"}
 REFERENCE = re.compile(r"(ref\d?|le|re|ar|av|avg|average|car|cms|gnd|g\d|org|([am][12]\+?){1,2}|[am]12)$", re.I)
 NOT_EEG = re.compile(
-    r"eog|ecg|ekg|emg|trig|^(pol|dig|stim?|status|markers?|events?|aux|misc|exg|gsr|eda|erg|resp|plet|pleth|"
-    r"temp|spo2|sao2|pulse|photic|acc|accel|gyro|dc|bio|ref|reref|vref|gnd|cms|drl|loc|roc|chin|ibi|bursts|suppr|"
-    r"annotations?|counter|battery|time|timestamps?|[vh]eo[a-z]?|[xyz])(?![a-z])|(?<![a-z])ear(?![a-z])",
+    r"eog|ecg|ekg|emg|trig(?!on)|(?<![a-z])ear(?![a-z])|"
+    r"^(pol|dig|stim?|status|markers?|events?|aux|misc|exg|gsr|eda|erg|resp|pleth?|spo2|sao2|pulse|photic|accel|gyro|"
+    r"dc|bio|ref|reref|vref|gnd|cms|drl|chin|ibi|bursts|suppr|annotations?|counter|battery|time|timestamps?|"
+    r"[vh]eo[a-z]?|[xyz]|acc_?[xyz])(?![a-z])|"
+    r"^(temp|acc|loc|roc)(\d*$|-)",  # with more after them, these begin the names of brain regions
     re.I,
 )
 
@@ -80,7 +82,9 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> Selection:
         selection.notes.append("the channels are bipolar pairs, which have no positions and match no single electrode")
     else:
         names = {row: bare(labels[row]) or str(row + 1) for row in rows}
-    if unknown := [labels[row] for row in rows if row not in names and row not in single]:
+    # Among names that aren't electrodes, what looks auxiliary is less sure to be so.
+    doubtful = rows if selection.standard else [row for row, typed in enumerate(typed_eeg) if typed]
+    if unknown := [labels[row] for row in doubtful if row not in names and row not in single]:
         selection.notes.append(f"left out as not scalp electrodes: {listing(unknown)}")
 
     counts = Counter(names.values())

@@ -50,7 +50,7 @@ def one_spelling(values: Iterable[str], column: str, notices: list[str]) -> dict
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for value in values:
         spellings[condition_key(value) if column == "condition" else name_key(value)][value] += 1
-    chosen = {}
+    chosen: dict[str, str] = {}
     for _, counts in sorted(spellings.items()):
         best = max(sorted(counts), key=counts.__getitem__)
         chosen |= dict.fromkeys(counts, unicodedata.normalize("NFC", best))

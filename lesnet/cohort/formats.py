@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -49,7 +50,7 @@ SIDECAR_SUFFIXES = (
         ".json",
     ),
 )
-Opened = mne.io.BaseRaw | mne.BaseEpochs
+Opened: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 
 def suffix_of(path: Path) -> str:
@@ -101,8 +102,9 @@ def as_mne_expects(path: Path) -> Iterator[Path]:
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
+        named = {name.lower(): name for name in _brainvision_files(path)} if suffix_of(path) == ".vhdr" else {}
         for file in files_of(path):
-            for name in {file.name, stem_of(file) + suffix_of(file)}:
+            for name in {file.name, stem_of(file) + suffix_of(file), named.get(file.name.lower(), file.name)}:
                 link = Path(folder, name)
                 if link.exists():
                     continue

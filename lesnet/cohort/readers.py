@@ -1,8 +1,10 @@
 """Any supported file or MNE object in, one checked `Recording` out."""
 
+import io
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,6 +55,7 @@ def read_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
         as_mne_expects(path) as readable,
         mne.use_log_level("warning"),
         warnings.catch_warnings(record=True) as caught,
+        redirect_stdout(io.StringIO()),  # where MNE logs
     ):
         warnings.simplefilter("always")
         try:

@@ -26,7 +26,7 @@ from lesnet.data.ranks import map_cached, rank_and_size
 from lesnet.data.selection import Selection
 from lesnet.data.splits import Split, make_splits
 from lesnet.errors import InputError, raise_all, require_positive
-from lesnet.features.windows import with_float64
+from lesnet.features.windows import full_precision, with_float64
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.sources import Sources, region_kernels
 from lesnet.progress import log
@@ -149,7 +149,7 @@ class EEGDataModule(LightningDataModule):
             )
         signals = [torch.from_numpy(piece) for piece in pieces]
         device = with_float64(torch.empty(0, device=device)).device
-        with torch.autocast(device.type, enabled=False):
+        with full_precision(device):
             return self.featurise([signal.to(device) for signal in signals], recording.sfreq).float().cpu().numpy()
 
     def _clean(self, entry: Entry, recording: Recording, unit_factor: float) -> tuple[Recording, dict[str, Any]]:
@@ -251,7 +251,9 @@ class EEGDataModule(LightningDataModule):
         rank, size = rank_and_size()
         sampler: DistributedSampler = DistributedSampler(examples, size, rank, shuffle=training, seed=self.seed)
         # Its own generator, or starting a loader would draw from the model's random numbers.
-        return DataLoader(examples, batch_size=self.batch_size, sampler=sampler, collate_fn=_as_is, generator=torch.Generator())
+        return DataLoader(
+            examples, batch_size=self.batch_size, sampler=sampler, collate_fn=_as_is, generator=torch.Generator()
+        )
 
     def train_dataloader(self) -> DataLoader:
         return self._loader(self.subset("train"), training=True)

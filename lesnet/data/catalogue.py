@@ -60,8 +60,8 @@ def people_of(items: Sequence[Item]) -> People:
         return np.array(["\n".join(sorted(values[name][column])) for name in names])
 
     first: dict[str, int] = {}
-    family = [first.setdefault(name, index) if name else index for index, name in enumerate(joined("family"))]
-    return People(names, joined("label"), np.array(family), joined("site"))
+    numbers = [first.setdefault(name, index) if name else index for index, name in enumerate(joined("family"))]
+    return People(names, joined("label"), np.array(numbers), joined("site"))
 
 
 def examples_of(items: Sequence[Item], people: People, classes: Sequence[str]) -> Examples:

@@ -52,7 +52,8 @@ class Inventory:
 
     def duplicate_problems(self) -> list[str]:
         return [
-            f"Duplicate: the same signal stands under the subjects {listing(dict.fromkeys(e.subject for e in copies), 50)}"
+            "Duplicate: the same signal stands under the subjects "
+            f"{listing(dict.fromkeys(e.subject for e in copies), 50)}"
             f" ({listing(dict.fromkeys(entry.path.name for entry in copies), 50)})."
             for copies in self.duplicates
         ]
@@ -63,10 +64,10 @@ class Inventory:
         for copies in self.duplicates:
             names = {entry.subject for entry in copies}
             people = [names.union(*(p for p in people if p & names)), *(p for p in people if not p & names)]
-        for names in sorted(map(sorted, people)):
-            agreed = len({entry.group for entry in self.cohort.entries if entry.subject in names}) == 1
-            dropped = names[1:] if agreed else names
-            why = f"copies of {names[0]}" if agreed else "one signal in several groups"
+        for aliases in sorted(map(sorted, people)):
+            agreed = len({entry.group for entry in self.cohort.entries if entry.subject in aliases}) == 1
+            dropped = aliases[1:] if agreed else aliases
+            why = f"copies of {aliases[0]}" if agreed else "one signal in several groups"
             self.cohort.notices.append(f"Dropped as {why}: {listing(dropped, 50)}.")
             self.drop({entry.path for entry in self.cohort.entries if entry.subject in dropped})
         self.duplicates = []

@@ -92,7 +92,8 @@ def log_spectrum(signals: Sequence[Tensor], length: int, band: Band, sfreq: floa
 
 def _window_mean(total: Function, signals: Sequence[Tensor], length: int) -> Tensor:
     """The mean over half-overlapping windows, given a function that sums over a chunk of them."""
-    sums, count = [], 0
+    sums: list[Tensor] = []
+    count = 0
     for signal in signals:
         windows = cut(signal, length, length // 2)
         count += len(windows)
@@ -107,12 +108,3 @@ def to_triangle(matrices: Tensor) -> Tensor:
     rows, columns = torch.triu_indices(*matrices.shape[-2:], device=matrices.device)
     entries = matrices[..., rows, columns]
     return torch.where(rows == columns, entries, entries * math.sqrt(2))
-
-
-def from_triangle(triangles: Tensor, n: int) -> Tensor:
-    """The inverse of `to_triangle`."""
-    rows, columns = torch.triu_indices(n, n, device=triangles.device)
-    matrices = triangles.new_zeros(*triangles.shape[:-1], n, n)
-    entries = torch.where(rows == columns, triangles, triangles / math.sqrt(2))
-    matrices[..., rows, columns] = matrices[..., columns, rows] = entries
-    return matrices

@@ -38,13 +38,13 @@ def _similarities(pair: np.ndarray, first: np.ndarray, last: np.ndarray, count: 
 
     Template i meets template i + lag around a ring, so every inner loop has the same, full length.
     """
-    total2 = total3 = 0.0
+    total2 = total3 = np.float64(0)
     padded = (count + LANES - 1) // LANES * LANES
     inside = np.zeros(padded, f32)
     inside[:count] = 1
     for lag in range(1, count // 2 + 1):
         pair_on, first_on, last_on = pair[lag:], first[lag:], last[lag:]
-        sum2 = sum3 = f32(0)
+        sum2, sum3 = f32(0), f32(0)
         for i in range(padded):
             d, a, c = pair[i] - pair_on[i], first[i] - first_on[i], last[i] - last_on[i]
             # A centred template sums to zero, so its middle value follows from the other two.

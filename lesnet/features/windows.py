@@ -1,7 +1,9 @@
 """Cutting signals into windows, and working through them in bounded memory."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -40,6 +42,11 @@ def with_float64(tensor: Tensor) -> Tensor:
         return tensor
     notice_once("Apple's MPS has no float64, so features are computed on the CPU.")
     return tensor.cpu()
+
+
+def full_precision(device: torch.device) -> AbstractContextManager[Any]:
+    """Turns mixed precision off."""
+    return torch.autocast(device.type, enabled=False) if torch.amp.is_autocast_available(device.type) else nullcontext()
 
 
 def zscore(windows: Tensor) -> Tensor:

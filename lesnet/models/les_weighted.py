@@ -68,9 +68,9 @@ class LESWeighted(Classifier):
         """Solve for the matrices, and calibrate on each training subject's score from a model without them."""
         kernels, variances = self.evidence.kernels(self.basis.values, self.spectrum.values)
         inverse = torch.linalg.inv(self.evidence.covariance(kernels, variances, self.weight))
-        unseen = leave_family_out(inverse, self.targets, torch.from_numpy(self.cases.family).to(self.device))
-        self.unseen_terms = einsum(kernels * variances[:, None, None], unseen, "term a b, a b label -> a label term")
-        scores = self.unseen_terms.sum(-1) + INTERCEPT_VARIANCE * unseen.sum(1)
+        self.unseen = leave_family_out(inverse, self.targets, torch.from_numpy(self.cases.family).to(self.device))
+        shared = einsum(kernels, variances, "term a b, term -> a b") + INTERCEPT_VARIANCE
+        scores = einsum(shared, self.unseen, "a b, a b label -> a label")
         slope, offsets = calibrate(scores.cpu().numpy(), self.cases.label, self.cases.weight)
 
         dual, phi, scale = slope * inverse @ self.targets, self.evidence.coefficients(), self.basis.scale
@@ -96,22 +96,27 @@ class LESWeighted(Classifier):
             "weights": self.evidence.coefficients().tolist(),
             "note": "Weights are per standard deviation of each basis matrix, with the logarithm's fixed at 1.",
         }
-        # How far each term moves unseen training subjects towards their own class.
-        weight = self.weight / self.weight.sum()
-        gain = einsum(self.unseen_terms, self.targets, weight, "case label term, case label, case -> term")
-        by_band = gain[:-1].unflatten(0, (-1, len(self.spec.bands))).sum(0)
         names = [f"{low:g}-{high:g} Hz" for low, high in self.spec.bands]
-        total = gain.clamp(min=0).sum().clamp(min=1e-12)
-        contributions = dict(zip([*names, "spectrum"], (torch.cat([by_band, gain[-1:]]) / total).tolist(), strict=True))
+        contributions = dict(zip(names, self._contributions().tolist(), strict=True))
         return {"test_function": function, "contributions": contributions, "patterns": self._patterns(names)}
+
+    def _by_band(self, spectrum: Tensor) -> list[Tensor]:
+        hertz = torch.tensor(self.spec.frequencies, device=spectrum.device)
+        return [spectrum[..., (hertz >= low) & (hertz < high)] for low, high in self.spec.bands]
+
+    def _contributions(self) -> Tensor:
+        """(bands,): how far each band's terms move left-out training subjects towards their own class."""
+        kernels, variances = self.evidence.kernels(self.basis.values, self.spectrum.values)
+        matrices = (kernels * variances[:, None, None])[:-1].unflatten(0, (-1, len(self.spec.bands))).sum(0)
+        spectra = torch.stack([part.flatten(1) @ part.flatten(1).T for part in self._by_band(self.spectrum.values)])
+        pull = einsum(self.unseen, self.targets, self.weight, "a b label, a label, a -> a b")
+        gain = ((matrices + variances[-1] * spectra) * pull).sum((1, 2))
+        return gain / gain.abs().sum().clamp(min=1e-12)
 
     def _patterns(self, names: list[str]) -> dict[str, Any]:
         """Haufe's transform: the covariance of each channel's log band power with a class's score, per SD of it."""
-        hertz = torch.tensor(self.spec.frequencies, device=self.device)
         centred = self.spectrum.values * self.spectrum.scale
-        power = torch.stack(
-            [centred[..., (hertz >= low) & (hertz < high)].mean(-1) for low, high in self.spec.bands], 1
-        )
+        power = torch.stack([part.mean(-1) for part in self._by_band(centred)], dim=1)
         basis = (self.basis.values * self.basis.scale).flatten(1)
         scores = self.network.terms(torch.cat([basis, centred.flatten(1)], dim=1)).sum(-1)
         scores = scores / scores.std(0, correction=0).clamp(min=1e-12)

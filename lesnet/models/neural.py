@@ -106,7 +106,7 @@ class CNNForest(Classifier):
     def build(self, spec: DataSpec) -> nn.Module:
         require_axes(spec, 2, self, "FragmentDataModule")
         backbones = {"cnn": FragmentCNN, "ann": FragmentANN, "rnn": FragmentRNN}
-        return backbones[self.backbone](*spec.input_shape, len(spec.classes))
+        return backbones[self.backbone](spec.input_shape[0], spec.input_shape[1], len(spec.classes))
 
     def finish(self, examples: Examples) -> None:
         if self.head:

@@ -7,6 +7,8 @@ from einops import rearrange
 from torch import Tensor, nn
 from torch.nn import functional
 
+from lesnet.features.windows import full_precision
+
 
 class SameConv1d(nn.Conv1d):
     """(batch, in, time) to (batch, out, time). `fft` changes the time it takes, not the weights or the result."""
@@ -23,7 +25,7 @@ class SameConv1d(nn.Conv1d):
         # Transforming the weights has a fixed cost, so short inputs do better with short blocks.
         size = kernel * (4 if len(x) * length > 256 * kernel else 2)
         step = size - kernel
-        with torch.autocast(x.device.type, enabled=False):
+        with full_precision(x.device):
             padded = functional.pad(x.to(self.weight.dtype), (left, -(-length // step) * step + kernel - length - left))
             blocks = _Blocks.apply(padded, size, step)
             signal = rearrange(_RealFFT.apply(blocks, size), "batch c block hertz -> hertz (batch block) c")

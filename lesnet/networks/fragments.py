@@ -2,8 +2,9 @@
 
 import math
 
-import torch
 from torch import Tensor, nn
+
+from lesnet.features.windows import full_precision
 
 
 class FragmentCNN(nn.Sequential):
@@ -57,6 +58,6 @@ class FragmentRNN(nn.Module):
         self.head = nn.Linear(100, n_classes)
 
     def forward(self, x: Tensor) -> Tensor:
-        with torch.autocast(x.device.type, enabled=False):
+        with full_precision(x.device):
             last = self.recurrent(x.mT)[0][:, -1]
         return self.head(last)

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from lesnet.errors import InputError
 from lesnet.features.les import basis_values, shares
+from lesnet.features.windows import full_precision
 
 QUANTILES = 9
 
@@ -37,7 +38,7 @@ class LESLayer(nn.Module):
 
     def phi(self, x: Tensor) -> Tensor:
         """The test function of each share in (batch, windows, channels)."""
-        with torch.autocast(x.device.type, enabled=False):
+        with full_precision(x.device):
             return self.mix((basis_values(x, len(self.shift)) - self.shift) / self.scale)[:, 0]
 
     def forward(self, eigenvalues: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ from einops import rearrange
 from torch import Tensor, nn
 
 from lesnet.features.topomaps import interpolation_matrix, project, render
+from lesnet.features.windows import full_precision
 
 # Table 3: the convolutions before each pooling, of 32, 64 and 128 kernels.
 DEPTHS = {"A": (2,), "B": (2, 2), "C": (2, 2, 1), "D": (4, 2, 1)}
@@ -59,6 +60,6 @@ class TopoLSTM(nn.Module):
         images = self.images(values).flatten(0, 1).contiguous(memory_format=torch.channels_last)
         frames = rearrange(self.cnn(images), "(batch frame) c h w -> batch frame (h w c)", batch=len(values))
         # Not every CPU has an LSTM in half precision.
-        with torch.autocast(values.device.type, enabled=False):
+        with full_precision(values.device):
             last = self.lstm(frames.to(self.matrix.dtype))[0][:, -1]
         return self.head(last)

@@ -90,7 +90,7 @@ def reject_windows(recording: Recording, threshold: float) -> Recording:
     length = round(recording.sfreq)
     spans = [(at, min(at + length, stop)) for start, stop in recording.segments for at in range(start, stop, length)]
     ranges = np.stack([np.ptp(recording.data[:, start:stop], axis=1) for start, stop in spans], axis=1)
-    scores = robust_z(np.log(ranges + 1e-6 * ranges.mean() + 1e-300), least_spread=0.2).max(axis=0)
+    scores = robust_z(np.log(ranges + 1e-6 * ranges.mean() + 1e-300), least_spread=0.15).max(axis=0)
     gaps = [span for span, score in zip(spans, scores, strict=True) if score > threshold]
     gaps += [(start, start) for start, _ in recording.segments]
     kept = [recording.data[:, start:stop] for start, stop in without(recording.data.shape[1], gaps)]

@@ -119,6 +119,8 @@ def null_distribution(chance: Mapping[str, Any]) -> Figure:
     figure, axes = canvas(xlabel="AUROC", ylabel="Shuffles", xlim=(0, 1.02))
     axes.hist(chance["null_auroc"], np.linspace(0, 1, 31), color=GREY, label="shuffled labels")
     axes.axvline(chance["observed_auroc"], color=colour(1), linewidth=2, label="true labels")
+    axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(frameon=False, loc="upper left")
     return figure
 

@@ -162,9 +162,10 @@ def _methods(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:
         f"Each recording was processed with {_cleaning(config['data']['init_args']['cleaning'])}, at "
         f"{run['spec']['sfreq']:g} Hz. {model_name(config)} was evaluated on the features of "
         f"{config['data']['class_path'].rpartition('.')[2]} in {tables.scheme_text(config)}, with seed "
-        f"{config['seed_everything']}. {isolation}Classes and subjects were weighted equally, and a subject's probability "
-        "is the mean over their examples. Metrics pool a repeat's folds and are averaged over repeats. Intervals are "
-        f"percentiles of {RESAMPLES} stratified bootstrap resamples of subjects, with relatives together. "
+        f"{config['seed_everything']}. {isolation}Classes and subjects were weighted equally, and a subject's "
+        "probability is the mean of their examples. "
+        "Metrics pool a repeat's folds, then average the repeats. "
+        f"Intervals are percentiles of {RESAMPLES} stratified bootstrap resamples of subjects, with relatives together. "
         f"Software: {versions}. config.yaml holds every setting."
     )
 

@@ -30,8 +30,9 @@ def write_spectrum_page(study: Mapping[str, Any], folder: Path) -> Path:
     law = Section(
         "Eigenvalues against the Marchenko-Pastur law",
         [
-            f"Independent noise would keep a window's eigenvalues between {low:.3f} and {high:.3f}: the noise subspace. "
-            f"Those outside are the signal subspace: shared sources above, and the redundancy they leave below.{null}"
+            f"Independent noise would keep a window's eigenvalues between {low:.3f} and {high:.3f}: the noise "
+            "subspace. Those outside are the signal subspace: shared sources above, and the "
+            f"redundancy they leave below.{null}"
         ],
         [
             Table(
@@ -89,7 +90,8 @@ def _limits(study: Mapping[str, Any]) -> Section:
     text = (
         "Each statistic sums a function of the eigenvalues, here scaled to mean 1. The limits hold for independent "
         "entries, and simulated ones check them. The papers' variance, with the fourth cumulant (measured here: "
-        f"{study['fourth_cumulant']:.2f}), is for entries that aren't standardised; standardising removes its largest term."
+        f"{study['fourth_cumulant']:.2f}), is for entries that aren't standardised; "
+        "standardising removes its largest term."
     )
     means = {"mean": "EEG", "limit_mean": "Limit", "simulated_mean": "Simulated"}
     variances = {

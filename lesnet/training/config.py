@@ -23,7 +23,7 @@ from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
 from lesnet.storage import check_version
-from lesnet.training.flags import normalise
+from lesnet.training.flags import separate
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"
@@ -106,12 +106,23 @@ def read_config(name: str | Path) -> Config:
     return content
 
 
-def layers(names: Sequence[str | Path]) -> list[tuple[str, Config]]:
-    """Each config in turn, on top of the default if none names a model."""
-    allow_local_modules()
+def _layers(names: Sequence[str | Path], overrides: Config) -> list[tuple[str, Config]]:
+    """Each config in turn, on top of the default if none names a model, and then the overrides."""
     found = [(str(name), read_config(name)) for name in names]
     if not any(isinstance(content.get("model"), dict) and "class_path" in content["model"] for _, content in found):
         found.insert(0, (DEFAULT, read_config(named_configs()[DEFAULT])))
+    found.append(("command line", overrides))
+    # A section without a class goes on with the one before it.
+    current: dict[str, str] = {}
+    for _, content in found:
+        for key in ("model", "data"):
+            if isinstance(section := content.get(key), dict):
+                if "class_path" in section:
+                    current[key] = section["class_path"]
+                elif key in current:
+                    content[key] = {"class_path": current[key]} | (
+                        section if "init_args" in section else {"init_args": section}
+                    )
     return found
 
 
@@ -128,15 +139,17 @@ def _parser() -> LightningArgumentParser:
 
 def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Config:
     """Every setting of the run as plain values, with paths made absolute."""
-    found = layers(names)
+    allow_local_modules()
+    overrides, rest = separate(arguments)
+    found = _layers(names, overrides)
     flags = [f"--config={json.dumps(content, default=str)}" for _, content in found]
     try:
-        parsed = _parser().parse_args([*flags, *normalise(arguments)])
+        parsed = _parser().parse_args([*flags, *rest])
     except (ArgumentError, TypeError) as error:
         raise InputError(f"{_blame(found, flags)}: {_gist(str(error))}") from None
     config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
     if not config["model"] or not config["data"]:
-        raise InputError(f"{found[-1][0]}: needs a model and a data section, each with a class_path.")
+        raise InputError(f"{found[0][0]}: needs a model and a data section, each with a class_path.")
     config["trainer"] = {key: value for key, value in config["trainer"].items() if value is not None}
     given = config["data"]["init_args"]
     for section, keys in (

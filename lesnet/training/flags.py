@@ -31,8 +31,8 @@ def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
     return {key: re.split(r",(?![^\[]*\])", values) for key, values in (axis.split("=", 1) for axis in axes)}
 
 
-def normalise(arguments: Sequence[str]) -> list[str]:
-    """Gather the `--model.*` and `--data.*` flags into one config, after all other flags.
+def separate(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """The `--model.*` and `--data.*` flags as one config, and the other flags.
 
     jsonargparse would turn a nested null into the text "None", `01` into 1 and a path with a colon into a
     mapping. Here a list may also be several words, and a switch needs no `true`.
@@ -47,17 +47,19 @@ def normalise(arguments: Sequence[str]) -> list[str]:
     settings: dict[str, Any] = {}
     for flag, *words in groups:
         section, *keys = flag.removeprefix("--").split(".")
-        if section not in ("model", "data") or keys in ([], ["class_path"], ["init_args"]):
+        if section in ("model", "data") and not keys and words and re.fullmatch(r"\w+(\.\w+)*(?<!yaml)", words[0]):
+            keys = ["class_path"]
+        if section not in ("model", "data") or keys in ([], ["init_args"]):
             rest += [f"{flag}={words[0]}", *words[1:]] if words and flag.startswith("--") else [flag, *words]
             continue
-        *parents, key = section, "init_args", *keys[keys[0] == "init_args" :]
+        *parents, key = section, *(keys if keys[0] in ("class_path", "init_args") else ["init_args", *keys])
         node = settings
         for parent in parents:
             if not isinstance(node.get(parent), dict):
                 node[parent] = {}
             node = node[parent]
         node[key] = _value(key, words or ["true"], typed="network" in keys)
-    return [*rest, f"--config={json.dumps(settings, default=str)}"] if settings else rest
+    return settings, rest
 
 
 def _value(key: str, words: list[str], typed: bool) -> Any:

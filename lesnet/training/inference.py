@@ -87,7 +87,7 @@ class SavedModel:
             with mne.use_log_level("error"):
                 return from_mne(in_memory[path], str(path), options.montage)
 
-        results = {}
+        results: dict[Path, tuple[np.ndarray, list[str]]] = {}
         for bundle in self._bundles(paths):
             probabilities, warnings = self._hear([(entry, read(entry.path)) for entry in bundle])
             results |= {entry.path: (probabilities.mean(axis=0), warnings) for entry in bundle}

@@ -22,7 +22,7 @@ from lesnet.training.saving import save_model
 from lesnet.training.trainer import end_with, placement, quiet_libraries
 
 # Adds a finished fold to its TensorBoard folder: (folder, config, classes, predictions, explanation).
-Board = Callable[[Any, dict[str, Any], list[str], Predictions | None, dict[str, Any]], None]
+Board = Callable[[Any, dict[str, Any], list[str], Predictions | None, dict[str, Any]], None] | None
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _run_task(experiment: Experiment, folder: RunFolder, split: Split, board: Bo
         return
     if split.name == "final":
         save_model(folder.path / "model", experiment.config, model, data)
-    if experiment.config["trainer"].get("logger", True) is True:
+    if board and experiment.config["trainer"].get("logger", True) is True:
         tested = voted(window_predictions(data.examples, [split], [result])) if len(split.test) else None
         board(folder.logs(split), experiment.config, data.spec.classes, tested, result.details["explanation"])
     result.save(folder.result_file(split))

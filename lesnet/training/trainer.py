@@ -31,7 +31,8 @@ QUIET_DEFAULTS = {
 # Advice that doesn't apply: features are in memory, and metrics are gathered by index.
 LIGHTNING_ADVICE = (
     "does not have many workers|is smaller than the logging interval|sync_dist=True|DistributedSampler|"
-    "callbacks used to create the checkpoint|GPU available but not used|LeafSpec|srun` command is available|Experiment logs directory|`max_epochs` was not set"
+    "callbacks used to create the checkpoint|"
+    "GPU available but not used|LeafSpec|srun` command is available|Experiment logs directory|`max_epochs` was not set"
 )
 
 

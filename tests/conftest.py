@@ -1,0 +1,63 @@
+import os
+
+# Tests run side by side, and spinning threads would starve each other. It must be set before torch loads.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import pytest
+
+from lesnet.cli.main import main
+from lesnet.cohort.simulation import simulate
+
+mne.set_log_level("error")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LESNET_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("LESNET_TEST_DATA"):
+        pytest.skip("LESNET_TEST_DATA doesn't point at the real recordings")
+    return Path(os.environ["LESNET_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def cohort(tmp_path_factory):
+    """Small, with a strong effect. Copy it before changing it."""
+    return simulate(tmp_path_factory.mktemp("small") / "c", subjects=14, channels=8, sfreq=128, seconds=12, effect=2)
+
+
+@pytest.fixture(scope="session")
+def paired_cohort(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paired") / "c"
+    return simulate(folder, 12, ("HC", "CHR", "FES"), channels=8, sfreq=128, seconds=6, conditions=("EO", "EC"))
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        outcome = Outcome(status, *capsys.readouterr())
+        assert status == expect, outcome.err
+        return outcome
+
+    return run

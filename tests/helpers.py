@@ -1,0 +1,80 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import edfio
+import mne
+import numpy as np
+
+from lesnet.training.config import resolve
+from lesnet.training.experiment import prepare
+from lesnet.training.folds import train_fold
+from lesnet.training.results import voted, window_predictions
+from lesnet.training.trainer import quiet_libraries
+
+ROOT = Path(__file__).parents[1]
+LESNET = [sys.executable, "-m", "lesnet"]
+EIGHT = ["F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2"]
+
+
+def rows_of(path):
+    with Path(path).open(newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def write_rows(path, rows):
+    with Path(path).open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.DictWriter(stream, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def copy_of(cohort, tmp_path):
+    return Path(shutil.copytree(cohort, tmp_path / "copy"))
+
+
+def noise(channels=8, samples=1280, seed=0):
+    """In microvolts."""
+    return 20 * np.random.default_rng(seed).standard_normal((channels, samples))
+
+
+def raw_of(microvolts, names=EIGHT, sfreq=128):
+    return mne.io.RawArray(microvolts * 1e-6, mne.create_info(list(names), sfreq, "eeg"))
+
+
+def write_edf(path, values, names=EIGHT, sfreq=128, unit="uV", **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    signals = [
+        edfio.EdfSignal(row, sfreq, label=n, physical_dimension=unit) for n, row in zip(names, values, strict=True)
+    ]
+    edfio.Edf(signals, **options).write(path)
+    return path
+
+
+def experiment_of(config, cohort, *flags):
+    return prepare(resolve([config], ["--data.cohort", str(cohort), *map(str, flags)]))
+
+
+def fit(experiment, split=None):
+    with quiet_libraries():
+        return train_fold(experiment.config, experiment.data, split or experiment.splits[0])
+
+
+def held_out(config, cohort, *flags):
+    """Subject predictions, without a run folder or a report."""
+    experiment = experiment_of(config, cohort, *flags)
+    results = [fit(experiment, split)[1] for split in experiment.splits]
+    return voted(window_predictions(experiment.data.examples, experiment.splits, results))
+
+
+def run_process(*arguments, expect=0, **options):
+    done = subprocess.run([*map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
+    assert done.returncode == expect, done.stderr
+    return done

@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import softmax
+from sklearn import metrics
+
+from lesnet.evaluation.bootstrap import holm, interval, paired_tests, resampled, weighted
+from lesnet.evaluation.group_tests import correct, pairwise
+from lesnet.evaluation.metrics import score
+from lesnet.evaluation.predictions import Predictions
+from lesnet.models.calibration import calibrate
+from lesnet.training.results import accuracy_by_seconds, voted
+
+
+def predictions(seed, classes=2, size=60, strength=1.0):
+    label = np.minimum(np.arange(size) % (classes + 1), classes - 1)
+    logits = np.random.default_rng(seed).standard_normal((size, classes)) + strength * np.eye(classes)[label]
+    zeros, people = np.zeros(size, int), np.arange(size)
+    return Predictions(zeros, zeros, people, people, label, softmax(logits.round(1), axis=1), zeros + 1.0)
+
+
+def oracle(rows, weights=None):
+    truth, called, binary = rows.label, rows.probabilities.argmax(axis=1), rows.probabilities.shape[1] == 2
+    options = {"sample_weight": weights, "average": "binary" if binary else "macro"}
+    scores = rows.probabilities[:, 1] if binary else rows.probabilities
+    tn, fp = metrics.multilabel_confusion_matrix(truth, called, sample_weight=weights)[int(binary) :, 0].T
+    return {
+        "accuracy": metrics.accuracy_score(truth, called, sample_weight=weights),
+        "balanced_accuracy": metrics.balanced_accuracy_score(truth, called, sample_weight=weights),
+        "auroc": metrics.roc_auc_score(truth, scores, multi_class="ovr", sample_weight=weights),
+        "sensitivity": metrics.recall_score(truth, called, **options),
+        "fnr": 1 - metrics.recall_score(truth, called, **options),
+        "precision": metrics.precision_score(truth, called, **options),
+        "specificity": np.mean(tn / (tn + fp)),
+        "fpr": np.mean(fp / (tn + fp)),
+    }
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_metrics_and_their_resampled_form_equal_scikit_learn(seed, classes):
+    rows, counts = predictions(seed, classes), np.random.default_rng(seed).integers(0, 4, 60)
+    ours = score(rows, list("abc")[:classes])
+    assert {key: ours[key] for key in oracle(rows)} == pytest.approx(oracle(rows), abs=1e-6)
+    assert ours["confusion_matrix"] == metrics.confusion_matrix(rows.label, rows.probabilities.argmax(axis=1)).tolist()
+    assert {key: value[0] for key, value in weighted(rows, counts[None]).items()} == pytest.approx(oracle(rows, counts))
+
+
+def test_repeats_and_relatives_are_not_more_people():
+    once = predictions(0)
+    copies = once.take(np.tile(np.arange(60), 5))
+    expected = interval(resampled(once)["auroc"])
+    assert interval(resampled(replace(copies, repeat=np.repeat(np.arange(5), 60)))["auroc"]) == pytest.approx(expected)
+    assert interval(resampled(replace(copies, subject=np.arange(300)))["auroc"]) == pytest.approx(expected)
+
+
+def test_intervals_cover_the_truth_and_tests_hold_their_level():
+    truth, covered, rejected = stats.norm.cdf(1.0), 0, 0
+    for seed in range(60):
+        models = {"a": predictions(seed), "b": predictions(1000 + seed)}
+        low, high = interval(resampled(models["a"])["auroc"])
+        covered += low <= truth <= high
+        rejected += paired_tests(models, {name: score(rows, "xy") for name, rows in models.items()})[0]["p"] < 0.05
+    assert covered >= 52 and rejected <= 7
+
+
+def test_a_real_difference_is_found_and_no_difference_is_not():
+    models = {
+        "good": predictions(0, strength=3),
+        "same": predictions(0, strength=3),
+        "poor": predictions(1, strength=0),
+    }
+    tests = paired_tests(models, {name: score(rows, "xy") for name, rows in models.items()})
+    assert tests[0]["p_holm"] == 1 and tests[1]["p"] < tests[1]["p_holm"] < 0.001
+
+
+def test_corrections_and_pairwise_tests():
+    assert holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
+    p = np.array([[0.01, 0.04], [0.03, 0.5]])
+    np.testing.assert_allclose(correct(p, "bonferroni"), [[0.04, 0.16], [0.12, 1]])
+    np.testing.assert_allclose(correct(p, "fdr"), [[0.04, 0.16 / 3], [0.16 / 3, 0.5]])
+    labels = np.repeat([0, 1, 2], 20)
+    values = np.random.default_rng(0).standard_normal(60) + 3 * (labels == 2)
+    assert [test["p_holm"] < 0.01 for test in pairwise(values, labels, "abc")] == [False, True, True]
+
+
+def test_calibration_recovers_a_known_slope_and_never_turns_a_ranking():
+    rng = np.random.default_rng(0)
+    scores = rng.standard_normal((4000, 3))
+    labels = (2 * scores + [0.5, 0, -0.5] + rng.gumbel(size=scores.shape)).argmax(axis=1)
+    slope, offsets = calibrate(scores, labels, np.ones(4000))
+    assert [slope, *offsets] == pytest.approx([2, 0.5, 0, -0.5], abs=0.1)
+    assert 0 < calibrate(-scores, labels, np.ones(4000))[0] < 0.1
+
+
+def test_voting_is_the_mean_and_can_stop_early():
+    subject, p = np.repeat([0, 1], 3), np.array([0.6, 0.1, 0.2, 0.9, 0.8, 0.7])
+    windows = Predictions(0 * subject, subject, subject, subject, subject, np.column_stack([1 - p, p]), np.ones(6))
+    np.testing.assert_allclose(voted(windows).probabilities[:, 1], [0.3, 0.8])
+    curve = accuracy_by_seconds(windows, "ab")
+    assert [(point["seconds"], point["accuracy"]) for point in (curve[0], curve[-1])] == [(1, 0.5), (3, 1)]
