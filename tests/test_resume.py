@@ -15,7 +15,8 @@ TESTS = Path(__file__).parent
 
 def command(cohort, out):
     """A network with dropout and a forest, so that every source of randomness is in play."""
-    flags = "--folds 3 --threads 1 --trainer.max_epochs 4 --data.batch_size 16 --model.lr_patience 1 --model.head_examples 4"
+    flags = "--folds 3 --threads 1 --trainer.max_epochs 4 --data.batch_size 16"
+    flags += " --model.lr_patience 1 --model.head_examples 4"
     return ["cv", "--config", "cnn_forest", *flags.split(), "--data.cohort", str(cohort), "--out", str(out)]
 
 

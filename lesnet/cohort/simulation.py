@@ -94,15 +94,9 @@ def simulate_recording(
         (topography("O1", 0.4) * alpha_size, rhythm(alpha_hz, 0.7)),
         (topography("O2", 0.4) * alpha_size, rhythm(alpha_hz, 0.7)),
         (topography("Cz", 0.5) * traits.lognormal(-1.4, 0.25), rhythm(traits.uniform(17, 24), 2.0)),
-        # The group effect: more frontal theta, and a drive that couples sources across the head.
-        (
-            topography(THETA_SITE, 0.4) * traits.lognormal(-1.3, 0.15) * (1 + 2 * severity),
-            rhythm(THETA_HZ, 0.6),
-        ),
-        (
-            topography("Cz", 1.2) * traits.lognormal(-1.3, 0.15) * (1 + 3 * severity),
-            _noise(pink, 1, n_samples, rng)[0],
-        ),
+        # The group effect, all in theta: a stronger frontal rhythm, and a drive that couples distant sources.
+        (topography(THETA_SITE, 0.4) * traits.lognormal(-1.3, 0.15) * (1 + 2 * severity), rhythm(THETA_HZ, 0.6)),
+        (topography(THETA_SITE, 1.5) * traits.lognormal(-1.3, 0.15) * (1 + 3 * severity), rhythm(THETA_HZ, 1.0)),
     ]
     signal += np.array([pattern for pattern, _ in parts], np.float32).T @ np.array([course for _, course in parts])
     signal += 0.08 * rng.standard_normal(signal.shape, dtype=np.float32)

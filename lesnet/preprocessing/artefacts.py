@@ -86,11 +86,12 @@ def remove_components(recording: Recording, for_fitting: np.ndarray) -> tuple[Re
 
 
 def reject_windows(recording: Recording, threshold: float) -> Recording:
-    """Cut out each second in which a channel's log range is `threshold` robust SDs above its own median."""
+    """Cut out each second in which a channel's range is `threshold` robust SDs above its own median."""
     length = round(recording.sfreq)
     spans = [(at, min(at + length, stop)) for start, stop in recording.segments for at in range(start, stop, length)]
     ranges = np.stack([np.ptp(recording.data[:, start:stop], axis=1) for start, stop in spans], axis=1)
-    scores = robust_z(np.log(ranges + 1e-6 * ranges.mean() + 1e-300), least_spread=0.15).max(axis=0)
+    usual = np.median(ranges, axis=1, keepdims=True) + 1e-6 * ranges.mean() + 1e-300
+    scores = robust_z(ranges / usual, least_spread=0.25).max(axis=0)
     gaps = [span for span, score in zip(spans, scores, strict=True) if score > threshold]
     gaps += [(start, start) for start, _ in recording.segments]
     kept = [recording.data[:, start:stop] for start, stop in without(recording.data.shape[1], gaps)]

@@ -165,7 +165,7 @@ def _methods(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:
         f"{config['seed_everything']}. {isolation}Classes and subjects were weighted equally, and a subject's "
         "probability is the mean of their examples. "
         "Metrics pool a repeat's folds, then average the repeats. "
-        f"Intervals are percentiles of {RESAMPLES} stratified bootstrap resamples of subjects, with relatives together. "
+        f"Intervals are percentiles of {RESAMPLES} stratified bootstrap resamples of subjects, relatives together. "
         f"Software: {versions}. config.yaml holds every setting."
     )
 

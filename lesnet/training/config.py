@@ -4,6 +4,7 @@ import difflib
 import inspect
 import json
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cache
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from jsonargparse import ArgumentError
+from jsonargparse import ArgumentError, Namespace
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser
 
@@ -144,7 +145,7 @@ def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Confi
     found = _layers(names, overrides)
     flags = [f"--config={json.dumps(content, default=str)}" for _, content in found]
     try:
-        parsed = _parser().parse_args([*flags, *rest])
+        parsed = _parse([*flags, *rest])
     except (ArgumentError, TypeError) as error:
         raise InputError(f"{_blame(found, flags)}: {_gist(str(error))}") from None
     config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
@@ -164,6 +165,13 @@ def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Confi
     return config
 
 
+def _parse(arguments: Sequence[str]) -> Namespace:
+    with warnings.catch_warnings():
+        # About empty groups that the base class's defaults hand on, which makes no difference.
+        warnings.filterwarnings("ignore", "(?s).*(Changing class_path|only one JsonargparseDeprecationWarning)")
+        return _parser().parse_args(list(arguments))
+
+
 def _exists(text: str) -> bool:
     return len(text) < 250 and Path(text).expanduser().exists()
 
@@ -172,7 +180,7 @@ def _blame(found: Sequence[tuple[str, Config]], flags: Sequence[str]) -> str:
     """The first config that fails by itself, or else the command line."""
     for count, (name, _) in enumerate(found, start=1):
         try:
-            _parser().parse_args(list(flags[:count]))
+            _parse(flags[:count])
         except (ArgumentError, TypeError):
             return name
     return "command line"
