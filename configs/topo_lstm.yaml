@@ -5,7 +5,7 @@ model:
   class_path: lesnet.models.TopoCNNLSTM
   init_args:
     depth: C
-    lr: 0.0005
+    lr: 0.0002
     patience: 5
 data:
   class_path: lesnet.data.TopomapDataModule

@@ -36,16 +36,23 @@ class TopoLSTM(nn.Module):
         self.cnn, width = nn.Sequential(), 3
         for stage, count in enumerate(DEPTHS[depth]):
             for _ in range(count):
-                convolution = nn.Conv2d(width, 32 << stage, 3, padding=1)
-                # With torch's default the signal fades through layers that have no normalisation.
-                nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
-                self.cnn.extend([convolution, nn.ReLU(inplace=True)])
+                self.cnn.extend([nn.Conv2d(width, 32 << stage, 3, padding=1), nn.ReLU(inplace=True)])
                 width = 32 << stage
             self.cnn.append(nn.MaxPool2d(2))
         self.lstm = nn.LSTM(width * (SIZE >> len(DEPTHS[depth])) ** 2, lstm_size, batch_first=True)
         self.head = nn.Sequential(
             nn.Dropout(0.5), nn.Linear(lstm_size, 512), nn.ReLU(), nn.Dropout(0.5), nn.Linear(512, n_classes)
         )
+        self._initialise()
+
+    def _initialise(self) -> None:
+        """Glorot's weights and an open forget gate. torch's defaults saturate an LSTM with so wide an input."""
+        for layer in self.cnn:
+            if isinstance(layer, nn.Conv2d):
+                nn.init.xavier_uniform_(layer.weight)
+                nn.init.zeros_(layer.get_parameter("bias"))
+        nn.init.xavier_uniform_(self.lstm.get_parameter("weight_ih_l0"))
+        nn.init.ones_(self.lstm.get_parameter("bias_ih_l0").data.chunk(4)[1])
 
     def fit_scale(self, values: Tensor) -> None:
         """Centre each electrode and scale each colour, on (batch, frames, 3, channels)."""

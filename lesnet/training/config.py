@@ -1,5 +1,6 @@
 """Named configs, YAML files and overrides in; one complete, checked config out."""
 
+import copy
 import difflib
 import inspect
 import json
@@ -241,5 +242,7 @@ def trainer_arguments(config: Config) -> dict[str, Any]:
     nested = {key: value for key, value in config["trainer"].items() if isinstance(value, dict | list)}
     if not nested:
         return dict(config["trainer"])
-    built = _trainer_parser().instantiate_classes(_trainer_parser().parse_object({"trainer": nested}))["trainer"]
+    built = _trainer_parser().instantiate_classes(_trainer_parser().parse_object({"trainer": copy.deepcopy(nested)}))[
+        "trainer"
+    ]
     return config["trainer"] | {key: built[key] for key in nested}
