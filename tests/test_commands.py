@@ -45,6 +45,7 @@ def with_nan(folder):
         (None, ["--data.pick_channels", "F3", "Q9"], "channel Q9"),
         (None, ["--trainer.accelerator", "abacus"], "abacus"),
         (None, ["--config", "les_nnn"], "neither a file nor one of"),
+        (None, ["--data.window", "null"], "window is empty or null"),
         (None, ["--fold", 9], "from 0 to 2"),
     ],
 )

@@ -33,7 +33,18 @@ def write_cnt(path, dtype):
     path.write_bytes(header + samples + struct.pack("<Bll", 2, 0, 0))
 
 
+def write_gdf(path):
+    fixed = b"GDF 1.25".ljust(168) + b"2020010100000000" + struct.pack("<q44xqIII", 256 * 9, 1, 10, 1, 8)
+    labels = b"".join(name.encode().ljust(16) for name in EIGHT) + b" " * 640 + b"uV      " * 8
+    ranges = struct.pack("<16d16q", *[-100] * 8, *[100] * 8, *[-20_000] * 8, *[20_000] * 8)
+    layout = b" " * 640 + struct.pack("<16I256x", *[1280] * 8, *[3] * 8)
+    path.write_bytes(
+        fixed + labels + ranges + layout + np.round(200 * SIGNAL).astype("<i2").tobytes() + struct.pack("<B3xI", 1, 0)
+    )
+
+
 WRITERS = {
+    "a.gdf": write_gdf,
     "a.edf": lambda path: write_edf(path, SIGNAL),
     "mv.edf": lambda path: write_edf(path, SIGNAL / 1000, unit="mV"),
     "lower.edf": lambda path: write_edf(path, SIGNAL, unit="uv"),

@@ -2,6 +2,8 @@ import json
 import shutil
 import sys
 
+import mne
+import numpy as np
 import pytest
 import safetensors.torch
 import skops.io
@@ -86,6 +88,23 @@ def test_a_foreign_estimator_a_newer_format_and_damage_are_refused(model, tmp_pa
         (folder / name).write_bytes(content)
         with pytest.raises(lesnet.InputError, match=cause):
             lesnet.load_model(folder)
+
+
+def test_a_model_hears_only_the_annotated_condition_it_was_trained_on(cohort, tmp_path):
+    def marked(values):
+        return raw_of(values).set_annotations(mne.Annotations([0, 6], 6, ["open", "closed"]))
+
+    signals = {
+        row["subject"]: (row, read_recording(cohort / row["path"]).data * 1e6) for row in rows_of(cohort / "cohort.csv")
+    }
+    rows = [{"recording": marked(x), "subject": name, "group": row["group"]} for name, (row, x) in signals.items()]
+    settings = {"annotations": {"EO": "open", "EC": "closed"}, "conditions": ["EC"]}
+    saved = lesnet.load_model(lesnet.cross_validate(rows, tmp_path, "log_spectrum", folds=2, data=settings).folder)
+    values = signals["sim001"][1]
+    first, second = saved.classify(marked(values), marked(np.hstack([noise(samples=768), values[:, 768:]])))
+    assert first.probabilities == pytest.approx(second.probabilities)
+    with pytest.raises(lesnet.InputError, match="annotated 'closed'"):
+        saved.classify(raw_of(values))
 
 
 OWN_NETWORK = """

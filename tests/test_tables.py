@@ -138,11 +138,17 @@ def test_what_is_doubtful_is_said(tmp_path):
         ("path,subject,diagnosis,label\na.edf,1,HC,0\n", "label_column"),
         ("path,subject,group\na.edf,Smith,J,HC\n", "line 2: more cells"),
         ("", "empty"),
+        ("path,subject,group\né.edf,1,HC\n".encode() + b"b.edf,\xe9,HC", "Save it as UTF-8"),
     ],
 )
 def test_ambiguous_tables_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         cohort_of(tmp_path, text)
+
+
+def test_a_total_row_and_a_slip_in_a_group_name_are_said(tmp_path):
+    cohort = cohort_of(tmp_path, "path,subject,group,age\na.edf,1,HC,20\nb.edf,2,HC.,30\nTotal,,,50\n")
+    assert "line 4" in cohort.problems[0] and "are two groups" in cohort.notices[0]
 
 
 def test_the_row_limit(tmp_path, monkeypatch):

@@ -22,7 +22,7 @@ NOT_EEG = re.compile(
 
 
 @dataclass
-class Selection:
+class ChannelChoice:
     """The EEG channels and the ear electrodes of a file, each as name: row."""
 
     eeg: dict[str, int] = field(default_factory=dict)
@@ -58,7 +58,7 @@ def standard_name(label: str) -> str:
     return f"{first}-{against}" if first and against else first or bare(label)
 
 
-def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> Selection:
+def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoice:
     """Name the EEG channels among a file's labels.
 
     Where most labels are standard electrodes, those are the EEG. Otherwise (bipolar pairs, a numbered cap,
@@ -73,7 +73,7 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> Selection:
     # BioSemi's A1..D32 holds a few labels that only look like electrodes.
     lettered = {"a3", "a4", "a5"} <= {bare(labels[row]).lower() for row in rows}
 
-    selection = Selection(standard=bool(single) and 2 * len(single) >= len(rows) and not lettered)
+    selection = ChannelChoice(standard=bool(single) and 2 * len(single) >= len(rows) and not lettered)
     if selection.standard:
         selection.ears = {name: row for row, name in single.items() if name in EARS.values()}
         names = {row: name for row, name in single.items() if name not in EARS.values()}

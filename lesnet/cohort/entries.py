@@ -37,7 +37,7 @@ class Cohort:
 
 def name_key(text: str) -> str:
     """What two spellings of one name have in common."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def condition_key(text: str) -> str:

@@ -1,8 +1,10 @@
 """From whatever the user points at to a consistent cohort."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 from lesnet.cohort.bids import is_bids_root, read_bids
@@ -44,12 +46,16 @@ def load_cohort(
 
 
 def _is_matrix(path: Path, encoding: str | None) -> bool:
-    """Whether a text file ends in a row of numbers, where a table would name a file."""
+    """Whether a text file ends in rows of numbers, where a table would name a file."""
     if suffix_of(path) in (".xlsx", ".xlsm"):
         return False
-    last = read_text(path, encoding)[0].strip(" \n\t,;").rpartition("\n")[2]
-    cells = last.translate(str.maketrans(',;|"', "    ")).split()
-    return len(cells) > 1 and "." not in cells[0].strip("-+.0123456789eE") and None not in map(to_number, cells[1:])
+    lines = read_text(path, encoding)[0].translate(str.maketrans(',;|"', "    ")).split("\n")
+    rows = [cells for line in lines[-50:] if (cells := line.split())][-3:]
+    numeric = [
+        len(cells) > 1 and "." not in cells[0].strip("-+.0123456789eE") and None not in map(to_number, cells[1:])
+        for cells in rows
+    ]
+    return len(numeric) > 1 and all(numeric[-2:])
 
 
 def _unify(cohort: Cohort) -> None:
@@ -83,6 +89,9 @@ def _unify(cohort: Cohort) -> None:
             cohort.conflicts.append(
                 f"{cohort.source}: subject {subject} is in two groups ({listing(sorted(names))}). Correct the table."
             )
+    for first_name, second_name in combinations(sorted(set(groups.values())), 2):
+        if re.sub(r"[\s._-]", "", name_key(first_name)) == re.sub(r"[\s._-]", "", name_key(second_name)):
+            cohort.notices.append(f"{first_name!r} and {second_name!r} are two groups. If one is a slip, correct it.")
     for group in sorted({name for name in groups.values() if name.lower() in ("na", "nan", "none", "null")}):
         cohort.notices.append(f"{group} is taken as a group's name. If it means unknown, write n/a instead.")
 

@@ -103,8 +103,8 @@ def _read_delimited(path: Path) -> Matrix:
     delimiter = next((mark for mark in ";\t|" if mark in last), " " if spaced or "," not in last else ",")
     text = "\n".join(line.strip() for line in lines) if delimiter == " " else "\n".join(lines)
     rows = split_rows(text, delimiter, path)
-    if rows and not any(cells[-1] for _, cells in rows):
-        rows = [(line, cells[:-1]) for line, cells in rows]
+    filled = {column for _, cells in rows for column, cell in enumerate(cells) if cell}
+    rows = [(line, [cell for column, cell in enumerate(cells) if column in filled]) for line, cells in rows]
 
     def is_text(cells: list[str]) -> bool:
         return any(cells) and all(to_number(cell) is None for cell in cells)

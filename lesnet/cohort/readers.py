@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from lesnet.cohort.bids import apply_sidecars
-from lesnet.cohort.channels import Selection, bare, select_eeg, standard_name
+from lesnet.cohort.channels import ChannelChoice, bare, select_eeg, standard_name
 from lesnet.cohort.edf import open_edf
 from lesnet.cohort.formats import Opened, as_mne_expects, is_recording_name, open_with_mne, suffix_of
 from lesnet.cohort.matrices import MATRIX_SUFFIXES, read_matrix
@@ -139,7 +139,7 @@ def _n_samples(opened: Opened) -> int:
 
 def _select(
     opened: Opened, name: str, labels: Sequence[str], montage: str | None
-) -> tuple[Selection, dict[str, Position]]:
+) -> tuple[ChannelChoice, dict[str, Position]]:
     selection = select_eeg(labels, [kind == "eeg" for kind in opened.get_channel_types()])
     if not selection.eeg:
         raise InputError(f"{name}: holds no EEG, only {listing(labels)}. {'; '.join(selection.notes)}".strip())

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from lesnet.errors import InputError
 
@@ -34,11 +35,13 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, bool]:
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
-                raise
+            if encoding or (not code_page and not content.decode(errors="ignore").isascii()):
+                raise  # part of it is UTF-8, so no single code page is right
             text, assumed = content.decode(code_page or "cp1252"), code_page is None
     except (UnicodeDecodeError, LookupError) as error:
-        raise InputError(f"{path}: not readable as text ({error}). Save it as UTF-8.") from error
+        raise InputError(
+            f"{path}: not readable as text ({error}). Save it as UTF-8, or give --data.encoding."
+        ) from error
     if "\0" in text:
         raise InputError(f"{path}: a binary file, not text. Save it as CSV in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), assumed
@@ -61,7 +64,7 @@ def split_rows(text: str, delimiter: str, path: Path) -> list[Row]:
 def to_number(text: str) -> float | None:
     """The value of a number written with a decimal point or comma, else None."""
     try:
-        return None if "_" in text else float(text.replace(",", ".").replace("\u2212", "-"))
+        return None if "_" in text else float(normalize("NFKC", text).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return None
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -159,13 +160,20 @@ class EEGDataModule(LightningDataModule):
                 raise InputError(f"{entry.path}: nothing usable is annotated {entry.annotation!r}.")
         return self.pipeline.apply(recording, unit_factor)
 
+    def _subclasses(self) -> list[type]:
+        return [cls for cls in type(self).__mro__ if issubclass(cls, EEGDataModule) and cls is not EEGDataModule]
+
+    def _feature_settings(self) -> dict[str, Any]:
+        """The arguments that subclasses add."""
+        names = {
+            name for cls in self._subclasses() if "__init__" in vars(cls) for name in inspect.signature(cls).parameters
+        }
+        return {name: getattr(self, name) for name in sorted(names - {"kwargs"})}
+
     def _cached_features(self, entries: Sequence[Entry], device: torch.device) -> list[Cached | InputError]:
-        own = [cls for cls in type(self).__mro__ if issubclass(cls, EEGDataModule) and cls is not EEGDataModule]
-        names = {name for cls in own if "__init__" in vars(cls) for name in inspect.signature(cls.__init__).parameters}
-        settings = {name: getattr(self, name) for name in names - {"self", "kwargs"}}
         # A user's own feature code can change without a release.
-        code = [inspect.getsource(cls) for cls in own if not cls.__module__.startswith("lesnet.") and _has_source(cls)]
-        shared = [settings, code, self.pipeline.key(), self.selection.annotations]
+        code = [_source(cls) for cls in self._subclasses() if not cls.__module__.startswith("lesnet.")]
+        shared = [self._feature_settings(), code, self.pipeline.key(), self.selection.annotations]
         options = self.selection.read_options()
 
         def features(entry: Entry) -> Cached:
@@ -283,8 +291,8 @@ def _as_is(batch: Any) -> Batch:
     return batch
 
 
-def _has_source(cls: type) -> bool:
+def _source(cls: type) -> str:
     try:
-        return bool(inspect.getsource(cls))
+        return inspect.getsource(cls)
     except (OSError, TypeError):
-        return False
+        return uuid.uuid4().hex  # as in a notebook: the code can't be seen, so nothing cached is trusted

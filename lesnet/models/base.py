@@ -14,7 +14,9 @@ from torchmetrics.functional.classification import multiclass_accuracy, multicla
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.ranks import gather
 from lesnet.errors import InputError, listing, require_positive
+from lesnet.storage import check_version
 
+CHECKPOINT_VERSION = 1
 INFERENCE_VALUES = 1 << 15
 
 
@@ -89,9 +91,10 @@ class Classifier(LightningModule):
         self.finish(self.fitting_examples())
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["data_spec"] = asdict(self.spec)
+        checkpoint |= {"format_version": CHECKPOINT_VERSION, "data_spec": asdict(self.spec)}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
         self.attach(DataSpec(**checkpoint["data_spec"]))
 
     def forward(self, x: Tensor) -> Tensor:

@@ -162,8 +162,23 @@ def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Confi
             value = section.get(key)
             if isinstance(value, str) and value != "sphere" and (key == "cohort" or _exists(value)):
                 section[key] = str(Path(value).expanduser().absolute())
+    _refuse_nulls(Plan, config)
+    for section in (config["model"], config["data"]):
+        _refuse_nulls(import_class(section["class_path"], object), section.get("init_args", {}))
+    _refuse_nulls(Cleaning, given["cleaning"])
+    _refuse_nulls(Sources, given["sources"])
     plan_of(config)
     return config
+
+
+def _refuse_nulls(cls: type, values: Config) -> None:
+    """jsonargparse lets null, or a YAML key without a value, through for any type."""
+    parameters = {
+        key: p for base in cls.__mro__[::-1] for key, p in inspect.signature(base.__init__).parameters.items()
+    }  # type: ignore[misc]
+    for key, parameter in parameters.items():
+        if values.get(key, "") is None and parameter.default is not None and "None" not in str(parameter.annotation):
+            raise InputError(f"The setting {key} is empty or null. Give it a value, or leave it out.")
 
 
 def _parse(arguments: Sequence[str]) -> Namespace:

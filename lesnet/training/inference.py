@@ -1,5 +1,6 @@
 """A saved model at work: on new recordings, or on a second cohort."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,12 +10,13 @@ import mne
 import numpy as np
 import torch
 
-from lesnet.cohort.entries import Entry, name_key
+from lesnet.cohort.entries import Cohort, Entry, name_key
 from lesnet.cohort.folders import entry_for
 from lesnet.cohort.formats import Opened
-from lesnet.cohort.loading import labels_of
+from lesnet.cohort.loading import labels_of, select
 from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.recording import Recording
+from lesnet.cohort.text import as_names
 from lesnet.data.base import DUPLICATE_REMEDY, SKIP_REMEDY
 from lesnet.data.catalogue import Item, people_of
 from lesnet.data.examples import side_by_side
@@ -87,31 +89,37 @@ class SavedModel:
             with mne.use_log_level("error"):
                 return from_mne(in_memory[path], str(path), options.montage)
 
-        results: dict[Path, tuple[np.ndarray, list[str]]] = {}
+        heard: dict[Path, list[np.ndarray]] = defaultdict(list)
+        notes: dict[Path, list[str]] = {}
         for bundle in self._bundles(paths):
             probabilities, warnings = self._hear([(entry, read(entry.path)) for entry in bundle])
-            results |= {entry.path: (probabilities.mean(axis=0), warnings) for entry in bundle}
-        if unpaired := [path for path in paths if path not in results]:
+            for entry in bundle:
+                heard[entry.path].append(probabilities)
+                notes[entry.path] = warnings
+        if unpaired := [path for path in paths if path not in heard]:
             raise InputError(f"{listing(unpaired)}: this model also needs the same person's other condition.")
+        votes = [np.concatenate(heard[path]).mean(axis=0) for path in paths]
         return [
-            Classification(str(path), self.classes[p.argmax()], dict(zip(self.classes, p.tolist(), strict=True)), notes)
-            for path in paths
-            for p, notes in [results[path]]
+            Classification(
+                str(path), self.classes[p.argmax()], dict(zip(self.classes, p.tolist(), strict=True)), notes[path]
+            )
+            for path, p in zip(paths, votes, strict=True)
         ]
 
     def _selection(self, **given: Any) -> Selection:
         return replace(self._data.selection, **{key: value for key, value in given.items() if value})
 
     def _bundles(self, paths: Sequence[Path]) -> Iterable[tuple[Entry, ...]]:
-        conditions = getattr(self._data, "conditions", None)
-        if not conditions:
-            return [(entry_for(path),) for path in paths]
-        entries = [entry_for(path) for path in paths]
-        if marks := self._data.selection.annotations:
-            entries = [Entry(p, str(p), "", {"condition": c}, text) for p in paths for c, text in marks.items()]
-        elif not all(entry.value("condition") for entry in entries):
-            n = len(conditions)
-            entries = [Entry(path, str(i // n), "", {"condition": conditions[i % n]}) for i, path in enumerate(paths)]
+        """What is heard together: the annotated stretches that training used, and a fusion model's pairs."""
+        selection, entries = self._data.selection, [entry_for(path) for path in paths]
+        paired = getattr(self._data, "conditions", None)
+        if selection.annotations and self._data.target != "condition":
+            cohort = Cohort(Path(), [Entry(path, str(path), "") for path in paths])
+            select(cohort, None, {"condition": as_names(selection.conditions)}, selection.annotations)
+            entries = cohort.entries
+        elif paired and not all(entry.value("condition") for entry in entries):
+            n = len(paired)
+            entries = [Entry(path, str(i // n), "", {"condition": paired[i % n]}) for i, path in enumerate(paths)]
         return self._data._bundle(entries, [])
 
     def _hear(self, bundle: Sequence[tuple[Entry, Recording]]) -> tuple[np.ndarray, list[str]]:

@@ -110,10 +110,10 @@ def _side_by_side(
     jobs: int,
     done: Callable[[], None],
 ) -> None:
-    """Each worker keeps to one GPU, if there are any, and takes every `jobs`-th fold."""
+    """On GPUs each worker keeps to one device and takes every `jobs`-th fold. On the CPU folds queue."""
     on_gpu = placement(experiment.config["trainer"])["accelerator"] in ("cuda", "gpu")
     gpus = torch.cuda.device_count() if on_gpu else 0
-    shares = [tasks[worker::jobs] for worker in range(min(jobs, len(tasks)))]
+    shares = [tasks[worker::jobs] for worker in range(min(jobs, len(tasks)))] if gpus else [[task] for task in tasks]
     # Workers may hold more threads than there are cores, and must not spin while they wait.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     with parallel_config("loky", inner_max_num_threads=torch.get_num_threads()):

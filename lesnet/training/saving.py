@@ -33,6 +33,9 @@ def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataMod
     config = copy.deepcopy({"model": config["model"], "data": config["data"]})
     settings = config["data"]["init_args"]
     settings |= dict.fromkeys(COHORT_SETTINGS) | {"channels": data.selection.read_options().channels}
+    if not settings["annotations"]:
+        settings["conditions"] = None
+    settings |= data._feature_settings()
     settings["sources"] |= {key: Path(v).name for key in ("head", "atlas", "trans") if (v := settings["sources"][key])}
     if (montage := settings["montage"]) and Path(montage).is_file():
         settings["montage"] = f"montage{Path(montage).suffix}"

@@ -111,6 +111,7 @@ def start_ranks(config: Config) -> torch.device:
         fabric.launch()
         if not fabric.is_global_zero:
             log.setLevel(logging.ERROR)
+        if fabric.local_rank > 0:
             end_with(os.getppid())
         return fabric.device
     return trainer.strategy.root_device
