@@ -40,7 +40,8 @@ def stages(config: str, cohort: str, out: str) -> None:
     from lesnet import load_model
     from lesnet.report.board import log_fold
     from lesnet.report.run_page import write_run_page
-    from lesnet.training.config import make_data, resolve
+    from lesnet.training.building import make_data
+    from lesnet.training.config import resolve
     from lesnet.training.experiment import prepare
     from lesnet.training.run_folder import RunFolder
     from lesnet.training.runner import Execution, run_folds

@@ -16,7 +16,8 @@ from lesnet.evaluation.spectrum import analyse, describe_person
 from lesnet.models.base import first_of
 from lesnet.progress import log
 from lesnet.report.spectrum_page import write_spectrum_page
-from lesnet.training.config import data_arguments, resolve
+from lesnet.training.building import data_arguments
+from lesnet.training.config import resolve
 from lesnet.training.run_folder import RunFolder
 
 EIGENVALUE_SETTINGS = ("window", "run_length", "standardise")

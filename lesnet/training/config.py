@@ -1,10 +1,6 @@
 """Named configs, YAML files and overrides in; one complete, checked config out."""
 
-import copy
-import difflib
-import inspect
 import json
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -17,7 +13,6 @@ from jsonargparse import ArgumentError, Namespace
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser
 
-from lesnet import data, models
 from lesnet.cohort.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.data.splits import Scheme
@@ -25,20 +20,12 @@ from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
 from lesnet.storage import check_version
+from lesnet.training.config_errors import gist, refuse_nulls
 from lesnet.training.flags import separate
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"
 Config = dict[str, Any]
-UNKNOWN_KEY = re.compile(
-    r"(?:nrecognized arguments: --|[Oo]ption '|[Kk]ey ')([\w.-]+)(?:' is not (?:acc|exp)|[ =]|'?$)", re.M
-)
-KINDS = {
-    "int": "a whole number",
-    "float": "a number",
-    "bool": "true or false",
-    "str": "text (in YAML, put it in quotes)",
-}
 
 
 @dataclass(frozen=True)
@@ -148,7 +135,7 @@ def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Confi
     try:
         parsed = _parse([*flags, *rest])
     except (ArgumentError, TypeError) as error:
-        raise InputError(f"{_blame(found, flags)}: {_gist(str(error))}") from None
+        raise InputError(f"{_blame(found, flags)}: {gist(str(error), Plan)}") from None
     config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
     if not config["model"] or not config["data"]:
         raise InputError(f"{found[0][0]}: needs a model and a data section, each with a class_path.")
@@ -162,23 +149,13 @@ def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Confi
             value = section.get(key)
             if isinstance(value, str) and value != "sphere" and (key == "cohort" or _exists(value)):
                 section[key] = str(Path(value).expanduser().absolute())
-    _refuse_nulls(Plan, config)
+    refuse_nulls(Plan, config)
     for section in (config["model"], config["data"]):
-        _refuse_nulls(import_class(section["class_path"], object), section.get("init_args", {}))
-    _refuse_nulls(Cleaning, given["cleaning"])
-    _refuse_nulls(Sources, given["sources"])
+        refuse_nulls(import_class(section["class_path"], object), section.get("init_args", {}))
+    refuse_nulls(Cleaning, given["cleaning"])
+    refuse_nulls(Sources, given["sources"])
     plan_of(config)
     return config
-
-
-def _refuse_nulls(cls: type, values: Config) -> None:
-    """jsonargparse lets null, or a YAML key without a value, through for any type."""
-    parameters = {
-        key: p for base in cls.__mro__[::-1] for key, p in inspect.signature(base.__init__).parameters.items()
-    }  # type: ignore[misc]
-    for key, parameter in parameters.items():
-        if values.get(key, "") is None and parameter.default is not None and "None" not in str(parameter.annotation):
-            raise InputError(f"The setting {key} is empty or null. Give it a value, or leave it out.")
 
 
 def _parse(arguments: Sequence[str]) -> Namespace:
@@ -202,62 +179,5 @@ def _blame(found: Sequence[tuple[str, Config]], flags: Sequence[str]) -> str:
     return "command line"
 
 
-def _gist(message: str) -> str:
-    """The point of jsonargparse's message, with a guess at a misspelt key."""
-    hint = "`lesnet cv --config NAME --print_config` lists a config's settings."
-    if unknown := UNKNOWN_KEY.search(message):
-        key = unknown[1].rpartition(".")[2]
-        close = [name for name in difflib.get_close_matches(key, _known_keys(), 1) if name != key]
-        return f"unknown setting {unknown[1]}. {f'Did you mean {close[0]}? ' if close else ''}{hint}"
-    key, cause = [("", message), *re.findall(r'Parser key "([\w.]+)":(?=(.*))', message, re.S)][-1]
-    expected = re.findall(r"Expected an? (?:<class ')?(?:typing\.)?(Literal\[.*?\]|\w+)", cause)
-    given = re.search(r"(?:Got|Given) value: (.*)", cause)
-    if (problem := re.search(r"Problem with given class_path .*\n?.*", cause)) or not (expected and given):
-        return " ".join((problem[0] if problem else message).split())[:400]
-    kind = KINDS.get(expected[0], expected[0].replace("Literal", "one of "))
-    return f"{key} must be {kind}, not {given[1][:80]}."
-
-
-def _known_keys() -> set[str]:
-    classes = [
-        Plan,
-        Trainer,
-        *(getattr(module, name) for module in (data, models) for name in module.__all__),
-    ]
-    keys = {name for cls in classes for name in inspect.signature(cls).parameters}
-    return keys | {"model", "data", "trainer", "class_path", "init_args"}
-
-
 def dump(config: Config) -> str:
     return yaml.safe_dump({"format_version": FORMAT_VERSION, **config}, sort_keys=False, allow_unicode=True)
-
-
-def make_model(config: Config) -> Classifier:
-    return import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
-
-
-def data_arguments(config: Config) -> dict[str, Any]:
-    given = config["data"]["init_args"]
-    return given | {"cleaning": Cleaning(**given["cleaning"]), "sources": Sources(**given["sources"])}
-
-
-def make_data(config: Config) -> EEGDataModule:
-    return import_class(config["data"]["class_path"], EEGDataModule)(**data_arguments(config))
-
-
-@cache
-def _trainer_parser() -> LightningArgumentParser:
-    parser = LightningArgumentParser(exit_on_error=False, default_env=False, allow_abbrev=False)
-    parser.add_class_arguments(Trainer, "trainer", instantiate=False, fail_untyped=False)
-    return parser
-
-
-def trainer_arguments(config: Config) -> dict[str, Any]:
-    """The Trainer's arguments, with fresh objects for those that a config names by `class_path`."""
-    nested = {key: value for key, value in config["trainer"].items() if isinstance(value, dict | list)}
-    if not nested:
-        return dict(config["trainer"])
-    built = _trainer_parser().instantiate_classes(_trainer_parser().parse_object({"trainer": copy.deepcopy(nested)}))[
-        "trainer"
-    ]
-    return config["trainer"] | {key: built[key] for key in nested}

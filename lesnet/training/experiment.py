@@ -13,7 +13,8 @@ from lesnet.data import EEGDataModule
 from lesnet.data.splits import Split, final_split, make_splits
 from lesnet.errors import InputError
 from lesnet.storage import settings_key
-from lesnet.training.config import Config, Plan, make_data, make_model, plan_of
+from lesnet.training.building import make_data, make_model
+from lesnet.training.config import Config, Plan, plan_of
 
 LIBRARIES = ("torch", "lightning", "torchmetrics", "mne", "scikit-learn", "numpy", "scipy")
 

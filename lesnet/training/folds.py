@@ -18,8 +18,9 @@ from lesnet.errors import InputError
 from lesnet.models import Classifier
 from lesnet.storage import atomic, check_version
 from lesnet.threads import torch_threads
+from lesnet.training.building import make_model
 from lesnet.training.callbacks import LastCheckpoint, Schedule, derive_seed
-from lesnet.training.config import Config, make_model
+from lesnet.training.config import Config
 from lesnet.training.trainer import make_trainer
 
 FORMAT_VERSION = 1

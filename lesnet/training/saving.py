@@ -18,7 +18,8 @@ from lesnet.imports import allow_local_modules, is_lesnet_class
 from lesnet.models import Classifier
 from lesnet.models.neural import network_path
 from lesnet.storage import read_json, write_bytes, write_json
-from lesnet.training.config import Config, make_data, make_model
+from lesnet.training.building import make_data, make_model
+from lesnet.training.config import Config
 from lesnet.training.experiment import versions
 
 FORMAT_VERSION = 1

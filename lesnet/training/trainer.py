@@ -20,7 +20,8 @@ from sklearn.exceptions import ConvergenceWarning
 from lesnet.data.ranks import rank_and_size
 from lesnet.errors import InputError
 from lesnet.progress import log
-from lesnet.training.config import Config, trainer_arguments
+from lesnet.training.building import trainer_arguments
+from lesnet.training.config import Config
 
 # lesnet shows its own progress and keeps its own checkpoints.
 QUIET_DEFAULTS = {

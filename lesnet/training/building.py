@@ -1,0 +1,44 @@
+"""The objects that a resolved config names."""
+
+import copy
+from functools import cache
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.cli import LightningArgumentParser
+
+from lesnet.data import Cleaning, EEGDataModule, Sources
+from lesnet.imports import import_class
+from lesnet.models import Classifier
+from lesnet.training.config import Config
+
+
+def make_model(config: Config) -> Classifier:
+    return import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
+
+
+def data_arguments(config: Config) -> dict[str, Any]:
+    given = config["data"]["init_args"]
+    return given | {"cleaning": Cleaning(**given["cleaning"]), "sources": Sources(**given["sources"])}
+
+
+def make_data(config: Config) -> EEGDataModule:
+    return import_class(config["data"]["class_path"], EEGDataModule)(**data_arguments(config))
+
+
+@cache
+def _trainer_parser() -> LightningArgumentParser:
+    parser = LightningArgumentParser(exit_on_error=False, default_env=False, allow_abbrev=False)
+    parser.add_class_arguments(Trainer, "trainer", instantiate=False, fail_untyped=False)
+    return parser
+
+
+def trainer_arguments(config: Config) -> dict[str, Any]:
+    """The Trainer's arguments, with fresh objects for those that a config names by `class_path`."""
+    nested = {key: value for key, value in config["trainer"].items() if isinstance(value, dict | list)}
+    if not nested:
+        return dict(config["trainer"])
+    built = _trainer_parser().instantiate_classes(_trainer_parser().parse_object({"trainer": copy.deepcopy(nested)}))[
+        "trainer"
+    ]
+    return config["trainer"] | {key: built[key] for key in nested}

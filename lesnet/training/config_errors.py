@@ -1,0 +1,57 @@
+"""What is wrong with a config, in a sentence."""
+
+import difflib
+import inspect
+import re
+from typing import Any
+
+from lightning import Trainer
+
+from lesnet import data, models
+from lesnet.errors import InputError
+
+UNKNOWN_KEY = re.compile(
+    r"(?:nrecognized arguments: --|[Oo]ption '|[Kk]ey ')([\w.-]+)(?:' is not (?:acc|exp)|[ =]|'?$)", re.M
+)
+KINDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "str": "text (in YAML, put it in quotes)",
+}
+
+
+def gist(message: str, plan: type) -> str:
+    """The point of jsonargparse's message, with a guess at a misspelt key."""
+    hint = "`lesnet cv --config NAME --print_config` lists a config's settings."
+    if unknown := UNKNOWN_KEY.search(message):
+        key = unknown[1].rpartition(".")[2]
+        close = [name for name in difflib.get_close_matches(key, _known_keys(plan), 1) if name != key]
+        return f"unknown setting {unknown[1]}. {f'Did you mean {close[0]}? ' if close else ''}{hint}"
+    key, cause = [("", message), *re.findall(r'Parser key "([\w.]+)":(?=(.*))', message, re.S)][-1]
+    expected = re.findall(r"Expected an? (?:<class ')?(?:typing\.)?(Literal\[.*?\]|\w+)", cause)
+    given = re.search(r"(?:Got|Given) value: (.*)", cause)
+    if (problem := re.search(r"Problem with given class_path .*\n?.*", cause)) or not (expected and given):
+        return " ".join((problem[0] if problem else message).split())[:400]
+    kind = KINDS.get(expected[0], expected[0].replace("Literal", "one of "))
+    return f"{key} must be {kind}, not {given[1][:80]}."
+
+
+def _known_keys(plan: type) -> set[str]:
+    classes = [
+        Plan,
+        Trainer,
+        *(getattr(module, name) for module in (data, models) for name in module.__all__),
+    ]
+    keys = {name for cls in classes for name in inspect.signature(cls).parameters}
+    return keys | {"model", "data", "trainer", "class_path", "init_args"}
+
+
+def refuse_nulls(cls: type, values: dict[str, Any]) -> None:
+    """jsonargparse lets null, or a YAML key without a value, through for any type."""
+    parameters = {
+        key: p for base in cls.__mro__[::-1] for key, p in inspect.signature(base.__init__).parameters.items()
+    }  # type: ignore[misc]
+    for key, parameter in parameters.items():
+        if values.get(key, "") is None and parameter.default is not None and "None" not in str(parameter.annotation):
+            raise InputError(f"The setting {key} is empty or null. Give it a value, or leave it out.")
