@@ -39,7 +39,7 @@ def gist(message: str, plan: type) -> str:
 
 def _known_keys(plan: type) -> set[str]:
     classes = [
-        Plan,
+        plan,
         Trainer,
         *(getattr(module, name) for module in (data, models) for name in module.__all__),
     ]
@@ -49,9 +49,8 @@ def _known_keys(plan: type) -> set[str]:
 
 def refuse_nulls(cls: type, values: dict[str, Any]) -> None:
     """jsonargparse lets null, or a YAML key without a value, through for any type."""
-    parameters = {
-        key: p for base in cls.__mro__[::-1] for key, p in inspect.signature(base.__init__).parameters.items()
-    }  # type: ignore[misc]
+    constructors = [vars(base)["__init__"] for base in reversed(cls.__mro__) if "__init__" in vars(base)]
+    parameters = {key: p for function in constructors for key, p in inspect.signature(function).parameters.items()}
     for key, parameter in parameters.items():
         if values.get(key, "") is None and parameter.default is not None and "None" not in str(parameter.annotation):
             raise InputError(f"The setting {key} is empty or null. Give it a value, or leave it out.")
