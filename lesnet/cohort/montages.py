@@ -28,9 +28,8 @@ def positions_of(info: mne.Info) -> dict[str, Position]:
 def load_montage(name: str) -> Montage:
     """One of MNE's montages, or a file that `mne.channels.read_custom_montage` reads."""
     builtin = mne.channels.get_builtin_montages()
-    # MNE 1.13 renamed standard_* to colin27_*; either name works with any version.
-    names = name, name.replace("standard_", "colin27_"), name.replace("colin27_", "standard_")
-    if known := next((candidate for candidate in names if candidate in builtin), None):
+    # MNE 1.13 renamed standard_* to colin27_*, and users know the old names.
+    if (known := name.replace("standard_", "colin27_")) in builtin:
         montage = mne.channels.make_standard_montage(known)
     elif Path(name).is_file():
         try:
