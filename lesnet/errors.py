@@ -20,7 +20,7 @@ def raise_all(problems: Sequence[str], remedy: str = "", most: int = 20) -> None
         return
     lines = list(problems[:most])
     if len(problems) > most:
-        lines.append(f"... and {len(problems) - most} more; `lesnet inspect` lists them all.")
+        lines.append(f"... and {len(problems) - most} more.")
     raise InputError("\n".join([*lines, remedy]).strip())
 
 

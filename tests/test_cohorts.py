@@ -8,8 +8,9 @@ from helpers import EIGHT, copy_of, experiment_of, held_out, noise, raw_of, read
 
 import lesnet
 from lesnet.cohort.loading import load_cohort
-from lesnet.cohort.readers import read_recording
+from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.simulation import simulate
+from lesnet.data.signatures import same_signal, signature_of
 
 
 def recordings_of(cohort):
@@ -79,6 +80,42 @@ def test_folders_skip_litter_and_keep_a_persons_files_together(tmp_path):
     found = sorted((entry.subject, entry.value("condition")) for entry in cohort.entries)
     assert found == [("HC/s1", "EC"), ("HC/s1", "EO"), ("SZ/s1", ""), ("s2", ""), ("s2", ""), ("s3", "EO")]
     assert "notes.csv" in cohort.notices[0]
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        ("s{}_open", "s{}_closed"),
+        ("s{}_1", "s{}_2"),
+        ("EO_s{}", "EC_s{}"),
+        ("s{}_EO_rest", "s{}_EC_rest"),
+        ("session1/s{}", "session2/s{}"),
+    ],
+)
+def test_one_persons_files_are_never_two_people(tmp_path, pattern):
+    for number in range(6):
+        for name in pattern:
+            (file := tmp_path / "AB"[number % 2] / f"{name.format(number)}.edf").parent.mkdir(
+                parents=True, exist_ok=True
+            )
+            file.touch()
+    assert [entry.subject for entry in load_cohort(tmp_path).entries] == [f"s{n}" for n in range(6) for _ in pattern]
+
+
+def test_copies_are_told_from_what_recordings_merely_share():
+    time = np.arange(30 * 250) / 250
+    calibration, mains = np.where(time < 10, 50 * np.sin(20 * np.pi * time), np.nan), 600 * np.sin(120 * np.pi * time)
+    raws = [
+        raw_of(np.where(time < 10, calibration, noise(8, len(time), seed) + mains), sfreq=250) for seed in range(30)
+    ]
+    raws += [raw_of(-3e6 * raws[4].get_data(), sfreq=250), raws[7].copy().resample(500).crop(0, 25)]
+    assert same_signal([signature_of(from_mne(raw, "raw"), EIGHT) for raw in raws]) == [[4, 30], [7, 31]]
+
+
+def test_different_references_are_said(cli, tmp_path):
+    for seed, reference in enumerate(["A1", "Cz"]):
+        write_edf(tmp_path / reference / f"s{seed}.edf", noise(seed=seed), [f"{name}-{reference}" for name in EIGHT])
+    assert "different references (1 with A1, 1 with CZ)" in cli("inspect", tmp_path).out
 
 
 def test_inspect_reports_every_problem_at_once(cli, cohort, tmp_path):

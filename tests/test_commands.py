@@ -123,7 +123,9 @@ def test_fit_then_validate_test_and_predict(cli, cohort, tmp_path, monkeypatch, 
     (checkpoint,) = folder.rglob("*.ckpt")
     stored = torch.load(checkpoint, weights_only=True)
     fitted = {
-        name for names in next(v for k, v in stored.items() if k.endswith("DataModule")).values() for name in names
+        name
+        for names in next(v for k, v in stored.items() if k.endswith("DataModule"))["names"].values()
+        for name in names
     }
     assert "val/subject_auroc" in cli("validate", "--ckpt_path", checkpoint).out
     assert (
@@ -132,6 +134,10 @@ def test_fit_then_validate_test_and_predict(cli, cohort, tmp_path, monkeypatch, 
     (tmp_path / "p.csv").write_text(cli("predict", "--ckpt_path", checkpoint, "--seed_everything", 5).out)
     rows = rows_of(tmp_path / "p.csv")
     assert len(rows) == 14 - len(fitted) > 0 and fitted.isdisjoint(row["subject"] for row in rows)
+    renamed = copy_of(cohort, tmp_path)
+    with_rows(lambda rows: [row | {"subject": f"new{row['subject']}"} for row in rows])(renamed)
+    assert cli("predict", "--ckpt_path", checkpoint, "--data.cohort", renamed).out.count("newsim") == len(rows)
+    assert "not a checkpoint" in cli("test", "--ckpt_path", folder / "model/weights.safetensors", expect=2).err
     (saved,) = lesnet.load_model(folder).classify(cohort / f"edf/{rows[0]['subject']}.edf")
     assert saved.probabilities["FES"] == pytest.approx(float(rows[0]["p_FES"]), abs=1e-6) and not saved.warnings
     assert config != "cnn_forest" or CNNForest.load_from_checkpoint(checkpoint, weights_only=True).head.fitted

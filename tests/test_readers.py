@@ -114,6 +114,21 @@ def test_a_matrix_says_what_it_lacks_and_uses_what_it_has(tmp_path):
     assert (recording.sfreq, recording.channels) == (200, tuple(EIGHT))
 
 
+def test_labels_never_become_channels_and_times_check_the_rate(tmp_path):
+    lines = [f"{n},{n / 500},{a},{b},1,SZ" for n, (a, b) in enumerate(SIGNAL[:2].T)]
+    (tmp_path / "a.csv").write_text("\n".join(["# Sample Index,Time,ch1,ch2,label,Group", *lines]))
+    assert read_recording(tmp_path / "a.csv", ReadOptions(500)).channels == ("ch1", "ch2")
+    with pytest.raises(InputError, match="doesn't fit"):
+        read_recording(tmp_path / "a.csv", ReadOptions(250))
+
+
+def test_a_mark_that_stands_twice_is_used_once():
+    marks = mne.Annotations([1, 1, 2, 6], [2, 2, 2, 0], ["open", "open", "open", "closed"])
+    assert from_mne(raw_of(SIGNAL).set_annotations(marks), "raw").during("open", ["open", "closed"]).segments == (
+        (128, 512),
+    )
+
+
 def test_a_faster_auxiliary_channel_and_latin1_annotations(tmp_path):
     signals = [
         edfio.EdfSignal(row, 128, label=name, physical_dimension="uV") for name, row in zip(EIGHT, SIGNAL, strict=True)
@@ -161,6 +176,7 @@ def test_a_patients_name_reaches_no_output(cli, tmp_path):
         (["Fp1-F7", "F7-T3", "T3-T5", "ECG"], "Fp1-F7 F7-T7 T7-P7"),
         (["F3", "F4", "C3", "Fp1-F7"], "F3 F4 C3"),
         (["F3-Cz", "F4-Cz", "O1-Cz"], "F3 F4 O1"),
+        (["EEG.AF3", "EEG.F7", "EEG.O1", "EEG.Counter", "CQ_AF3", "CQ_F7", "Thorax", "Snore"], "AF3 F7 O1"),
         (["T3", "T7", "Cz", "Pz"], "Cz Pz"),
         (["E1", "E2", "E3", "Cz", "HEOG"], "E1 E2 E3 Cz"),
         (["Precentral_L", "Temporal_Sup_R", "ACC_pre_L", "Insula_L"], "Precentral_L Temporal_Sup_R ACC_pre_L Insula_L"),
@@ -176,5 +192,7 @@ def test_numbered_caps_take_a_montage(tmp_path):
     numbered = raw_of(noise(4), ["EEG 003", "EEG 001", "EEG 002", "EEG 004"])
     assert from_mne(numbered, "raw").positions == {}
     assert list(from_mne(numbered, "raw", "GSN-HydroCel-128").positions) == ["E3", "E1", "E2", "E4"]
+    from_zero = raw_of(noise(3), ["EEG 000", "EEG 001", "EEG 002"])
+    assert from_mne(from_zero, "raw", "GSN-HydroCel-128").channels == ("E1", "E2", "E3")
     (tmp_path / "cap.sfp").write_text("E1 -5 0 5\nE2 5 0 5\nE3 0 5 5\nE4 0 -5 5\n")
     assert from_mne(numbered, "raw", str(tmp_path / "cap.sfp")).positions["E1"][0] < 0

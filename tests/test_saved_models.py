@@ -60,8 +60,13 @@ def test_a_second_cohort_is_scored_without_the_training_subjects(cli, model, coh
     write_rows(folder / "cohort.csv", [*rows_of(folder / "cohort.csv"), old])
     assert "--data.groups" in cli("score", model, folder, expect=2).err
     outcome = cli("score", model, folder, "--data.groups", "HC=control", "FES=patient", "--out", tmp_path / "out")
-    assert "trained on them: old" in outcome.err and len(rows_of(tmp_path / "out/predictions.csv")) == 10
+    assert "or a relative: old" in outcome.err and len(rows_of(tmp_path / "out/predictions.csv")) == 10
     assert read_json(tmp_path / "out/metrics.json")["subject"]["auroc"] > 0.9
+
+
+def test_a_filter_cannot_hide_that_subjects_were_trained_on(cli, paired_cohort, tmp_path):
+    lesnet.cross_validate(paired_cohort, tmp_path, "log_spectrum", folds=2, data={"conditions": "EC"})
+    assert "nobody is left" in cli("score", tmp_path, paired_cohort, "--data.conditions", "EO", expect=2).err
 
 
 @pytest.mark.parametrize("path", ["stranger.Model", "lesnet.models.base.torch.nn.Module"])

@@ -138,6 +138,8 @@ def test_what_is_doubtful_is_said(tmp_path):
         ("path,subject,diagnosis,label\na.edf,1,HC,0\n", "label_column"),
         ("path,subject,group\na.edf,Smith,J,HC\n", "line 2: more cells"),
         ("", "empty"),
+        ("ID,Patient ref,File,Diagnosis\n1,p1,a.edf,HC\n", "could each be the subject"),
+        ("subject,File,Status,Clinical group\n1,a.edf,in,HC\n", "could each be the group"),
         ("path,subject,group\né.edf,1,HC\n".encode() + b"b.edf,\xe9,HC", "Save it as UTF-8"),
     ],
 )

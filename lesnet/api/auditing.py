@@ -39,7 +39,7 @@ def audit(run: str | Path, permutations: int | None = None, cohort: str | Path |
             honest, honest_folder = _other_split(config, "kfold", folder)
         metrics = honest_folder.read("metrics")
         leakage = _leakage(config, folder, metrics)
-        confounds = check_confounds(honest.data, honest.splits)
+        confounds = check_confounds(honest.data, honest.splits, honest.plan.split == "site")
         observed = score(read_subjects(honest_folder)[0].by("repeat")[0], metrics["classes"])["auroc"]
         chance = permutation_test(
             honest, observed, sum(metrics["training"]["seconds"]) / honest.plan.repeats, permutations

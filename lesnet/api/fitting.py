@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
@@ -19,8 +20,22 @@ from lesnet.training.saving import save_model
 from lesnet.training.trainer import QUIET_DEFAULTS, make_trainer, placement
 
 
+def check_checkpoint(path: str | None) -> None:
+    remedy = "Give --ckpt_path, the best.ckpt that `lesnet fit` wrote."
+    if not path or not Path(path).is_file():
+        raise InputError(f"{path}: no such file. {remedy}" if path else remedy)
+    try:
+        torch.load(path, "cpu", weights_only=True)["data_spec"]
+    except Exception:
+        raise InputError(f"{path}: damaged, or not a checkpoint of lesnet. {remedy}") from None
+
+
 def stock_settings(config: Config) -> dict[str, Any]:
     """The part of a config that LightningCLI knows."""
+    if config["split"] not in ("kfold", "holdout"):
+        raise InputError(
+            f"--split {config['split']} is for `lesnet cv`. A single fit keeps a random fifth for testing."
+        )
     checkpointing = make_trainer(config, [], None).checkpoint_callback is not None
     trainer = (
         QUIET_DEFAULTS | {"enable_checkpointing": checkpointing} | config["trainer"] | placement(config["trainer"])

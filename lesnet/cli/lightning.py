@@ -8,9 +8,8 @@ from typing import Any
 
 from lightning.pytorch.cli import LightningCLI
 
-from lesnet.api.fitting import FitOutputs, PrintPredictions, stock_settings
+from lesnet.api.fitting import FitOutputs, PrintPredictions, check_checkpoint, stock_settings
 from lesnet.data import EEGDataModule
-from lesnet.errors import InputError
 from lesnet.models import Classifier
 from lesnet.training.config import resolve
 from lesnet.training.trainer import quiet_libraries
@@ -33,8 +32,8 @@ def run_lightning(options: Namespace) -> None:
         if any(word in ("-h", "--help") or ".help" in word or "--print_config" in word for word in options.settings):
             given = [f"--config={json.dumps(stock_settings(resolve(names)))}"]
             LightningCLI(Classifier, EEGDataModule, args=[command, *given, *options.settings], **OPTIONS)
-        if not Path(checkpoint).is_file() if checkpoint else command != "fit":
-            raise InputError(f"{checkpoint or command}: give --ckpt_path, the best.ckpt that `lesnet fit` wrote.")
+        if checkpoint or command != "fit":
+            check_checkpoint(checkpoint)
         config = resolve(names, options.settings)
         settings = stock_settings(config) | {"ckpt_path": checkpoint, "weights_only": True}
         outputs = FitOutputs(config)

@@ -77,8 +77,8 @@ def apply_sidecars(path: Path, opened: Opened, labels: Sequence[str], notes: lis
     if (table := sidecars.get("events")) and isinstance(opened, mne.io.BaseRaw):
         for _, row in read_records(table, ("onset",), [], literal_titles=True):
             onset = to_number(row["onset"])
-            text = next((row[key] for key in ("trial_type", "value") if row.get(key, "") not in UNKNOWN), "")
-            if onset is not None and text:
+            texts = {row.get(key, "") for key in ("trial_type", "value")} - set(UNKNOWN)
+            for text in sorted(texts) if onset is not None else ():
                 opened.annotations.append(onset + opened.first_time, to_number(row.get("duration", "")) or 0, text)
     return labels
 

@@ -11,6 +11,7 @@ from lesnet.errors import listing
 OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 EARS = {"a1": "A1", "a2": "A2", "m1": "M1", "m2": "M2"}
 REFERENCE = re.compile(r"(ref\d?|le|re|ar|av|avg|average|car|cms|gnd|g\d|org|([am][12]\+?){1,2}|[am]12)$", re.I)
+SEPARATOR = re.compile(r"\s*[-:_\u2013]\s*|\s+")
 NOT_EEG = re.compile(
     r"eog|ecg|ekg|emg|trig(?!on)|(?<![a-z])ear(?![a-z])|"
     r"^(pol|dig|stim?|status|markers?|events?|aux|misc|exg|gsr|eda|erg|resp|pleth?|spo2|sao2|pulse|photic|accel|gyro|"
@@ -28,12 +29,13 @@ class ChannelChoice:
     eeg: dict[str, int] = field(default_factory=dict)
     ears: dict[str, int] = field(default_factory=dict)
     standard: bool = False
+    reference: str = ""
     notes: list[str] = field(default_factory=list)
 
 
 def bare(label: str) -> str:
     """A label without its type prefix, padding dots and bracketed number."""
-    label = re.sub(r"^eeg(?:[\s_:-]+|(?=[a-z]))", "", label.strip().strip("'\""), flags=re.I)
+    label = re.sub(r"^eeg(?:[\s_:.-]+|(?=[a-z]))", "", label.strip().strip("'\""), flags=re.I)
     return re.sub(r"\s*[\[(]\s*(\d+|[uµm]?v)\s*[\])]$", "", label, flags=re.I).strip(". \0")
 
 
@@ -45,7 +47,7 @@ def electrode(text: str) -> str | None:
 
 def split_label(label: str) -> tuple[str | None, str | None]:
     """The electrode, and the scalp electrode that it is measured against if the label names one."""
-    first, *rest = re.split(r"\s*[-:_\u2013]\s*|\s+", bare(label), maxsplit=1)
+    first, *rest = SEPARATOR.split(bare(label), maxsplit=1)
     if not rest or REFERENCE.match(rest[0].replace("-", "").strip(". ")):
         return electrode(first), None
     against = electrode(bare(rest[0]))
@@ -61,7 +63,7 @@ def standard_name(label: str) -> str:
 def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoice:
     """Name the EEG channels among a file's labels.
 
-    Where most labels are standard electrodes, those are the EEG. Otherwise (bipolar pairs, a numbered cap,
+    Where there are standard electrodes, those are the EEG. Otherwise (bipolar pairs, a numbered cap,
     region signals) everything that isn't plainly auxiliary is kept.
     """
     rows = [row for row, label in enumerate(labels) if typed_eeg[row] and not NOT_EEG.search(bare(label))]
@@ -73,8 +75,16 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoic
     # BioSemi's A1..D32 holds a few labels that only look like electrodes.
     lettered = {"a3", "a4", "a5"} <= {bare(labels[row]).lower() for row in rows}
 
-    selection = ChannelChoice(standard=bool(single) and 2 * len(single) >= len(rows) and not lettered)
+    numbered = sum(
+        bool(re.fullmatch(r"[a-z]{0,7}[ _]?\d+", bare(labels[row]), re.I)) for row in rows if row not in single
+    )
+    # Three electrodes beat any number of other sensors, but not a numbered cap or bipolar pairs.
+    enough = 2 * len(single) >= len(rows) or len(single) >= max(3, numbered, len(pairs))
+
+    selection = ChannelChoice(standard=bool(single) and enough and not lettered)
     if selection.standard:
+        suffixes = {part.upper() for row in single for part in SEPARATOR.split(bare(labels[row]), maxsplit=1)[1:]}
+        selection.reference = "/".join(sorted(suffixes))
         selection.ears = {name: row for row, name in single.items() if name in EARS.values()}
         names = {row: name for row, name in single.items() if name not in EARS.values()}
     elif pairs and 2 * len(pairs) >= len(rows):

@@ -15,6 +15,8 @@ from lesnet.cohort.tables import TABLE_SUFFIXES, column_name, read_table
 from lesnet.cohort.text import read_text, to_number
 from lesnet.errors import InputError, listing
 
+UNKNOWN_LIKE = ("na", "nan", "none", "null", "unknown", "?", "-")
+
 
 def load_cohort(
     source: Path, label_column: str | None = None, encoding: str | None = None, text_matrices: bool = False
@@ -92,7 +94,7 @@ def _unify(cohort: Cohort) -> None:
     for first_name, second_name in combinations(sorted(set(groups.values())), 2):
         if re.sub(r"[\s._-]", "", name_key(first_name)) == re.sub(r"[\s._-]", "", name_key(second_name)):
             cohort.notices.append(f"{first_name!r} and {second_name!r} are two groups. If one is a slip, correct it.")
-    for group in sorted({name for name in groups.values() if name.lower() in ("na", "nan", "none", "null")}):
+    for group in sorted({name for name in groups.values() if name.lower() in UNKNOWN_LIKE}):
         cohort.notices.append(f"{group} is taken as a group's name. If it means unknown, write n/a instead.")
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,17 +35,25 @@ EEA_CHANNELS = (
     "O2",
 )
 EEA_SFREQ, EEA_SAMPLES = 128.0, 7680
-INDEX_LABEL = re.compile(
-    r"(|#|index|samples?|unnamed: 0|t|times?|timestamps?|sec|seconds)([\s_]*[(\[]?m?s[)\]]?)?", re.I
+TIME_LABEL = re.compile(r"(t|times?|timestamps?|sec|seconds)([\s_]*[(\[]?m?s[)\]]?)?", re.I)
+# Not signal. A class label among the channels would hand the model its answer.
+OTHER_LABEL = re.compile(
+    r"|#|unnamed: 0|(index|samples?|epoch|trial|subject|patient|label|class|group|target|y|diagnosis|condition|notes?)"
+    r"([\s_]*(index|id|no|number|name|label))?|id",
+    re.I,
 )
 Matrix = tuple[np.ndarray, list[str] | None, float | None]
 
 
-def read_matrix(path: Path, options: ReadOptions) -> mne.io.RawArray:
+def read_matrix(path: Path, options: ReadOptions, notes: list[str]) -> mne.io.RawArray:
     readers = {".eea": _read_eea, ".npy": _read_npy, ".mat": _read_mat}
-    values, names, sfreq = readers.get(path.suffix.lower(), _read_delimited)(path)
+    values, names, sfreq = readers.get(path.suffix.lower(), partial(_read_delimited, sfreq=options.sfreq))(path)
     if values.ndim != 2 or values.dtype.kind not in "fiu":
         raise InputError(f"{path}: holds {values.dtype} of shape {values.shape}, not a 2-D matrix of real numbers.")
+    if sfreq and options.sfreq and sfreq != options.sfreq:
+        notes.append(f"the file states {sfreq:g} Hz, which is used in place of --data.sfreq")
+    if names and options.channels and set(names) != set(options.channels):
+        notes.append("the file names its channels, so --data.channels is not used")
     sfreq = sfreq or options.sfreq
     channels = names or options.channels
     lacking = {"its sampling rate (--data.sfreq)": sfreq, "its channel names (--data.channels)": channels}
@@ -95,9 +104,9 @@ def _flatten(struct: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from _flatten(value) if isinstance(value, dict) else [(key.lower(), value)]
 
 
-def _read_delimited(path: Path) -> Matrix:
-    """Names may head the columns or the rows; a time or index line is dropped."""
-    lines = read_text(path)[0].split("\n")
+def _read_delimited(path: Path, sfreq: float | None) -> Matrix:
+    """Names may head the columns or the rows; times, indices and labels are dropped."""
+    lines = [line.removeprefix("# ") for line in read_text(path)[0].split("\n")]
     last = next((line for line in reversed(lines) if re.search(r"\d", line)), "").strip()
     spaced = re.search(r"[^,\s] +[^,\s]", last) and not re.search(r"[A-Za-z] ", last)
     delimiter = next((mark for mark in ";\t|" if mark in last), " " if spaced or "," not in last else ",")
@@ -119,18 +128,33 @@ def _read_delimited(path: Path) -> Matrix:
     width = len(rows[-1][1])
     if _counts_up(rows[0][1]):
         rows = rows[1:]
-    row_names = [cells[0] for _, cells in rows] if is_text([cells[0] for _, cells in rows]) else None
-    values = np.array([_numbers(path, line, cells, width, skip=bool(row_names)) for line, cells in rows])
-    if row_names and len(rows) < width:
-        names, values = row_names, values.T
-    elif header and sum(map(bool, header)) > 1:
-        if len(header) != width:
-            raise InputError(f"{path}: the header has {len(header)} names, but the rows have {width} values.")
-        names = header[bool(row_names) :]
+    names = None
+    if len(rows) < width and is_text([cells[0] for _, cells in rows]):
+        names, series = [cells[0] for _, cells in rows], [[(line, cell) for cell in cells[1:]] for line, cells in rows]
     else:
-        return values, None, None
-    keep = [column for column, name in enumerate(names) if not INDEX_LABEL.fullmatch(name)]
-    return values[:, keep], [names[column] for column in keep], None
+        series = [[(line, cells[column]) for line, cells in rows if len(cells) == width] for column in range(width)]
+        names = header if header and sum(map(bool, header)) > 1 else None
+    if ragged := next(((line, cells) for line, cells in rows if len(cells) != width), None):
+        raise InputError(f"{path}, line {ragged[0]}: {len(ragged[1])} values, but the last line has {width}.")
+    if names is None:
+        return np.array([_numbers(path, cells) for cells in series]), None, None
+    if len(names) != len(series):
+        raise InputError(f"{path}: the header has {len(names)} names, but the rows have {width} values.")
+    signals = []
+    for name, entries in zip(names, series, strict=True):
+        if TIME_LABEL.fullmatch(name):
+            _check_rate(path, [to_number(cell) for _, cell in entries], sfreq)
+        elif not OTHER_LABEL.fullmatch(name):
+            signals.append((name, _numbers(path, entries)))
+    return np.array([values for _, values in signals]), [name for name, _ in signals], None
+
+
+def _check_rate(path: Path, times: list[float | None], sfreq: float | None) -> None:
+    """The times may be seconds, milliseconds or sample numbers, so they can refute a rate but not give it."""
+    if sfreq and len(times) > 1 and times[0] is not None and times[-1] is not None and times[-1] > times[0]:
+        rate = (len(times) - 1) / (times[-1] - times[0])
+        if not any(abs(rate * unit / sfreq - 1) < 0.02 for unit in (1, 1000, sfreq)):
+            raise InputError(f"{path}: its times step by {1 / rate:.4g}, which doesn't fit --data.sfreq {sfreq:g}.")
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -139,10 +163,9 @@ def _counts_up(cells: list[str]) -> bool:
     return len(numbers) > 2 and any(numbers == [str(start + n) for n in range(len(numbers))] for start in (0, 1))
 
 
-def _numbers(path: Path, line: int, cells: list[str], width: int, skip: bool) -> np.ndarray:
-    if len(cells) != width:
-        raise InputError(f"{path}, line {line}: {len(cells)} values, but the last line has {width}.")
-    values = [to_number(cell) for cell in cells[skip:]]
+def _numbers(path: Path, cells: list[tuple[int, str]]) -> np.ndarray:
+    values = [to_number(cell) for _, cell in cells]
     if None in values:
-        raise InputError(f"{path}, line {line}: {cells[skip + values.index(None)][:30]!r} is not a number.")
+        line, cell = cells[values.index(None)]
+        raise InputError(f"{path}, line {line}: {cell[:30]!r} is not a number.")
     return np.array(values)

@@ -51,7 +51,9 @@ def standard_positions() -> Montage:
 def match_montage(labels: Sequence[str], montage: Montage) -> dict[str, str]:
     """Map labels to the montage's electrodes: by name, or for a numbered cap by number."""
     by_name = {label: montage.spelling[label.lower()] for label in labels if label.lower() in montage.spelling}
-    numbers = {label: number for label in labels if (number := _cap_number(label))}
+    numbers = {label: number for label in labels if (number := _cap_number(label)) is not None}
+    if 0 in numbers.values():  # counted from zero
+        numbers = {label: number + 1 for label, number in numbers.items()}
     if 2 * len(by_name) > len(labels) or not numbers:
         return by_name
     electrodes = {_cap_number(name): name for name in montage.by_name if re.fullmatch(r"(E|EEG)?\d+", name)}

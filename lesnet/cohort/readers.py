@@ -60,7 +60,7 @@ def read_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
         warnings.simplefilter("always")
         try:
             if suffix in MATRIX_SUFFIXES:
-                opened = read_matrix(readable, options)
+                opened = read_matrix(readable, options, notes)
             elif suffix in (".edf", ".bdf"):
                 opened, labels, factors = open_edf(readable, notes)
             else:
@@ -123,6 +123,7 @@ def from_mne(
         bads=tuple(channel for channel, row in selection.eeg.items() if opened.ch_names[row] in opened.info["bads"]),
         annotations=tuple(annotations),
         notes=tuple(selection.notes),
+        reference=selection.reference,
     )
     if not recording.segments:
         raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")

@@ -34,6 +34,7 @@ class Recording:
     bads: tuple[str, ...] = ()
     annotations: tuple[tuple[int, int, str], ...] = ()
     notes: tuple[str, ...] = ()
+    reference: str = ""  # as far as the channels' labels tell
 
     @property
     def seconds(self) -> float:
@@ -59,7 +60,7 @@ class Recording:
     def during(self, text: str, markers: Iterable[str]) -> "Recording":
         """Keep what is annotated `text`. A mark without a duration lasts until the next of `markers`."""
         wanted = {marker.strip().casefold() for marker in markers}
-        marks = sorted((a, b, name.strip().casefold()) for a, b, name in self.annotations)
+        marks = sorted({(a, b, name.strip().casefold()) for a, b, name in self.annotations})
         marks = [mark for mark in marks if mark[2] in wanted]
         ends = [start for start, _, _ in marks[1:]] + [self.data.shape[1]]
         spans = [
@@ -67,7 +68,8 @@ class Recording:
             for (start, stop, name), end in zip(marks, ends, strict=False)
             if name == text.strip().casefold()
         ]
-        overlaps = [(max(a, c), min(b, d)) for a, b in self.segments for c, d in spans]
+        joined = without(self.data.shape[1], without(self.data.shape[1], spans))  # marks may overlap
+        overlaps = [(max(a, c), min(b, d)) for a, b in self.segments for c, d in joined]
         return replace(self, segments=tuple((a, b) for a, b in overlaps if b > a))
 
 

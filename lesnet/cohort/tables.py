@@ -17,15 +17,19 @@ MAX_BYTES = 200_000_000
 HEADER_WITHIN = 50
 SYNONYMS = {
     "path": "file filename filepath recording eeg eegfile edf edffile",
-    "subject": "subjectid participant participantid patient patientid sub subj subid subjid id",
+    "subject": "subjectid participant participantid patient patientid sub subj subid subjid "
+    "subjectno patientno participantno subjectcode patientcode id",
     "group": "diagnosis dx label class groupname type status",
     "condition": "eyes state",
     "session": "ses visit sessionid",
     "site": "centre center siteid hospital",
-    "family": "familyid",
+    "family": "familyid famid familyno fid",
     "sex": "gender",
     "age": "ageyears ageyrs",
 }
+# A vague title is taken for a role only if no other title hints at it.
+VAGUE = ("id", "type", "status", "label", "class")
+HINTS = {"subject": "subj|patient|particip|person", "group": "group|diagnos"}
 Record = tuple[int, dict[str, str]]
 
 
@@ -47,6 +51,8 @@ def _name_columns(titles: list[str], path: Path, label_column: str | None) -> li
     for role in SYNONYMS:
         rivals = [index for index, name in enumerate(names) if name == role]
         winners = [index for index in rivals if _squashed(titles[index]) == role] or rivals
+        if role in HINTS and len(winners) == 1 and _squashed(titles[winners[0]]) in VAGUE:
+            winners += [i for i, name in enumerate(names) if name not in SYNONYMS and re.search(HINTS[role], name)]
         if role == "group" and label_column:
             winners = [chosen.index(True)]
         if len(winners) > 1 and role in ("path", "subject", "group"):
@@ -149,7 +155,7 @@ def read_table(path: Path, label_column: str | None, encoding: str | None) -> Co
             cohort.problems.append(f"{path}, line {line}: no {' or '.join(empty)}. Fill it in or delete the row.")
         elif any("\n" in value for value in values):
             cohort.conflicts.append(f"{path}, line {line}: a cell runs over several lines. Check the quotation marks.")
-        elif group.lower() == "n/a":
+        elif group.lower() in ("n/a", "#n/a"):
             unlabelled.append(subject)
         else:
             cohort.entries.append(Entry(_locate(path.parent, file), subject, group, record))

@@ -25,6 +25,7 @@ from lesnet.data.inventory import Inventory, reconcile
 from lesnet.data.pipeline import Pipeline
 from lesnet.data.ranks import map_cached, rank_and_size
 from lesnet.data.selection import Selection
+from lesnet.data.signatures import among, stored
 from lesnet.data.splits import Split, make_splits
 from lesnet.errors import InputError, raise_all, require_positive
 from lesnet.features.windows import full_precision, with_float64
@@ -32,7 +33,7 @@ from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.sources import Sources, region_kernels
 from lesnet.progress import log
 
-SKIP_REMEDY = "Mend these, or leave them out with --data.skip_bad_files true."
+SKIP_REMEDY = "`lesnet inspect` shows all files. Mend these, or leave them out with --data.skip_bad_files true."
 DUPLICATE_REMEDY = "A copy in both training and test inflates the score. Drop them with --data.drop_duplicates true."
 
 
@@ -277,14 +278,36 @@ class EEGDataModule(LightningDataModule):
     def state_dict(self) -> dict[str, Any]:
         if self.split is None or self.split.leaky:
             return {}
-        return {role: [self.people.names[i] for i in getattr(self.split, role)] for role in ("train", "val")}
+        names = {role: [self.people.names[i] for i in getattr(self.split, role)] for role in ("train", "val")}
+        entries, summaries = self.inventory.cohort.entries, self.inventory.summaries
+        signatures = {
+            role: [
+                stored(summaries[entry.path].signature, self.pipeline.layout.channels)
+                for entry in entries
+                if entry.subject in own
+            ]
+            for role, own in names.items()
+        }
+        return {"names": names, "signatures": signatures}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Whatever the seed is now, a checkpoint is never tested on the people it was fitted to."""
-        if state_dict and self.split:
-            train, val = (np.isin(self.people.names, state_dict[role]) for role in ("train", "val"))
-            train_at, val_at, test_at = map(np.flatnonzero, (train, val, ~(train | val)))
-            self.split = replace(self.split, train=train_at, val=val_at, test=test_at)
+        """Whatever the seed or the names are now, a checkpoint isn't tested on its own subjects or their relatives."""
+        if not (state_dict and self.split):
+            return
+        entries, found = self.inventory.cohort.entries, {}
+        signatures = [self.inventory.summaries[entry.path].signature for entry in entries]
+        for role in ("train", "val"):
+            known = among(signatures, state_dict["signatures"][role])
+            names = [*state_dict["names"][role], *(entries[index].subject for index in known)]
+            found[role] = np.isin(self.people.family, self.people.family[np.isin(self.people.names, names)])
+        train, val, test = map(
+            np.flatnonzero, (found["train"], found["val"] & ~found["train"], ~(found["train"] | found["val"]))
+        )
+        self.split = replace(self.split, train=train, val=val, test=test)
+        if not len(test) and self.trainer and self.trainer.state.fn in ("test", "predict"):
+            raise InputError(
+                f"{self.cohort}: the checkpoint was fitted to all these subjects, so none is left to test."
+            )
 
 
 def _as_is(batch: Any) -> Batch:

@@ -44,14 +44,17 @@ def order_classes(labels: Sequence[str], positive: str | None, source: object) -
     return sorted(names, key=lambda n: (name_key(n) == name_key(positive or ""), not CONTROL.match(name_key(n))))
 
 
+def family_of(entry: Entry) -> str:
+    return "" if name_key(entry.value("family")) in NO_FAMILY else entry.value("family")
+
+
 def people_of(items: Sequence[Item]) -> People:
     values: Mapping[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for item in items:
         values[item.subject]["label"].add(item.label)
         for entry in item.entries:
             values[item.subject]["site"] |= {entry.value("site")} - {""}
-            if name_key(family := entry.value("family")) not in NO_FAMILY:
-                values[item.subject]["family"].add(family)
+            values[item.subject]["family"] |= {family_of(entry)} - {""}
     names = sorted(values)
     if torn := [name for name in names if len(values[name]["family"]) > 1]:
         raise InputError(f"Subject {listing(torn)} is in two families. Correct the table.")

@@ -11,8 +11,9 @@ from lesnet.cohort.channels import in_canonical_order, standard_name
 from lesnet.cohort.entries import Cohort, Entry
 from lesnet.cohort.montages import standard_positions
 from lesnet.cohort.recording import Position, ReadOptions
-from lesnet.data.quality import Summary, same_signal, summarise_file
+from lesnet.data.quality import Summary, summarise_file
 from lesnet.data.ranks import map_cached
+from lesnet.data.signatures import same_signal
 from lesnet.errors import InputError, listing
 
 # People differ in amplitude by far less than this; units differ by 1000.
@@ -122,6 +123,14 @@ def reconcile(
     if len(rates) > 1:
         found = listing(f"{count} at {rate:g} Hz" for rate, count in sorted(rates.items()))
         cohort.notices.append(f"The sampling rates differ ({found}). All are resampled to {sfreq:g} Hz.")
+
+    references = Counter(summary.reference for summary in inventory.summaries.values() if summary.reference)
+    if len(references) > 1:
+        found = listing(f"{count} with {name}" for name, count in references.items())
+        cohort.notices.append(
+            f"The channel labels name different references ({found}). "
+            "That alone can separate groups: consider --data.cleaning.reference average."
+        )
 
     # The template's positions, so that a file format that stores none changes nothing.
     template = standard_positions().by_name

@@ -1,26 +1,21 @@
-"""What a recording is like before any cleaning: size, amplitude, faults and a signature of its signal."""
+"""What a recording is like before any cleaning: size, amplitude, faults and its signature."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from lesnet.cohort.bids import find_sidecars
-from lesnet.cohort.channels import in_canonical_order
 from lesnet.cohort.formats import files_of, suffix_of
 from lesnet.cohort.readers import check_present, read_recording
 from lesnet.cohort.recording import Position, ReadOptions, Recording
 from lesnet.data.cache import fetch
+from lesnet.data.signatures import signature_of
 from lesnet.errors import InputError, listing
 from lesnet.storage import content_key, settings_key
 
 SAMPLED_SECONDS = 30
 PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
-SIGNATURE_SECONDS, SIGNATURE_HZ, SIGNATURE_BITS = 8, 25, 64
-# Unrelated signals agree in half their bits, and copies in nearly all.
-SAME_SIGNAL = 0.93
 
 
 @dataclass(frozen=True)
@@ -40,6 +35,7 @@ class Summary:
     profile: dict[str, float]
     signature: dict[str, int]
     notes: list[str]
+    reference: str
 
 
 def summarise_file(path: Path, options: ReadOptions) -> Summary:
@@ -93,8 +89,10 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         flat=names[flat].tolist(),
         clipped=names[clipped].tolist(),
         profile=_profile(sample[~flat], recording.sfreq),
-        signature=_signature(recording, names[~flat].tolist()),
+        # Where no stretch looks like EEG, an exact copy is still known by its bytes.
+        signature=signature_of(recording, names[~flat].tolist()) or {"": int(key[:16] or "0", 16)},
         notes=notes,
+        reference=recording.reference,
     )
 
 
@@ -105,46 +103,3 @@ def _profile(sample: np.ndarray, sfreq: float) -> dict[str, float]:
     hertz = np.fft.rfftfreq(sample.shape[2], 1 / sfreq)
     bands = {name: power[(hertz >= low) & (hertz < high)].sum() + 1e-300 for name, (low, high) in PROFILE_BANDS.items()}
     return {f"share of {name} power": float(np.log(value / sum(bands.values()))) for name, value in bands.items()}
-
-
-@cache
-def _directions() -> np.ndarray:
-    # The legacy generator's stream never changes, and saved models hold signatures.
-    return np.random.RandomState(0).standard_normal((SIGNATURE_SECONDS * SIGNATURE_HZ, SIGNATURE_BITS))
-
-
-def _signature(recording: Recording, channels: Sequence[str]) -> dict[str, int]:
-    """Signs of random projections of each channel's first seconds: blind to scale, offset and quantisation."""
-    edges = np.ceil(np.arange(len(_directions()) + 2) * recording.sfreq / SIGNATURE_HZ - 1e-9).astype(int)
-    first = recording.segments[0][0]
-    edges = np.unique(edges[edges <= recording.data.shape[1] - first])
-    if len(edges) < SIGNATURE_HZ:
-        return {}
-    rows = [recording.channels.index(name) for name in channels]
-    start = np.nan_to_num(recording.data[rows, first : first + edges[-1]])
-    steps = np.diff(np.add.reduceat(start, edges[:-1], axis=1) / np.diff(edges), axis=1)
-    # By sign alone, so that a switch-on transient that all recordings share can't dominate.
-    bits = np.packbits(np.sign(steps) @ _directions()[: steps.shape[1]] > 0, axis=1)
-    varies = (steps != 0).mean(axis=1) > 0.5
-    return {name: int.from_bytes(row.tobytes()) for name, row, ok in zip(channels, bits, varies, strict=True) if ok}
-
-
-def same_signal(signatures: Sequence[Mapping[str, int]]) -> list[list[int]]:
-    """The sets of recordings, by index, that hold one signal."""
-    names = in_canonical_order(list({name for signature in signatures for name in signature}))
-    codes = np.array([[signature.get(name, 0) for name in names] for signature in signatures], np.uint64)
-    sets: list[list[int]] = []
-    taken = np.zeros(len(codes), bool)
-    for index in range(len(codes)):
-        if taken[index]:
-            continue
-        shared = (codes[index:] != 0) & (codes[index] != 0)
-        agreeing = ((SIGNATURE_BITS - np.bitwise_count(codes[index:] ^ codes[index])) * shared).sum(axis=1)
-        total = SIGNATURE_BITS * shared.sum(axis=1)
-        # With several channels, chance agreement is so narrow that a looser limit is safe.
-        limit = np.where(total >= 4 * SIGNATURE_BITS, 0.8, SAME_SIGNAL)
-        members = index + np.flatnonzero((agreeing > limit * total) & ~taken[index:])
-        if len(members) > 1:
-            taken[members] = True
-            sets.append(members.tolist())
-    return sets

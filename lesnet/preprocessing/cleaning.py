@@ -44,6 +44,8 @@ class Cleaning:
     def __post_init__(self) -> None:
         names = "l_freq", "h_freq", "notch", "resample", "max_sfreq", "reject"
         require_positive(**{f"--data.cleaning.{name}": getattr(self, name) for name in names})
+        if self.notch and self.notch < 10:
+            raise InputError(f"--data.cleaning.notch is the mains frequency, such as 50 or 60, not {self.notch:g}.")
         if self.l_freq and self.h_freq and self.l_freq >= self.h_freq:
             raise InputError(f"--data.cleaning.l_freq ({self.l_freq}) must be below h_freq ({self.h_freq}).")
 

@@ -27,11 +27,13 @@ MISSING = ("", "n/a", "na", "nan")
 FLAG_AUROC = 0.6
 
 
-def check_confounds(data: EEGDataModule, splits: Sequence[Split]) -> list[dict[str, Any]]:
+def check_confounds(data: EEGDataModule, splits: Sequence[Split], by_site: bool) -> list[dict[str, Any]]:
     items, summaries, layout = data.items, data.inventory.summaries, data.pipeline.layout
     measures: dict[str, np.ndarray | str] = {
         column: _column(items, column) for column in COLUMNS if column != data.target
     }
+    if by_site:
+        measures["site"] = "each test site is new to its fold"
     measures["recording length"] = np.log([[summaries[item.entries[0].path].seconds] for item in items])
     measures["overall amplitude"] = np.array(
         [[layout.profile(summaries[i.entries[0].path])["amplitude"]] for i in items]

@@ -18,10 +18,11 @@ from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.recording import Recording
 from lesnet.cohort.text import as_names
 from lesnet.data.base import DUPLICATE_REMEDY, SKIP_REMEDY
-from lesnet.data.catalogue import Item, people_of
+from lesnet.data.catalogue import Item, family_of, people_of
 from lesnet.data.examples import side_by_side
-from lesnet.data.quality import Summary, same_signal, summarise
+from lesnet.data.quality import Summary, summarise
 from lesnet.data.selection import Selection
+from lesnet.data.signatures import among
 from lesnet.errors import InputError, listing, raise_all
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions
@@ -132,13 +133,12 @@ class SavedModel:
             warnings += self._warnings(summary)
         return self._model.probabilities(torch.from_numpy(side_by_side(parts))), list(dict.fromkeys(warnings))
 
-    def _was_trained_on(self, summary: Summary) -> bool:
-        known = [{name: int(code, 16) for name, code in s.items()} for s in self._description["training_signatures"]]
-        return any(0 in members for members in same_signal([summary.signature, *known]))
+    def _trained_on(self, summaries: Sequence[Summary]) -> list[int]:
+        return among([summary.signature for summary in summaries], self._description["training_signatures"])
 
     def _warnings(self, summary: Summary) -> list[str]:
         layout = self._data.pipeline.layout
-        warnings = [*summary.notes, *[SEEN] * self._was_trained_on(summary)]
+        warnings = [*summary.notes, *[SEEN] * len(self._trained_on([summary]))]
         if (factor := layout.unit_factor(summary)) != 1:
             warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
         if summary.sfreq < layout.sfreq:
@@ -171,8 +171,8 @@ class SavedModel:
         found = inventory.cohort
         raise_all(found.conflicts)
         raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
-        if seen := sorted({e.subject for e in found.entries if self._was_trained_on(inventory.summaries[e.path])}):
-            found.notices.append(f"Left out, since the model was trained on them: {listing(seen)}.")
+        if seen := sorted(self._seen_people(chosen, cohort) & {entry.subject for entry in found.entries}):
+            found.notices.append(f"Left out, since the model was trained on them or a relative: {listing(seen)}.")
             found.entries = [entry for entry in found.entries if entry.subject not in seen]
         if not found.entries:
             raise InputError(
@@ -203,6 +203,16 @@ class SavedModel:
                 progress.advance()
         raise_all([] if skip_bad_files and items else found.problems, SKIP_REMEDY)
         return self._metrics(items, heard) | {"warnings": [*found.notices, *(f"Skipped {p}" for p in found.problems)]}
+
+    def _seen_people(self, chosen: Selection, cohort: str | Path) -> set[str]:
+        """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
+        everything = replace(chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None).inventory(
+            cohort
+        )
+        entries = everything.cohort.entries
+        seen = [entries[index] for index in self._trained_on([everything.summaries[entry.path] for entry in entries])]
+        families = {family_of(entry) for entry in seen} - {""}
+        return {entry.subject for entry in entries if family_of(entry) in families} | {entry.subject for entry in seen}
 
     def _class_names(self, labels: Sequence[str], cohort: str | Path) -> list[str]:
         known = {name_key(name): name for name in self.classes}

@@ -22,19 +22,18 @@ ATTEMPTS = 100
 
 
 def shuffled(data: EEGDataModule, rng: np.random.Generator) -> EEGDataModule:
-    """Families of one size trade labels. Where the target varies within subjects, it is shuffled within them."""
+    """Families of one size trade labels. A subject who has several classes has them shuffled among themselves."""
     people, labels = data.people, np.array([item.label for item in data.items])
     subject = np.searchsorted(people.names, [item.subject for item in data.items])
-    if set(people.stratum) <= set(data.spec.classes):
-        families = [np.flatnonzero(people.family == family) for family in np.unique(people.family)]
-        donor = np.arange(len(people.names))
-        for size in sorted({len(family) for family in families}):
-            alike = np.array([family for family in families if len(family) == size])
-            donor[alike] = rng.permuted(rng.permutation(alike), axis=1)
-        labels = people.stratum[donor][subject]
-    else:
-        for person in range(len(people.names)):
-            labels[subject == person] = rng.permutation(labels[subject == person])
+    has_one = np.isin(people.stratum, data.spec.classes)
+    families = [np.flatnonzero(has_one & (people.family == family)) for family in np.unique(people.family[has_one])]
+    donor = np.arange(len(people.names))
+    for size in sorted({len(family) for family in families}):
+        alike = np.array([family for family in families if len(family) == size])
+        donor[alike] = rng.permuted(rng.permutation(alike), axis=1)
+    for person in range(len(people.names)):
+        own = subject == person
+        labels[own] = people.stratum[donor[person]] if has_one[person] else rng.permutation(labels[own])
     result = copy.copy(data)
     result.items = [replace(item, label=str(label)) for item, label in zip(data.items, labels, strict=True)]
     result.people = people_of(result.items)

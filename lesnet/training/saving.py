@@ -13,6 +13,7 @@ from safetensors import SafetensorError
 from lesnet.data import DataSpec, EEGDataModule
 from lesnet.data.inventory import Layout
 from lesnet.data.pipeline import Pipeline
+from lesnet.data.signatures import stored
 from lesnet.errors import InputError, listing
 from lesnet.imports import allow_local_modules, is_lesnet_class
 from lesnet.models import Classifier
@@ -24,7 +25,6 @@ from lesnet.training.experiment import versions
 
 FORMAT_VERSION = 1
 RESEARCH_ONLY = "For research, not for diagnosis."
-SIGNATURE_CHANNELS = 8
 # They chose the training recordings, and say nothing about a new one.
 COHORT_SETTINGS = ("cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
 
@@ -53,7 +53,6 @@ def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataMod
     fitted = [data.items[index] for index in np.unique(data.subset("train", "val").source)]
     summaries = [data.inventory.summaries[entry.path] for item in fitted for entry in item.entries]
     profiles = [layout.profile(summary) for summary in summaries]
-    marked = layout.channels[:SIGNATURE_CHANNELS]
     description = {
         "use": RESEARCH_ONLY,
         "versions": versions(),
@@ -62,10 +61,7 @@ def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataMod
         "layout": asdict(layout),
         "regions": list(kernels),
         "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
-        "training_signatures": sorted(
-            ({name: f"{s.signature[name]:x}" for name in marked if name in s.signature} for s in summaries),
-            key=str,
-        ),
+        "training_signatures": sorted((stored(summary.signature, layout.channels) for summary in summaries), key=str),
     }
     write_json(folder / "model.json", description, FORMAT_VERSION)
 
