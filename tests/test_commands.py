@@ -127,7 +127,8 @@ def test_fit_then_validate_test_and_predict(cli, cohort, tmp_path, monkeypatch, 
         for names in next(v for k, v in stored.items() if k.endswith("DataModule"))["names"].values()
         for name in names
     }
-    assert "val/subject_auroc" in cli("validate", "--ckpt_path", checkpoint).out
+    validated = cli("validate", "--ckpt_path", checkpoint)
+    assert "val/subject_auroc" in validated.out and ("only `test`" in validated.err) == (config != "cnn_forest")
     assert (
         "test/subject_auroc" in cli("test", "--config", config, "--data.cohort", cohort, "--ckpt_path", checkpoint).out
     )

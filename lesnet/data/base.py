@@ -147,7 +147,7 @@ class EEGDataModule(LightningDataModule):
             longest = max(stop - start for start, stop in recording.segments) / recording.sfreq
             raise InputError(
                 f"{recording.name}: too short: its longest usable stretch is {longest:.3g} s, and one window needs "
-                f"{shortest / recording.sfreq:.3g} s ({shortest} samples)."
+                f"{shortest / recording.sfreq:.3g} s ({shortest} samples). Leave it out, or train with shorter windows."
             )
         signals = [torch.from_numpy(piece) for piece in pieces]
         device = with_float64(torch.empty(0, device=device)).device

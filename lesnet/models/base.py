@@ -14,6 +14,7 @@ from torchmetrics.functional.classification import multiclass_accuracy, multicla
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.ranks import gather
 from lesnet.errors import InputError, listing, require_positive
+from lesnet.progress import log
 from lesnet.storage import check_version
 
 CHECKPOINT_VERSION = 1
@@ -81,6 +82,8 @@ class Classifier(LightningModule):
 
     def setup(self, stage: str) -> None:
         self.attach(self._data.spec)
+        if stage == "validate" and not self.stops_early:
+            log.warning("This model was fitted to its validation subjects too, so only `test` gives an honest score.")
         if stage == "fit":
             if not self.stops_early or not len(self._data.subset("val")):
                 self.trainer.limit_val_batches = 0
