@@ -52,6 +52,7 @@ def test_closed_forms_equal_refitting_and_scipy():
 def test_the_network_gives_the_kernel_models_scores(cohort):
     experiment = experiment_of("les_weighted", cohort)
     model, _ = fit(experiment)
+    model.prepare(model.fitting_examples())
     kernels, variances = model.evidence.kernels(model.basis.values, model.spectrum.values)
     covariance = model.evidence.covariance(kernels, variances, model.weight)
     scores = (torch.einsum("tab,t->ab", kernels, variances) @ torch.linalg.solve(covariance, model.targets))[

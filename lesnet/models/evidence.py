@@ -31,13 +31,13 @@ def _floored(spread: Tensor) -> Tensor:
 
 
 def standardise_basis(basis: Tensor) -> Standardised:
-    """(cases, matrices, basis, triangle). Scale is one number an entry times one a function, so that
+    """(cases, matrices, basis, triangle), in place. Scale is one number an entry times one a function, so that
     a linear model of the result is still Tr(A phi(S)), with one phi for all bands."""
     mean = basis.mean(0)
     variance = basis.var(0, correction=0)
     by_entry = _floored(variance[:, :1].sqrt())
     by_function = (variance / by_entry.square()).mean((0, 2), keepdim=True).sqrt().clamp(min=1e-4)
-    return Standardised((basis - mean).div_(by_entry * by_function), mean, by_entry * by_function)
+    return Standardised(basis.sub_(mean).div_(by_entry * by_function), mean, by_entry * by_function)
 
 
 def standardise_spectrum(spectrum: Tensor) -> Standardised:

@@ -53,8 +53,10 @@ class LESWeighted(Classifier):
         self.trainer.limit_train_batches = 1
         device = self.trainer.strategy.root_device
         self.cases = examples.take(first_of(examples.case))
-        means = [examples.features(np.flatnonzero(examples.case == case)).double().mean(0) for case in self.cases.case]
-        basis, spectrum = self.network.unfold(torch.stack(means).to(device))
+        means = torch.empty(len(self.cases), *self.spec.input_shape, dtype=torch.float64, device=device)
+        for case, mean in enumerate(means):
+            mean.copy_(examples.features(np.flatnonzero(examples.case == case)).double().mean(0))
+        basis, spectrum = self.network.unfold(means)
         self.basis, self.spectrum = standardise_basis(basis), standardise_spectrum(spectrum)
         n_classes = len(self.spec.classes)
         self.targets = 2 * (functional.one_hot(torch.from_numpy(self.cases.label), n_classes).double() - 1 / n_classes)
@@ -82,11 +84,17 @@ class LESWeighted(Classifier):
         centre = self.network.terms(torch.cat([self.basis.mean.flatten(), self.spectrum.mean.flatten()])[None])[0]
         self.network.bias.copy_(INTERCEPT_VARIANCE * dual.sum(0) + torch.from_numpy(offsets).to(dual) - centre.sum(-1))
 
+        self.explanation = self._explain(scores=shared @ dual)
+        del self.basis, self.spectrum  # large, and a finished fold's model waits long for the garbage collector
+
     def embed(self, x: Tensor) -> Tensor:
         return self.network.terms(x).flatten(1)
 
-    @torch.no_grad()
     def explain(self, examples: Examples) -> dict[str, Any]:
+        return self.explanation
+
+    def _explain(self, scores: Tensor) -> dict[str, Any]:
+        """`scores` are the training subjects' own, (cases, classes)."""
         x = torch.logspace(-4, np.log10(len(self.spec.channels)), 200, dtype=torch.float64)
         function = {
             "x": x.tolist(),
@@ -98,7 +106,7 @@ class LESWeighted(Classifier):
         }
         names = [f"{low:g}-{high:g} Hz" for low, high in self.spec.bands]
         contributions = dict(zip(names, self._contributions().tolist(), strict=True))
-        return {"test_function": function, "contributions": contributions, "patterns": self._patterns(names)}
+        return {"test_function": function, "contributions": contributions, "patterns": self._patterns(names, scores)}
 
     def _by_band(self, spectrum: Tensor) -> list[Tensor]:
         hertz = torch.tensor(self.spec.frequencies, device=spectrum.device)
@@ -113,12 +121,10 @@ class LESWeighted(Classifier):
         gain = ((matrices + variances[-1] * spectra) * pull).sum((1, 2))
         return gain / gain.abs().sum().clamp(min=1e-12)
 
-    def _patterns(self, names: list[str]) -> dict[str, Any]:
+    def _patterns(self, names: list[str], scores: Tensor) -> dict[str, Any]:
         """Haufe's transform: the covariance of each channel's log band power with a class's score, per SD of it."""
         centred = self.spectrum.values * self.spectrum.scale
         power = torch.stack([part.mean(-1) for part in self._by_band(centred)], dim=1)
-        basis = (self.basis.values * self.basis.scale).flatten(1)
-        scores = self.network.terms(torch.cat([basis, centred.flatten(1)], dim=1)).sum(-1)
         scores = scores / scores.std(0, correction=0).clamp(min=1e-12)
         patterns = einsum(scores, power, "case label, case band channel -> label band channel") / len(scores)
         shown = range(len(self.spec.classes)) if len(self.spec.classes) > 2 else [1]
