@@ -88,6 +88,11 @@ def test_a_truncated_file_is_refused_by_name(tmp_path, name):
         read_recording(tmp_path / name, OPTIONS)
 
 
+def test_a_long_edf_read_in_stretches_equals_mne(tmp_path):
+    path = write_edf(tmp_path / "a.edf", noise(samples=128 * 1100), annotations=[edfio.EdfAnnotation(1, 0, "mark")])
+    np.testing.assert_array_equal(read_recording(path).data, mne.io.read_raw_edf(path).get_data())
+
+
 def test_a_header_that_claims_too_much_allocates_nothing(tmp_path):
     content = bytearray(write_edf(tmp_path / "a.edf", SIGNAL).read_bytes())
     content[236:244] = b"99999999"

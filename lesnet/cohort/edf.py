@@ -57,6 +57,13 @@ def read_header(path: Path) -> Header:
     return header
 
 
+def has_mixed_rates(path: Path) -> bool:
+    """MNE resamples such a file as it reads, so it must be read in one piece."""
+    header = read_header(path)
+    counts = zip(header.labels, header.samples, strict=True)
+    return len({count for label, count in counts if not label.endswith("DF Annotations")}) > 1
+
+
 def open_edf(path: Path, notes: list[str]) -> tuple[mne.io.BaseRaw, list[str], np.ndarray]:
     """The file, its labels as written (MNE renumbers duplicates) and the factor to volts that MNE misses."""
     header = read_header(path)

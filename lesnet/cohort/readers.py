@@ -10,17 +10,20 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import torch
 
 from lesnet.cohort.bids import apply_sidecars
 from lesnet.cohort.channels import ChannelChoice, bare, select_eeg, standard_name
-from lesnet.cohort.edf import open_edf
+from lesnet.cohort.edf import has_mixed_rates, open_edf
 from lesnet.cohort.formats import Opened, as_mne_expects, is_recording_name, open_with_mne, suffix_of
 from lesnet.cohort.matrices import MATRIX_SUFFIXES, read_matrix
 from lesnet.cohort.montages import load_montage, match_montage, positions_of, standard_positions
 from lesnet.cohort.recording import Position, ReadOptions, Recording, Span, padding, without
 from lesnet.errors import InputError, listing
+from lesnet.threads import map_threads
 
 MAX_CHANNELS = 2048
+STRETCH_VALUES = 1 << 19
 MAX_VALUES = 2_000_000_000
 CUT = re.compile(r"boundary|edge\b|new segment|dc correction", re.I)
 
@@ -99,7 +102,7 @@ def from_mne(
     selection, positions = _select(opened, name, labels, montage)
     rows = [*selection.eeg.values(), *selection.ears.values()]
     sfreq = round(float(opened.info["sfreq"]), 3)
-    data = opened.get_data(picks=rows)
+    data = _samples(opened, rows)
     if isinstance(opened, mne.BaseEpochs):
         length = data.shape[2]
         annotations = [(edge, edge, "boundary") for edge in range(length, len(data) * length, length)]
@@ -127,11 +130,26 @@ def from_mne(
     )
     if not recording.segments:
         raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
-    finite = np.all([np.isfinite(piece.sum(axis=1)) for piece in recording.pieces()], axis=0)
+    finite = np.isfinite(sum(torch.from_numpy(piece).sum(1) for piece in recording.pieces()).numpy())
     if not finite.all():
         where = listing(np.array(recording.channels)[~finite])
         raise InputError(f"{name}: NaN or infinite samples in {where}. Remove them, or mark them BAD.")
     return recording
+
+
+def _samples(opened: Opened, rows: list[int]) -> np.ndarray:
+    """A long EDF or BDF file is decoded in stretches, which stay in the CPU's cache and use all cores."""
+    is_edf = type(opened).__name__ in ("RawEDF", "RawBDF")
+    step = max(1, STRETCH_VALUES // len(rows))
+    if not is_edf or opened.preload or opened.n_times < 2 * step or has_mixed_rates(Path(opened.filenames[0])):
+        return opened.get_data(picks=rows)
+    data = np.empty((len(rows), opened.n_times))
+
+    def decode(start: int) -> None:
+        data[:, start : start + step] = opened.get_data(rows, start, min(start + step, opened.n_times))
+
+    map_threads(decode, range(0, opened.n_times, step))
+    return data
 
 
 def _n_samples(opened: Opened) -> int:

@@ -1,6 +1,7 @@
 """MNE's zero-phase filters and resampling, spread over the cores."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Literal
 
 import mne
@@ -25,10 +26,13 @@ def band_pass(
         return data
     if method == "iir":
         return _by_channels(lambda rows: mne.filter.filter_data(rows, sfreq, low, high, method="iir"), data)
+    return _convolve(data, _kernel(sfreq, low, high, method), remove_offset=bool(low))
+
+
+@lru_cache(maxsize=16)
+def _kernel(sfreq: float, low: float | None, high: float | None, method: Method) -> np.ndarray:
     kernel = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
-    if method == "firls":
-        kernel = _least_squares(len(kernel), sfreq, low, high)
-    return _convolve(data, kernel, remove_offset=bool(low))
+    return _least_squares(len(kernel), sfreq, low, high) if method == "firls" else kernel
 
 
 def _least_squares(length: int, sfreq: float, low: float | None, high: float | None) -> np.ndarray:
