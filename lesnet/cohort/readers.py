@@ -130,7 +130,7 @@ def from_mne(
     )
     if not recording.segments:
         raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
-    finite = np.isfinite(sum(torch.from_numpy(piece).sum(1) for piece in recording.pieces()).numpy())
+    finite = torch.stack([torch.from_numpy(piece).sum(1) for piece in recording.pieces()]).isfinite().all(0).numpy()
     if not finite.all():
         where = listing(np.array(recording.channels)[~finite])
         raise InputError(f"{name}: NaN or infinite samples in {where}. Remove them, or mark them BAD.")
