@@ -79,10 +79,10 @@ class SavedModel:
         unless their names end in _eo and _ec.
         """
         options = self._selection(sfreq=sfreq, channels=channels and list(channels), montage=montage).read_options()
-        in_memory = {Path(f"<recording {n + 1}>"): r for n, r in enumerate(recordings) if not isinstance(r, str | Path)}
         paths = [
             Path(r) if isinstance(r, str | Path) else Path(f"<recording {n + 1}>") for n, r in enumerate(recordings)
         ]
+        in_memory = {path: r for path, r in zip(paths, recordings, strict=True) if not isinstance(r, str | Path)}
 
         def read(path: Path) -> Recording:
             if path not in in_memory:
@@ -187,13 +187,11 @@ class SavedModel:
         )
 
         items, heard = [], []
-        bundles = self._data._bundle(found.entries, found.notices)
+        bundles, options = self._data._bundle(found.entries, found.notices), chosen.read_options()
         with stage("Scoring", len(bundles)) as progress:
             for bundle in bundles:
                 try:
-                    probabilities, warnings = self._hear(
-                        [(e, read_recording(e.path, chosen.read_options())) for e in bundle]
-                    )
+                    probabilities, warnings = self._hear([(e, read_recording(e.path, options)) for e in bundle])
                 except InputError as error:
                     found.problems.append(str(error))
                     continue
@@ -229,11 +227,12 @@ class SavedModel:
         label = np.repeat([self.classes.index(item.label) for item in items], counts)
         zeros = np.zeros_like(subject)
         windows = Predictions(zeros, zeros, subject, people.family[subject], label, np.concatenate(heard), zeros)
+        subjects = voted(windows)
         return {
             "classes": self.classes,
             "positive": self.classes[1] if len(self.classes) == 2 else None,
             "n_subjects": len(people.names),
-            "subject": subject_metrics(voted(windows), self.classes),
+            "subject": subject_metrics(subjects, self.classes),
             "window": score(windows, self.classes),
-            "predictions": predictions_csv(voted(windows), people.names, self.classes),
+            "predictions": predictions_csv(subjects, people.names, self.classes),
         }
