@@ -16,6 +16,8 @@ RUN useradd --create-home --uid 1000 lesnet && install -d -m 1777 /data /cache
 USER lesnet
 # Under /cache, so that `docker run --user` works too.
 ENV LESNET_CACHE=/cache NUMBA_CACHE_DIR=/cache/numba MPLCONFIGDIR=/cache/matplotlib
+# The image has no C compiler, which torch would need to build some CUDA kernels for a user's own network.
+ENV TORCH_DISABLE_NATIVE_JIT=1
 WORKDIR /data
 ENTRYPOINT ["lesnet"]
 CMD ["--help"]

@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 
-.PHONY: install demo test lint
+.PHONY: environment install demo test lint
 
 install: .venv/installed
 
@@ -17,13 +18,18 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# A .venv that an older Python made is made again.
+environment:
+	@$(BIN)/python -c '$(NEW_ENOUGH)' 2>/dev/null || { \
+		$(PYTHON) -c '$(NEW_ENOUGH)' || { echo "lesnet needs Python 3.11 or later: try make PYTHON=python3.11" >&2; exit 1; }; \
+		$(PYTHON) -m venv --clear .venv; }
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/pyvenv.cfg: environment ;
+
+.venv/installed: pyproject.toml constraints.txt .venv/pyvenv.cfg
 	$(INSTALL) ".[riemann]"
 	touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed-dev: pyproject.toml constraints.txt .venv/pyvenv.cfg
 	$(INSTALL) ".[dev]"
 	touch $@ .venv/installed

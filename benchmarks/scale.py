@@ -38,13 +38,13 @@ def stages(config: str, cohort: str, out: str) -> None:
         seconds[name], clock = time.perf_counter() - clock, time.perf_counter()
 
     from lesnet import load_model
+    from lesnet.experiments.experiment import prepare
+    from lesnet.experiments.folder import RunFolder
+    from lesnet.experiments.runner import Execution, run_folds
     from lesnet.report.board import log_fold
     from lesnet.report.run_page import write_run_page
-    from lesnet.training.building import make_data
-    from lesnet.training.config import resolve
-    from lesnet.training.experiment import prepare
-    from lesnet.training.run_folder import RunFolder
-    from lesnet.training.runner import Execution, run_folds
+    from lesnet.settings.building import make_data
+    from lesnet.settings.config import resolve
     from lesnet.training.trainer import quiet_libraries
 
     settings, folder = resolve([config], ["--data.cohort", cohort]), RunFolder(Path(out))
@@ -63,7 +63,7 @@ def stages(config: str, cohort: str, out: str) -> None:
     lap("load model")
     saved._model.probabilities(examples.take(examples.subject == 0))
     lap("score a subject from features")
-    saved.classify(experiment.data.items[0].entries[0].path)
+    saved.classify(experiment.features.items[0].entries[0].path)
     lap("classify a file")
     print(json.dumps({"total": total, **seconds, "final fit": folder.result("final").details["seconds"]}))
 

@@ -1,10 +1,23 @@
-"""The one exception for a user's mistake, and helpers that word its message."""
+"""The one exception for a user's mistake, helpers that word its message, and the ways a run is stopped."""
 
 from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
     """A problem with a file, table or setting. The message names it, the cause and the remedy."""
+
+
+class Terminated(SystemExit):
+    """The process got SIGTERM."""
+
+    STATUS = 143
+
+    def __init__(self) -> None:
+        super().__init__(self.STATUS)
+
+
+class RankLost(RuntimeError):
+    """Another process of a distributed run has ended."""
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

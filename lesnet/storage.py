@@ -6,12 +6,16 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib.metadata import version as version_of
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
 
+from lesnet import __version__
 from lesnet.errors import InputError
+
+LIBRARIES = ("torch", "lightning", "mne", "scikit-learn", "numpy", "scipy")
 
 
 def cache_root() -> Path:
@@ -60,6 +64,11 @@ def read_json(path: Path, version: int) -> dict[str, Any]:
 def check_version(path: Path | str, found: int, known: int) -> None:
     if found > known:
         raise InputError(f"{path}: format version {found}, but this lesnet reads up to {known}. Upgrade lesnet.")
+
+
+def versions() -> dict[str, str]:
+    """Of the software that a result depends on."""
+    return {"lesnet": __version__} | {name: version_of(name) for name in LIBRARIES}
 
 
 def settings_key(*parts: Any) -> str:

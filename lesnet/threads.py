@@ -1,52 +1,65 @@
-"""Spread independent pieces of work over the CPU's cores."""
+"""Spread independent pieces of work over the CPU's cores. Reading uses this too, so it never imports torch."""
 
+import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from os import getpid
 from typing import TypeVar
-
-import torch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _worker = threading.local()
 
 
+def thread_count() -> int:
+    """As many as torch may use or, before it is loaded, would."""
+    if torch := sys.modules.get("torch"):
+        return torch.get_num_threads()
+    if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+        return max(1, int(asked))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
+    before = thread_count()
+    _set_torch_threads(count)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        _set_torch_threads(before)
+
+
+def _set_torch_threads(count: int) -> None:
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(count)
 
 
 def _start_worker() -> None:
     _worker.busy = True
     # torch sets a thread up on first use; after that the count below holds for it alone.
-    torch.get_num_threads()
-    torch.set_num_threads(1)
+    thread_count()
+    _set_torch_threads(1)
 
 
 @cache
-def _pool(size: int, process: int) -> ThreadPoolExecutor:
+def _pool(size: int, process: int, with_torch: bool) -> ThreadPoolExecutor:
     """Kept between calls, since a fresh thread pays for its memory again. A fork gets its own."""
     return ThreadPoolExecutor(size, "lesnet", _start_worker)
 
 
 def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Map on as many threads as torch may use, with one intra-op thread each.
+    """Map on `thread_count` threads, with one intra-op thread each.
 
     Batched LAPACK calls, MNE's filters and hashing each keep to one core but release the GIL.
     """
-    count = torch.get_num_threads()
+    count = thread_count()
     if getattr(_worker, "busy", False):
         return [function(item) for item in items]
     with torch_threads(1):
         if count == 1 or len(items) < 2:
             return [function(item) for item in items]
-        return list(_pool(count, getpid()).map(function, items))
+        return list(_pool(count, os.getpid(), "torch" in sys.modules).map(function, items))

@@ -1,7 +1,10 @@
 import os
+import sys
 
 # Tests run side by side, and spinning threads would starve each other. It must be set before torch loads.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+if sys.platform == "linux":
+    os.environ["GLOO_SOCKET_IFNAME"] = "lo"
 
 from dataclasses import dataclass
 from pathlib import Path

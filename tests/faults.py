@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import torch
 from lightning import Callback
 
 
@@ -33,3 +34,23 @@ class CheckValidation(Callback):
         true = model.probabilities(examples)[range(len(examples)), examples.label]
         loss = -(np.log(true) * examples.weight).mean()
         assert abs(loss - float(trainer.callback_metrics["val/loss"])) < 1e-5
+
+
+class Signal(Callback):
+    """In the third epoch of any fit but the first fold, rank `rank` sends itself the signals named in `SIGNALS`."""
+
+    def on_train_batch_end(self, trainer, *_):
+        is_due = trainer.current_epoch == 2 and "fold0" not in trainer.logger.log_dir
+        if is_due and trainer.global_rank == int(os.environ.get("SIGNALLED_RANK", 0)):
+            for name in os.environ.pop("SIGNALS", "").split():
+                os.kill(os.getpid(), getattr(signal, name))
+
+    def on_train_start(self, trainer, _):
+        if folder := os.environ.get("PID_FOLDER"):
+            Path(folder, f"{os.getpid()}.pid").touch()
+
+
+class CheckProcessGroup(Callback):
+    def on_train_start(self, trainer, _):
+        backend = torch.distributed.group.WORLD._get_backend(torch.device("cpu"))
+        assert backend.options._timeout.total_seconds() == 123

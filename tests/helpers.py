@@ -9,10 +9,11 @@ import edfio
 import mne
 import numpy as np
 
-from lesnet.training.config import resolve
-from lesnet.training.experiment import prepare
-from lesnet.training.folds import train_fold
-from lesnet.training.results import voted, window_predictions
+from lesnet.evaluation.predictions import voted
+from lesnet.experiments.experiment import prepare
+from lesnet.experiments.results import window_predictions
+from lesnet.settings.config import resolve
+from lesnet.training.fitting import train_fold
 from lesnet.training.trainer import quiet_libraries
 
 ROOT = Path(__file__).parents[1]
@@ -64,14 +65,14 @@ def experiment_of(config, cohort, *flags):
 
 def fit(experiment, split=None):
     with quiet_libraries():
-        return train_fold(experiment.config, experiment.data, split or experiment.splits[0])
+        return train_fold(experiment.config, experiment.serving(split or experiment.splits[0]), experiment.device)
 
 
 def held_out(config, cohort, *flags):
     """Subject predictions, without a run folder or a report."""
     experiment = experiment_of(config, cohort, *flags)
     results = [fit(experiment, split)[1] for split in experiment.splits]
-    return voted(window_predictions(experiment.data.examples, experiment.splits, results))
+    return voted(window_predictions(experiment.features.examples, experiment.splits, results))
 
 
 def run_process(*arguments, expect=0, **options):

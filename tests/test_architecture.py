@@ -1,5 +1,6 @@
 import ast
 import sys
+from collections import defaultdict
 
 import pytest
 from helpers import ROOT, run_process
@@ -7,9 +8,9 @@ from helpers import ROOT, run_process
 import lesnet
 
 LAYERS = [
-    *("errors", "imports", "progress", "storage", "threads"),
-    *("cohort", "preprocessing", "features", "data", "networks", "models", "evaluation", "training", "report"),
-    *("api", "cli"),
+    *("errors", "imports", "progress", "storage", "threads", "ranks", "cache"),
+    *("cohort", "checking", "preprocessing", "features", "evaluation", "tasks", "data", "networks", "models"),
+    *("settings", "training", "saved", "experiments", "auditing", "report", "api", "cli"),
 ]
 SOURCES = [
     file for file in sorted((ROOT / "lesnet").rglob("*.py")) if file.parent.name != "lesnet" or file.stem[0] != "_"
@@ -29,6 +30,35 @@ def test_a_package_imports_only_from_those_before_it():
         own = LAYERS.index(file.relative_to(ROOT).parts[1].removesuffix(".py"))
         used = {name.split(".")[1] for name in imported(file) if name.startswith("lesnet.")} - {"__version__"}
         assert all(LAYERS.index(name) <= own for name in used), file
+
+
+def nodes_of(file, kind):
+    return [node for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))) if isinstance(node, kind)]
+
+
+def test_an_underscore_name_stays_in_its_package():
+    def package(file):
+        return file.relative_to(ROOT).parts[1]
+
+    defined = defaultdict(set)
+    for file in SOURCES:
+        defined[package(file)] |= {node.name for node in nodes_of(file, ast.FunctionDef)}
+        defined[package(file)] |= {n.attr for n in nodes_of(file, ast.Attribute) if isinstance(n.ctx, ast.Store)}
+    for file in SOURCES:
+        used = {node.attr for node in nodes_of(file, ast.Attribute)} | {n.rpartition(".")[2] for n in imported(file)}
+        foreign = used & set().union(*defined.values()) - defined[package(file)]
+        assert not {name for name in foreign if name.startswith("_") and not name.endswith("__")}, file
+
+
+def test_no_model_or_datamodule_assigns_to_the_trainer():
+    for file in (file for file in SOURCES if file.parent.name in ("models", "data")):
+        assigned = [ast.unparse(node) for node in nodes_of(file, ast.Attribute) if isinstance(node.ctx, ast.Store)]
+        assert not [target for target in assigned if "trainer." in target], file
+
+
+def test_reading_and_checking_a_cohort_import_neither_torch_nor_lightning(cohort):
+    done = run_process(sys.executable, "-X", "importtime", ROOT / "train.py", "inspect", cohort)
+    assert not {"torch", "lightning"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
 
 
 def test_nothing_imports_pickle():

@@ -6,14 +6,12 @@ import pytest
 from helpers import copy_of, noise, write_edf
 
 from lesnet import data as modules
-from lesnet.data import Cleaning, EigenvalueDataModule, base
-from lesnet.data.cache import fetch
+from lesnet.cache import fetch
+from lesnet.data import Cleaning, EigenvalueDataModule, feature_set
 
 
 def loaded(cohort, kind=EigenvalueDataModule, **settings):
-    data = kind(cohort=str(cohort), **settings)
-    data.load()
-    return data
+    return kind(cohort=str(cohort), **settings).load()
 
 
 def entries(data):
@@ -23,7 +21,7 @@ def entries(data):
 def test_entries_follow_content_and_not_paths(cohort, tmp_path, monkeypatch):
     first, folder = entries(loaded(cohort)), copy_of(cohort, tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(base, "read_recording", None)
+        patch.setattr(feature_set, "read_recording", None)
         assert entries(loaded(folder, batch_size=3)) == first
     before = (folder / "edf/sim001.edf").stat()
     write_edf(folder / "edf/sim001.edf", noise(samples=12 * 128))

@@ -7,10 +7,10 @@ import pytest
 from helpers import EIGHT, copy_of, experiment_of, held_out, noise, raw_of, read_json, rows_of, write_edf, write_rows
 
 import lesnet
+from lesnet.checking.signatures import same_signal, signature_of
 from lesnet.cohort.loading import load_cohort
 from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.simulation import simulate
-from lesnet.data.signatures import same_signal, signature_of
 
 
 def recordings_of(cohort):
@@ -156,8 +156,8 @@ def test_inspect_reports_every_problem_at_once(cli, cohort, tmp_path):
 def test_a_file_in_the_wrong_unit_is_rescaled(cohort, tmp_path):
     folder = copy_of(cohort, tmp_path)
     write_edf(folder / "edf/sim003.edf", read_recording(folder / "edf/sim003.edf").data * 1e6, unit="mV")
-    data, reference = (experiment_of("log_spectrum", source).data for source in (folder, cohort))
-    assert "sim003.edf: in another unit than the rest, so multiplied by 0.001." in data.inventory.cohort.notices
+    data, reference = (experiment_of("log_spectrum", source).features for source in (folder, cohort))
+    assert "sim003.edf: in another unit than the rest, so multiplied by 0.001." in data.notices
     np.testing.assert_allclose(data.examples.features(), reference.examples.features(), atol=0.01)
 
 
@@ -168,8 +168,10 @@ def test_conditions_from_annotations_equal_separate_files(paired_cohort, tmp_pat
         (tmp_path / row["group"]).mkdir(exist_ok=True)
         joined.set_annotations(mne.Annotations([0, 6], 0, ["Closed", "Open"]))
         joined.save(tmp_path / row["group"] / f"{row['subject']}_raw.fif")
-    marked = experiment_of("etsnet_fusion", tmp_path, "--folds", 2, "--data.annotations", "{EO: open, EC: closed}").data
-    separate = experiment_of("etsnet_fusion", paired_cohort, "--folds", 2).data
+    marked = experiment_of(
+        "etsnet_fusion", tmp_path, "--folds", 2, "--data.annotations", "{EO: open, EC: closed}"
+    ).features
+    separate = experiment_of("etsnet_fusion", paired_cohort, "--folds", 2).features
     assert marked.spec.input_shape == [2, 512]
     np.testing.assert_allclose(marked.examples.features(), separate.examples.features(), atol=1e-4)
 
@@ -177,9 +179,9 @@ def test_conditions_from_annotations_equal_separate_files(paired_cohort, tmp_pat
 def test_fusion_names_those_who_lack_a_condition(paired_cohort, tmp_path):
     folder = copy_of(paired_cohort, tmp_path)
     write_rows(folder / "cohort.csv", rows_of(folder / "cohort.csv")[1:])
-    data = experiment_of("etsnet_fusion", folder, "--folds", 2).data
+    data = experiment_of("etsnet_fusion", folder, "--folds", 2).features
     assert "sim001" not in data.people.names
-    assert "Left out, since they lack one of EO, EC: sim001." in data.inventory.cohort.notices
+    assert "Left out, since they lack one of EO, EC: sim001." in data.notices
 
 
 def test_region_matrices_run_but_make_no_topomap(tmp_path):

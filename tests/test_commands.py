@@ -84,7 +84,7 @@ def test_a_runs_config_repeats_it_and_the_run_is_never_overwritten(cli, cohort, 
     first = cli(
         "cv", *QUICK, "--repeats", 2, "--data.cleaning.h_freq", "null", "--data.cohort", cohort, "--out", tmp_path / "a"
     )
-    assert first.err == "" and "The positive class is FES." in first.out
+    assert first.err.startswith("Device: ") and first.err.count("\n") == 1 and "The positive class is FES." in first.out
     cli("cv", "--config", tmp_path / "a/config.yaml", "--out", tmp_path / "b")
     for name in ("predictions.csv", "config.yaml"):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, read_json, rows_of
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from lesnet.training import runner
+from lesnet.experiments import runner
 
 BRIEF = ["--trainer.max_epochs", 1, "--trainer.limit_train_batches", 2, "--threads", 1]
 CROPS = [*BRIEF, "--data.seconds", 0.6, "--data.pick_channels", "F3", "O1"]
@@ -39,9 +39,10 @@ IMAGES = {"les_nn": {"model/test_function"}, "les_weighted": {"model/test_functi
 def test_config(name, cli, paired_cohort, tmp_path, monkeypatch):
     before, save = [], runner.save_model
 
-    def score_then_save(folder, config, model, data):
+    def score_then_save(folder, config, model, fold):
+        data = fold.features
         before.append(model.probabilities(data.examples.take(data.examples.source == 0)).mean(axis=0))
-        save(folder, config, model, data)
+        save(folder, config, model, fold)
 
     monkeypatch.setattr(runner, "save_model", score_then_save)
     run = tmp_path / "run"

@@ -18,12 +18,6 @@ DDP = ["--trainer.devices", "2", "--trainer.strategy", "ddp", "--trainer.acceler
 BRIEF = ["--folds", "2", "--threads", "1", "--trainer.max_epochs", "3", "--trainer.limit_train_batches", "2"]
 
 
-@pytest.fixture(autouse=True)
-def loopback(monkeypatch):
-    if sys.platform == "linux":
-        monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
-
-
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -68,13 +62,14 @@ def test_validation_is_exact_on_an_uneven_split(paired_cohort, tmp_path):
     assert scored_once(tmp_path, 12) and read_json(tmp_path / "metrics.json")["training"]["epochs"] == [3, 3]
 
 
-def test_fit_under_ddp_keeps_the_forest(cohort, tmp_path):
+@pytest.mark.parametrize("config", ["cnn_forest", "les_svm"])
+def test_fit_under_ddp_keeps_the_estimator(cohort, tmp_path, config):
     run_process(
         sys.executable,
         ROOT / "train.py",
         "fit",
         "--config",
-        "cnn_forest",
+        config,
         "--data.cohort",
         cohort,
         *BRIEF,
@@ -82,7 +77,8 @@ def test_fit_under_ddp_keeps_the_forest(cohort, tmp_path):
         cwd=tmp_path,
     )
     (folder,) = (tmp_path / "lightning_logs").iterdir()
-    assert lesnet.load_model(folder)._model.head.fitted
+    model = lesnet.load_model(folder)._model
+    assert getattr(model, "head", model.network).fitted
 
 
 def test_a_failing_rank_ends_the_run(cohort, tmp_path):

@@ -9,9 +9,10 @@ from sklearn import metrics
 from lesnet.evaluation.bootstrap import holm, interval, paired_tests, resampled, weighted
 from lesnet.evaluation.group_tests import correct, pairwise
 from lesnet.evaluation.metrics import score
-from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.experiments.results import accuracy_by_seconds
 from lesnet.models.calibration import calibrate
-from lesnet.training.results import accuracy_by_seconds, voted
+from lesnet.tasks import Classification
 
 
 def predictions(seed, classes=2, size=60, strength=1.0):
@@ -99,5 +100,5 @@ def test_voting_is_the_mean_and_can_stop_early():
     subject, p = np.repeat([0, 1], 3), np.array([0.6, 0.1, 0.2, 0.9, 0.8, 0.7])
     windows = Predictions(0 * subject, subject, subject, subject, subject, np.column_stack([1 - p, p]), np.ones(6))
     np.testing.assert_allclose(voted(windows).probabilities[:, 1], [0.3, 0.8])
-    curve = accuracy_by_seconds(windows, "ab")
+    curve = accuracy_by_seconds(windows, Classification(("a", "b")))
     assert [(point["seconds"], point["accuracy"]) for point in (curve[0], curve[-1])] == [(1, 0.5), (3, 1)]

@@ -7,9 +7,9 @@ import pytest
 import torch
 from helpers import copy_of, experiment_of, fit, held_out, noise, read_json, rows_of, write_edf
 
+from lesnet.auditing.permutation import shuffled
 from lesnet.cohort.simulation import simulate
 from lesnet.evaluation.metrics import score
-from lesnet.training.permutation import shuffled
 
 BRIEF = "--trainer.max_epochs", 3, "--trainer.limit_train_batches", 2, "--threads", 1
 
@@ -28,11 +28,13 @@ def test_test_subjects_change_nothing_that_is_fitted(config, cohort, tmp_path):
 
     def refitted(subjects):
         for subject in subjects:
-            write_edf(folder / f"edf/{original.data.people.names[subject]}.edf", 3 * noise(samples=2048, seed=subject))
+            write_edf(
+                folder / f"edf/{original.features.people.names[subject]}.edf", 3 * noise(samples=2048, seed=subject)
+            )
         changed = experiment_of(config, folder, *BRIEF)
-        examples = changed.data.examples
-        flipped = np.where(np.isin(examples.subject, split.test), 1 - examples.label, examples.label)
-        changed.data.examples = replace(examples, label=flipped)
+        other, tested = {"HC": "FES", "FES": "HC"}, {changed.features.people.names[index] for index in split.test}
+        flipped = [other[item.label] if item.subject in tested else item.label for item in changed.features.items]
+        changed = replace(changed, features=changed.features.relabelled(flipped))
         return fit(changed, split)[0].probabilities(original.data.examples)
 
     expected = fit(original)[0].probabilities(original.data.examples)
@@ -51,7 +53,7 @@ def test_the_best_weights_are_restored_and_the_rate_drops(cohort):
     model, _ = fit(experiment)
     losses = [epoch["val/loss"] for epoch in model.trainer.callbacks[0].state["history"]]
     assert np.argmin(losses) == len(losses) - 5
-    val = experiment.data.subset("val")
+    val = experiment.fold(experiment.splits[0]).subset("val")
     loss = torch.nn.functional.nll_loss(
         torch.tensor(model.probabilities(val)).log(), torch.tensor(val.label), reduction="none"
     )
@@ -79,7 +81,7 @@ def test_the_audit_shows_a_leak_beside_chance_and_flags_a_confound(cli, no_effec
 
 def test_a_shuffle_keeps_subjects_whole_and_the_counts(paired_cohort):
     for target, classes_a_subject in (("group", 1), ("condition", 2)):
-        data = experiment_of("les_nn", paired_cohort, "--folds", 2, "--data.target", target).data
+        data = experiment_of("les_nn", paired_cohort, "--folds", 2, "--data.target", target).features
         before, after = data.examples, shuffled(data, np.random.default_rng(0)).examples
         assert sorted(before.label) == sorted(after.label) and (before.label != after.label).any()
         assert after.case.max() + 1 == 12 * classes_a_subject

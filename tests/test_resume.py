@@ -8,7 +8,7 @@ import pytest
 from helpers import LESNET, copy_of, noise, run_process, write_edf
 
 from lesnet.cli.main import main
-from lesnet.training.folds import FoldResult
+from lesnet.training.result import FoldResult
 
 TESTS = Path(__file__).parent
 
@@ -24,6 +24,11 @@ def outputs(folder):
     return [(folder / name).read_bytes() for name in ("predictions.csv", "splits.csv")]
 
 
+def heed_ctrl_c():
+    """A background job starts with SIGINT ignored, and its children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.fixture(scope="module")
 def serial(cohort, tmp_path_factory):
     folder = tmp_path_factory.mktemp("serial")
@@ -34,7 +39,8 @@ def serial(cohort, tmp_path_factory):
 @pytest.mark.parametrize(("how", "status"), [("kill", -signal.SIGKILL), ("interrupt", 130)])
 def test_a_struck_run_resumes_to_the_same_predictions(cli, cohort, serial, tmp_path, how, status):
     arguments = [*command(cohort, tmp_path), "--trainer.callbacks+=faults.Strike"]
-    struck = run_process(*LESNET, *arguments, expect=status, cwd=TESTS, env=os.environ | {"STRIKE": how})
+    options = {"cwd": TESTS, "env": os.environ | {"STRIKE": how}, "preexec_fn": heed_ctrl_c}
+    struck = run_process(*LESNET, *arguments, expect=status, **options)
     assert "Traceback" not in struck.stderr and (how == "kill" or "--resume" in struck.stderr)
     assert "Keeping 1 finished" in cli(*arguments, "--resume").err
     assert outputs(tmp_path) == serial

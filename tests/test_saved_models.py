@@ -88,7 +88,7 @@ def test_a_foreign_estimator_a_newer_format_and_damage_are_refused(model, tmp_pa
     for name, content, cause in [
         ("weights.safetensors", safetensors.torch.save(weights), "shutil.copy"),
         ("weights.safetensors", b"cut", "damaged"),
-        ("model.json", b'{"format_version": 2}', "Upgrade lesnet"),
+        ("model.json", b'{"format_version": 99}', "Upgrade lesnet"),
     ]:
         (folder / name).write_bytes(content)
         with pytest.raises(lesnet.InputError, match=cause):

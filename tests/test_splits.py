@@ -5,7 +5,8 @@ from helpers import copy_of, experiment_of, rows_of, write_rows
 from lesnet import InputError
 from lesnet.data.examples import Examples
 from lesnet.data.splits import People, inner_folds, make_splits
-from lesnet.training.results import splits_csv
+from lesnet.experiments.results import splits_csv
+from lesnet.tasks import Classification
 
 
 def random_people(seed, relatives):
@@ -76,5 +77,5 @@ def test_the_family_column_keeps_relatives_together(cohort, tmp_path):
 def test_classes_and_subjects_weigh_the_same_whatever_their_length():
     subject = np.repeat([0, 1, 2, 3], [1, 9, 4, 20])
     label = (subject == 3).astype(int)
-    examples = Examples([], subject, subject, subject, subject, label, subject)
+    examples = Examples([], subject, subject, subject, subject, label, subject, Classification(("a", "b")))
     np.testing.assert_allclose(np.bincount(subject, examples.weight) / len(subject), [1 / 6, 1 / 6, 1 / 6, 1 / 2])

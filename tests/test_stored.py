@@ -11,9 +11,9 @@ import pytest
 from helpers import ROOT, noise, raw_of, read_json, rows_of
 
 import lesnet
+from lesnet.experiments.folder import RunFolder
 from lesnet.report.run_page import write_run_page
-from lesnet.training.config import resolve
-from lesnet.training.run_folder import RunFolder
+from lesnet.settings.config import resolve
 
 STORED = ROOT / "tests" / "stored"
 
@@ -68,8 +68,6 @@ def test_a_stored_checkpoint_predicts_what_it_did(folder, cli, v1):
 
 
 def test_an_unfinished_run_ends_as_it_would_have(cli, v1):
-    run = v1 / "unfinished/run.json"
-    run.write_text(run.read_text().replace('"cohort": "cohort"', f'"cohort": "{v1 / "cohort"}"'))
     assert (
         "Keeping 1 finished" in cli("cv", "--config", "unfinished/config.yaml", "--out", "unfinished", "--resume").err
     )

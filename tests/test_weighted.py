@@ -98,7 +98,7 @@ def test_bands_that_the_rate_cannot_carry_are_dropped(tmp_path):
         write_edf(tmp_path / "AB"[index % 2] / f"s{index}.edf", noise(samples=500, seed=index), sfreq=50)
     experiment = experiment_of("les_weighted", tmp_path, "--folds", 2)
     assert experiment.data.spec.bands[-1] == [17, 22] and np.isfinite(fit(experiment)[1].probabilities).all()
-    assert "22-30 Hz, 30-45 Hz" in experiment.data.inventory.cohort.notices[-1]
+    assert "22-30 Hz, 30-45 Hz" in experiment.features.notices[-1]
 
 
 def test_the_explanation_points_to_the_planted_band_and_region(tmp_path):

@@ -1,45 +1,57 @@
 """Can this number be believed? Leakage, chance and confounds of a finished run."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from lesnet.auditing.confounds import check_confounds
+from lesnet.auditing.permutation import permutation_test
 from lesnet.errors import InputError
 from lesnet.evaluation.metrics import score
+from lesnet.experiments.experiment import Experiment, prepare
+from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.results import finished_results, read_subjects
+from lesnet.experiments.runner import Execution, run_folds
 from lesnet.progress import log
 from lesnet.report.run_page import write_run_page
-from lesnet.training.config import Config, resolve
-from lesnet.training.confounds import check_confounds
-from lesnet.training.experiment import Experiment, prepare
-from lesnet.training.permutation import permutation_test
-from lesnet.training.results import read_subjects
-from lesnet.training.run_folder import RunFolder
-from lesnet.training.runner import Execution, run_folds
-from lesnet.training.trainer import quiet_libraries, start_ranks
+from lesnet.settings.config import resolve
+from lesnet.training.devices import on_one_device, world_size_of
+from lesnet.training.launch import launched
 
 
-def audit(run: str | Path, permutations: int | None = None, cohort: str | Path | None = None) -> dict[str, Any]:
+def audit(
+    run: str | Path,
+    permutations: int | None = None,
+    cohort: str | Path | None = None,
+    *,
+    trainer: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
     """What `lesnet audit` does: writes audit.json, adds it to the report, and returns it.
 
     Args:
         run: The folder of a finished `cv` run.
         permutations: Refits on shuffled labels. By default 99, or fewer for a slow model.
         cohort: Where the cohort is now, if it has moved.
+        trainer: Picks the device, as in {"accelerator": "cpu"}. By default the run's own, if this machine has it.
     """
     folder = RunFolder(Path(run))
     if not folder.has("metrics"):
         raise InputError(f"{run}: not a finished run. Give the --out of `lesnet cv`, or a subfolder of a comparison.")
     if permutations is not None and permutations < 0:
         raise InputError(f"--permutations must be 0 or more, not {permutations}.")
-    one_device = ["--trainer.devices=1", "--trainer.num_nodes=1", "--trainer.strategy=auto"]
-    config = resolve([folder.path / "config.yaml"], one_device + [f"--data.cohort={cohort}"] * bool(cohort))
-    with quiet_libraries():
-        honest, honest_folder = prepare(config, start_ranks(config)), folder
+    config = resolve([folder.path / "config.yaml"], [f"--data.cohort={cohort}"] * bool(cohort))
+    config["trainer"] = on_one_device(config["trainer"]) | dict(trainer or {})
+    if world_size_of(config["trainer"]) > 1:
+        raise InputError("An audit runs on one device. Give --trainer.devices 1, or one GPU as in [2].")
+    with launched(config) as device:
+        honest, honest_folder = prepare(config, device), folder
         folder.check_cohort(honest.manifest())
+        finished_results(folder, honest)
         if config["split"] == "leaky_window":
-            honest, honest_folder = _other_split(config, "kfold", folder)
+            honest, honest_folder = _other_split(honest, "kfold", folder)
         metrics = honest_folder.read("metrics")
-        leakage = _leakage(config, folder, metrics)
-        confounds = check_confounds(honest.data, honest.splits, honest.plan.split == "site")
+        leakage = _leakage(honest, folder, metrics)
+        confounds = check_confounds(honest.features, honest.splits, honest.plan.split == "site")
         observed = score(read_subjects(honest_folder)[0].by("repeat")[0], metrics["classes"])["auroc"]
         chance = permutation_test(
             honest, observed, sum(metrics["training"]["seconds"]) / honest.plan.repeats, permutations
@@ -49,20 +61,18 @@ def audit(run: str | Path, permutations: int | None = None, cohort: str | Path |
     return folder.read("audit")
 
 
-def _other_split(config: Config, scheme: str, folder: RunFolder) -> tuple[Experiment, RunFolder]:
+def _other_split(original: Experiment, scheme: str, folder: RunFolder) -> tuple[Experiment, RunFolder]:
     """The same model under another split, once. It is kept inside the run, so a second audit reuses it."""
-    config = config | {"split": scheme, "repeats": 1, "refit": False}
-    experiment, inner = prepare(config, start_ranks(config)), RunFolder(folder.path / "audit" / scheme)
-    if inner.has("run"):  # it may name the place that the cohort has since left
-        config["data"] = inner.read("run")["config"]["data"]
+    config = original.config | {"split": scheme, "repeats": 1, "refit": False}
+    experiment, inner = prepare(config, original.device), RunFolder(folder.path / "audit" / scheme)
     log.info(f"Running the same model under the {scheme} split.")
     run_folds(experiment, inner, Execution(resume=True), None)
     return experiment, inner
 
 
-def _leakage(config: Config, folder: RunFolder, honest: dict[str, Any]) -> dict[str, Any]:
+def _leakage(experiment: Experiment, folder: RunFolder, honest: dict[str, Any]) -> dict[str, Any]:
     try:
-        leaky = folder if config["split"] == "leaky_window" else _other_split(config, "leaky_window", folder)[1]
+        leaky = folder if folder.read("metrics")["leaky"] else _other_split(experiment, "leaky_window", folder)[1]
     except InputError as error:
         return {"not_tested": str(error)}
     return {

@@ -7,21 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from lesnet.api.objects import CohortLike, cohort_path
-from lesnet.api.runs import run_experiment
-from lesnet.data.ranks import rank_and_size
+from lesnet.api.runs import destination, run_experiment
 from lesnet.errors import InputError, listing
 from lesnet.evaluation.bootstrap import COMPARED, paired_tests
 from lesnet.evaluation.predictions import to_csv
+from lesnet.experiments.experiment import prepare
+from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.results import read_subjects, splits_csv
+from lesnet.experiments.runner import Execution
 from lesnet.progress import log
+from lesnet.ranks import on_first_rank, rank_and_size
 from lesnet.report.run_page import write_comparison_page
+from lesnet.settings.config import Config, resolve
+from lesnet.settings.flags import as_flags
 from lesnet.storage import write_text
-from lesnet.training.config import Config, resolve
-from lesnet.training.experiment import prepare
-from lesnet.training.flags import as_flags
-from lesnet.training.results import read_subjects, splits_csv
-from lesnet.training.run_folder import RunFolder
-from lesnet.training.runner import Execution, on_first_rank
-from lesnet.training.trainer import quiet_libraries, start_ranks
+from lesnet.training.launch import launched
 
 
 def compare(
@@ -40,9 +40,10 @@ def compare(
     combination. The other arguments are those of `cross_validate`.
     """
     flags = list(as_flags(settings | {"data.cohort": cohort_path(cohort)}))
-    folder = RunFolder(Path(out))
-    run_comparison(expand(configs, grid or {}, flags), folder, Execution(resume, jobs))
-    return on_first_rank(lambda: folder.read("comparison"))
+    expanded = expand(configs, grid or {}, flags)
+    with destination(Path(out), expanded.values()) as folder:
+        run_comparison(expanded, folder, Execution(resume, jobs))
+        return on_first_rank(lambda: folder.read("comparison"))
 
 
 def expand(names: Sequence[str | Path], grid: Mapping[str, Sequence[Any]], flags: Sequence[str]) -> dict[str, Config]:
@@ -69,19 +70,18 @@ def run_comparison(configs: Mapping[str, Config], folder: RunFolder, execution: 
     runs = {name: RunFolder(folder.path / _folder_name(name)) for name in configs}
 
     def check() -> None:
-        resumable = execution.resume and any(run.path.exists() for run in runs.values())
+        resumable = execution.joins and any(run.path.exists() for run in runs.values())
         if not folder.is_empty() and not resumable:
             raise InputError(f"{folder.path}: exists and is not empty. Choose a new --out, or continue with --resume.")
         for name, run in runs.items():
-            run.check(configs[name], execution.resume)
+            run.check(configs[name], execution.joins)
 
-    with quiet_libraries():
-        device = start_ranks(next(iter(configs.values())))
+    with launched(next(iter(configs.values())), execution.jobs) as device:
         on_first_rank(check)
         experiments = {name: prepare(config, device) for name, config in configs.items()}
         first, *others = experiments
         design = {
-            name: (splits_csv(e), e.data.people.stratum.tolist(), e.data.spec.classes)
+            name: (splits_csv(e), e.features.people.stratum.tolist(), e.features.spec.classes)
             for name, e in experiments.items()
         }
         if differing := [name for name in others if design[name] != design[first]]:

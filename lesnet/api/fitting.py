@@ -1,46 +1,67 @@
 """What a single `fit` leaves behind, and what `predict` prints."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from lesnet.errors import InputError
-from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.predictions import voted
+from lesnet.models.base import CHECKPOINT_VERSION
 from lesnet.progress import log
 from lesnet.report.board import log_fold
-from lesnet.storage import write_text
+from lesnet.saved.folder import save_model
+from lesnet.settings.config import Config, dump
+from lesnet.storage import check_version, write_text
+from lesnet.tasks.table import predictions_csv
 from lesnet.training.callbacks import LastCheckpoint, Schedule, save_checkpoint
-from lesnet.training.config import Config, dump
-from lesnet.training.results import predictions_csv, voted
-from lesnet.training.saving import save_model
-from lesnet.training.trainer import QUIET_DEFAULTS, make_trainer, placement
+from lesnet.training.signals import is_requeued
+from lesnet.training.trainer import make_trainer
 
 
-def check_checkpoint(path: str | None) -> None:
-    remedy = "Give --ckpt_path, the best.ckpt that `lesnet fit` wrote."
-    if not path or not Path(path).is_file():
-        raise InputError(f"{path}: no such file. {remedy}" if path else remedy)
+def find_checkpoint(given: str | None, command: str, config: Callable[[], Config]) -> Path | None:
+    """The file that --ckpt_path means. `last` and `best` are those of the latest fit in the config's log folder."""
+    remedy = "Give --ckpt_path: best, or the best.ckpt that `lesnet fit` wrote."
+    if command == "fit" and is_requeued():  # Lightning names the log folder after the job
+        own = Path(make_trainer(config(), logs=True).log_dir or "") / "checkpoints" / "last.ckpt"
+        given = str(own) if own.is_file() else given
+    if given in ("last", "best") and not Path(given).is_file():
+        given = _latest(given, config(), is_needed=command != "fit" or given == "best")
+    if not given and command == "fit":
+        return None
+    if not given or not Path(given).is_file():
+        raise InputError(f"{given}: no such file. {remedy}" if given else remedy)
     try:
-        torch.load(path, "cpu", weights_only=True)["data_spec"]
+        version = torch.load(given, "cpu", weights_only=True)["format_version"]
     except Exception:
-        raise InputError(f"{path}: damaged, or not a checkpoint of lesnet. {remedy}") from None
+        raise InputError(f"{given}: damaged, or not a checkpoint of lesnet. {remedy}") from None
+    check_version(given, version, CHECKPOINT_VERSION)
+    return Path(given)
 
 
-def stock_settings(config: Config) -> dict[str, Any]:
-    """The part of a config that LightningCLI knows."""
+def _latest(which: str, config: Config, is_needed: bool) -> str | None:
+    """A finished fit keeps only best.ckpt, which is then also its last."""
+    trainer = make_trainer(config, logs=True)
+    logs = Path(trainer.log_dir or trainer.default_root_dir)
+    root, versions = (logs.parent, "*/") if trainer.logger else (logs, "")
+    files = [file for name in {which, "best"} for file in root.glob(f"{versions}checkpoints/{name}.ckpt")]
+    if files:
+        log.info(f"Using {(latest := max(files, key=lambda file: file.stat().st_mtime_ns))}")
+        return str(latest)
+    if is_needed:
+        raise InputError(f"--ckpt_path {which}: no fit has left one in {root}. Give its path, or run `lesnet fit`.")
+    log.warning(f"--ckpt_path last: there is none in {root}, so this fit starts afresh.")
+    return None
+
+
+def require_single_split(config: Config) -> None:
     if config["split"] not in ("kfold", "holdout"):
         raise InputError(
             f"--split {config['split']} is for `lesnet cv`. A single fit keeps a random fifth for testing."
         )
-    checkpointing = make_trainer(config, [], None).checkpoint_callback is not None
-    trainer = (
-        QUIET_DEFAULTS | {"enable_checkpointing": checkpointing} | config["trainer"] | placement(config["trainer"])
-    )
-    return {key: config[key] for key in ("seed_everything", "model", "data")} | {"trainer": trainer}
 
 
 class FitOutputs(LastCheckpoint):
@@ -73,7 +94,7 @@ class FitOutputs(LastCheckpoint):
         save_checkpoint(trainer, self.best)
         if trainer.is_global_zero:
             model = trainer.lightning_module
-            save_model(self.folder / "model", self.config, model, trainer.datamodule)
+            save_model(self.folder / "model", self.config, model, trainer.datamodule.served_fold)
             self.path.unlink(missing_ok=True)
             if isinstance(trainer.logger, TensorBoardLogger):
                 log_fold(
@@ -90,9 +111,6 @@ class PrintPredictions(Callback):
 
     def on_predict_epoch_end(self, trainer: Any, pl_module: Any) -> None:
         examples, probabilities = pl_module.collect(trainer.predict_dataloaders)
-        zeros = np.zeros(len(examples), int)
-        rows = Predictions(
-            zeros, zeros, examples.subject, examples.family, examples.label, probabilities, examples.seconds
-        )
         if trainer.is_global_zero:
-            print(predictions_csv(voted(rows), trainer.datamodule.people.names, pl_module.spec.classes), end="")
+            names = trainer.datamodule.load().people.names
+            print(predictions_csv(voted(examples.with_predictions(probabilities)), names, examples.task), end="")

@@ -1,13 +1,17 @@
 """Opening a saved model."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from lesnet.training.inference import SavedModel
+from lesnet.saved.inference import SavedModel
+from lesnet.training.launch import one_device
 
 
-def load_model(folder: str | Path, trust_code: bool = False) -> SavedModel:
+def load_model(folder: str | Path, trust_code: bool = False, *, trainer: Mapping[str, Any] | None = None) -> SavedModel:
     """Open a `model/` folder, or the run folder that holds one.
 
     Nothing in the folder is run. `trust_code` allows importing a class from outside lesnet that it names.
+    `trainer` picks the device, as in {"accelerator": "cpu"}; by default it is a CUDA device if there is one.
     """
-    return SavedModel(folder, trust_code)
+    return SavedModel(folder, trust_code, one_device(trainer))

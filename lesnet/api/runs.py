@@ -1,18 +1,23 @@
 """One cross-validation, from its config to its report."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.experiments.experiment import Experiment, prepare
+from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.runner import Execution, run_folds
+from lesnet.ranks import on_first_rank
 from lesnet.report.board import log_fold
 from lesnet.report.run_page import write_run_page
-from lesnet.training.config import DEFAULT, Config, resolve
-from lesnet.training.experiment import Experiment, prepare
-from lesnet.training.flags import as_flags
-from lesnet.training.run_folder import RunFolder
-from lesnet.training.runner import Execution, on_first_rank, run_folds
-from lesnet.training.trainer import quiet_libraries, start_ranks
+from lesnet.settings.config import DEFAULT, Config, resolve
+from lesnet.settings.flags import as_flags
+from lesnet.training.launch import launched
+from lesnet.training.trainer import is_trial
 
 
 @dataclass(frozen=True)
@@ -44,16 +49,22 @@ def cross_validate(
         settings: Config keys, such as `folds=10`, `data={"window": 500}` or `trainer={"max_epochs": 5}`.
     """
     resolved = resolve([config], list(as_flags(settings | {"data.cohort": cohort_path(cohort)})))
-    folder = RunFolder(Path(out))
-    run_config(resolved, folder, Execution(resume, jobs))
-    # Under DDP the other ranks leave the files to the first.
-    return Run(folder.path, on_first_rank(lambda: folder.read("metrics")))
+    with destination(Path(out), [resolved]) as folder:
+        run_config(resolved, folder, Execution(resume, jobs))
+        # Under DDP the other ranks leave the files to the first.
+        return Run(Path(out), on_first_rank(lambda: folder.read("metrics")))
+
+
+@contextmanager
+def destination(out: Path, configs: Iterable[Config]) -> Iterator[RunFolder]:
+    """The folder to write to: `out`, or for a trial with `fast_dev_run` one that is deleted afterwards."""
+    with TemporaryDirectory() if any(map(is_trial, configs)) else nullcontext(out) as path:
+        yield RunFolder(Path(path))
 
 
 def run_config(config: Config, folder: RunFolder, execution: Execution) -> bool:
     """True if this process finished the run and wrote its report."""
-    with quiet_libraries():
-        device = start_ranks(config)
+    with launched(config, execution.jobs) as device:
         on_first_rank(lambda: folder.check(config, execution.joins))
         return run_experiment(prepare(config, device), folder, execution)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from lesnet.data import EEGDataModule, TopomapDataModule
@@ -12,13 +13,14 @@ from lesnet.data.eigenvalues import WindowDataModule
 from lesnet.data.topomaps import RGB_BANDS
 from lesnet.errors import InputError
 from lesnet.evaluation.group_tests import Correction, anova, correct
+from lesnet.evaluation.predictions import first_of
 from lesnet.evaluation.spectrum import analyse, describe_person
-from lesnet.models.base import first_of
+from lesnet.experiments.folder import RunFolder
 from lesnet.progress import log
 from lesnet.report.spectrum_page import write_spectrum_page
-from lesnet.training.building import data_arguments
-from lesnet.training.config import resolve
-from lesnet.training.run_folder import RunFolder
+from lesnet.settings.building import data_arguments
+from lesnet.settings.config import resolve
+from lesnet.training.launch import one_device
 
 EIGENVALUE_SETTINGS = ("window", "run_length", "standardise")
 
@@ -27,24 +29,21 @@ def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Co
     """`flags` are `--data.*` settings, as for the `les_nn` config."""
     folder = RunFolder(out)
     folder.require_empty()
-    arguments = data_arguments(resolve(["les_nn"], [*flags, f"--data.cohort={cohort}"]))
+    config = resolve(["les_nn"], [*flags, f"--data.cohort={cohort}"])
+    arguments, device = data_arguments(config), one_device(config["trainer"])
     data = WindowDataModule(**arguments)
-    data.load()
+    notices = data.load(device).warnings
     labels, spec = _labels(data), data.spec
     if np.bincount(labels).min() < 2:
         raise InputError(f"{cohort}: tests between groups need two subjects or more in each.")
     people = [describe_person(windows, data.window) for windows in _by_subject(data)]
     study = analyse(people, labels, spec.classes, len(spec.channels), data.window)
-    notices = [
-        *data.inventory.cohort.notices,
-        *(f"Skipped {problem}" for problem in data.inventory.cohort.problems),
-    ]
 
     maps = {}
     shared = {key: value for key, value in arguments.items() if key not in EIGENVALUE_SETTINGS}
     try:
         for feature in ("fuzzy_entropy", "fft") if len(spec.positions) == len(spec.channels) else ():
-            maps[feature] = _maps(TopomapDataModule(feature=feature, **shared), correction)
+            maps[feature] = _maps(TopomapDataModule(feature=feature, **shared), correction, device)
     except InputError as error:
         notices.append(f"No scalp maps: {error}")
         log.warning(notices[-1])
@@ -64,9 +63,9 @@ def _by_subject(data: EEGDataModule) -> Iterator[Tensor]:
     return (data.examples.features(np.flatnonzero(case == number)) for number in range(case.max() + 1))
 
 
-def _maps(data: TopomapDataModule, correction: Correction) -> dict[str, Any]:
+def _maps(data: TopomapDataModule, correction: Correction, device: torch.device) -> dict[str, Any]:
     """Group means and corrected p-values, each (bands, channels)."""
-    data.load()
+    data.load(device)
     values, labels = (
         np.array([trials.double().mean((0, 1)).numpy() for trials in _by_subject(data)]),
         _labels(data),

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from lesnet.cli.output import show_json, show_table
-from lesnet.cli.parser import COHORT_FLAGS, FILE_FLAGS
+from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS
 from lesnet.errors import InputError, listing
 from lesnet.progress import log
 from lesnet.report import tables
@@ -41,9 +41,13 @@ def _given(options: Namespace, flags: dict[str, Any]) -> dict[str, Any]:
     return {key: getattr(options, key) for key in flags}
 
 
+def _device(options: Namespace) -> dict[str, Any]:
+    return {key: value for key, value in _given(options, DEVICE_FLAGS).items() if value}
+
+
 def inspect(options: Namespace) -> None:
-    from lesnet.data.inspection import inspect_cohort
-    from lesnet.data.selection import Selection
+    from lesnet.checking.inspection import inspect_cohort
+    from lesnet.checking.selection import Selection
 
     found = inspect_cohort(options.source, Selection(**_given(options, COHORT_FLAGS)))
     if options.json:
@@ -71,18 +75,21 @@ def inspect(options: Namespace) -> None:
 
 
 def cv(options: Namespace) -> None:
-    from lesnet.api.runs import run_config
-    from lesnet.training.config import dump, resolve
-    from lesnet.training.run_folder import RunFolder
-    from lesnet.training.runner import Execution
+    from lesnet.api.runs import destination, run_config
+    from lesnet.experiments.runner import Execution
+    from lesnet.settings.config import dump, resolve
+    from lesnet.training.trainer import TRIAL_PASSED
 
     config = resolve(options.config, options.settings)
     if options.print_config:
         return print(dump(config), end="")
     if not options.out:
         raise InputError("Give --out, a new folder for the results.")
-    folder = RunFolder(options.out)
-    if run_config(config, folder, Execution(options.resume, options.jobs, options.fold)):
+    with destination(options.out, [config]) as folder:
+        finished = run_config(config, folder, Execution(options.resume, options.jobs, options.fold))
+    if finished and folder.path != options.out:
+        print(TRIAL_PASSED)
+    elif finished:
         metrics = folder.read("metrics")
         _show_metrics(metrics)
         print(f"{tables.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
@@ -97,15 +104,17 @@ def _show_metrics(metrics: dict[str, Any]) -> None:
 
 def compare(options: Namespace) -> None:
     from lesnet.api.comparing import expand, run_comparison
-    from lesnet.training.flags import parse_grid
-    from lesnet.training.run_folder import RunFolder
-    from lesnet.training.runner import Execution
+    from lesnet.api.runs import destination
+    from lesnet.experiments.runner import Execution
+    from lesnet.settings.flags import parse_grid
+    from lesnet.training.trainer import TRIAL_PASSED
 
-    configs, folder = (
-        expand(options.configs, parse_grid(options.grid), options.settings),
-        RunFolder(options.out),
-    )
-    if run_comparison(configs, folder, Execution(options.resume, options.jobs)):
+    configs = expand(options.configs, parse_grid(options.grid), options.settings)
+    with destination(options.out, configs.values()) as folder:
+        finished = run_comparison(configs, folder, Execution(options.resume, options.jobs))
+    if finished and folder.path != options.out:
+        print(TRIAL_PASSED)
+    elif finished:
         _show_comparison(folder)
 
 
@@ -121,7 +130,7 @@ def _show_comparison(folder: Any) -> None:
 def audit(options: Namespace) -> None:
     from lesnet import api
 
-    result = api.audit(options.run, options.permutations, options.cohort)
+    result = api.audit(options.run, options.permutations, options.cohort, trainer=_device(options))
     print("\n".join(tables.audit_findings(result)))
     show_table(tables.confound_table(result))
     print(f"Report: {options.run / 'report.html'}")
@@ -137,10 +146,10 @@ def spectrum(options: Namespace) -> None:
 
 
 def classify(options: Namespace) -> None:
-    from lesnet.training.inference import SavedModel
-    from lesnet.training.saving import RESEARCH_ONLY
+    from lesnet.api.models import load_model
+    from lesnet.saved.folder import RESEARCH_ONLY
 
-    model = SavedModel(options.model, options.trust_code)
+    model = load_model(options.model, options.trust_code, trainer=_device(options))
     results = model.classify(*options.recordings, **_given(options, FILE_FLAGS))
     for result in results:
         for warning in result.warnings:
@@ -154,14 +163,14 @@ def classify(options: Namespace) -> None:
 
 
 def score(options: Namespace) -> None:
-    from lesnet.training.inference import SavedModel
-    from lesnet.training.run_folder import RunFolder
-    from lesnet.training.saving import RESEARCH_ONLY
+    from lesnet.api.models import load_model
+    from lesnet.experiments.folder import RunFolder
+    from lesnet.saved.folder import RESEARCH_ONLY
 
     if options.out:
         RunFolder(options.out).require_empty()
     switches = {key: getattr(options, key) == "true" for key in ("skip_bad_files", "drop_duplicates")}
-    metrics = SavedModel(options.model, options.trust_code).score(
+    metrics = load_model(options.model, options.trust_code, trainer=_device(options)).score(
         options.cohort, **switches, **_given(options, COHORT_FLAGS)
     )
     for warning in metrics["warnings"]:
@@ -177,7 +186,7 @@ def score(options: Namespace) -> None:
 
 
 def cache(options: Namespace) -> None:
-    from lesnet.data import cache as features
+    from lesnet import cache as features
 
     usage = features.usage()
     if options.action == "clear":

@@ -1,17 +1,22 @@
 """The entry point: runs a command, and turns what goes wrong into a message and an exit status."""
 
 import errno
+import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from lesnet.cli.parser import LIGHTNING_COMMANDS, build_parser
-from lesnet.errors import InputError
+from lesnet.errors import InputError, RankLost, Terminated
 from lesnet.progress import console, log
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-RESUME = "Finished folds and features are kept: `cv` and `compare` continue with --resume."
+RESUME = {
+    **dict.fromkeys(("cv", "compare"), "Finished folds and features are kept: continue with --resume."),
+    "fit": "Continue with --ckpt_path last.",
+}
 
 
 class _Notices(logging.Handler):
@@ -33,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options, settings = parser.parse_known_args(arguments)
     if settings and not options.takes_settings:
         parser.error(f"unrecognized arguments: {' '.join(settings)}")
-    options.settings = settings
+    options.settings, resume = settings, RESUME.get(options.command, "")
     level, log.propagate = log.level, False
     log.setLevel(logging.INFO)
     log.addHandler(handler := _Notices())
@@ -45,12 +50,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
-        return _fail(f"Interrupted. {RESUME}", 130)
+        return _fail(f"Interrupted. {resume}", 130)
+    except Terminated:
+        return _fail(f"Terminated by SIGTERM. {resume}", Terminated.STATUS)
+    except RankLost as error:
+        return _fail(f"{error} {resume}", 1)
     except BrokenPipeError:
         return 1
     except OSError as error:
         if error.errno in OUT_OF_SPACE:
-            return _fail(f"{error.strerror}. Free some space for the run folder and the cache. {RESUME}", 1)
+            return _fail(f"{error.strerror}. Free some space for the run folder and the cache. {resume}", 1)
         if error.filename is None:
             raise
         return _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
@@ -62,9 +71,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    console.print(f"lesnet: error: {message}")
+    console.print(f"lesnet: error: {message.strip()}")
     return status
 
 
+def _print_any_name() -> None:
+    """Windows gives redirected output a legacy code page, which lacks most scripts. A chosen encoding stays."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
+
+
 def run() -> None:
+    _print_any_name()
     sys.exit(main())

@@ -18,7 +18,7 @@ Any config key is a flag as well:
   --split SCHEME          kfold (default), loso, holdout, site; leaky_window is the papers' leaky split
   --folds 5  --repeats 1  --seed_everything 0
   --refit false           don't train and save a final model
-  --data.*  --model.*  --trainer.*
+  --data.*  --model.*  --trainer.*  --optimizer  --lr_scheduler
                           such as --data.groups HC FES, --data.cleaning.notch 50, --trainer.devices 2
 `lesnet cv --config NAME --print_config` lists them all."""
 FILE_FLAGS: dict[str, dict[str, Any]] = {
@@ -34,6 +34,11 @@ COHORT_FLAGS: dict[str, dict[str, Any]] = FILE_FLAGS | {
     },
     "label_column": {"metavar": "COLUMN", "help": "the column that holds the group"},
     "encoding": {"metavar": "CODE_PAGE", "help": "of a table that isn't Unicode"},
+}
+
+DEVICE_FLAGS: dict[str, dict[str, Any]] = {
+    "accelerator": {"metavar": "KIND", "help": "cpu, cuda or mps; default: cuda if there is one"},
+    "devices": {"metavar": "[N]", "help": "the GPU to use, such as [2]"},
 }
 
 
@@ -86,6 +91,7 @@ def build_parser() -> argparse.ArgumentParser:
     audit.add_argument("run", type=Path, metavar="RUN_DIR")
     audit.add_argument("--permutations", type=int, metavar="N", help="default: 99, or fewer for a slow model")
     audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
+    _on_device(audit)
     spectrum = command(
         "spectrum",
         "random-matrix statistics of a cohort",
@@ -142,4 +148,10 @@ def _reading(parser: argparse.ArgumentParser, flags: dict[str, dict[str, Any]]) 
 def _with_model(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument("model", type=Path, metavar="MODEL_DIR")
     parser.add_argument("--trust_code", action="store_true", help="allow importing a class from outside lesnet")
+    _on_device(parser)
     return parser
+
+
+def _on_device(parser: argparse.ArgumentParser) -> None:
+    for key, options in DEVICE_FLAGS.items():
+        parser.add_argument(f"--trainer.{key}", dest=key, **options)

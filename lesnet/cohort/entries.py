@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
+NO_FAMILY = ("", "n/a", "na", "none", "-")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Entry:
 
     def value(self, column: str) -> str:
         return self.group if column == "group" else self.columns.get(column, "")
+
+    @property
+    def family(self) -> str:
+        return "" if name_key(self.value("family")) in NO_FAMILY else self.value("family")
 
 
 @dataclass

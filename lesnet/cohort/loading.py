@@ -154,16 +154,16 @@ def _keep(cohort: Cohort, column: str, values: Sequence[str], key: Callable[[str
         cohort.notices.append(f"Left out, with no recording in the {column} {listing(values)}: {listing(lost)}.")
 
 
-def labels_of(cohort: Cohort, target: str) -> list[str]:
+def labels_of(entries: Sequence[Entry], target: str, source: object) -> list[str]:
     """Each entry's class: its value in the target column."""
-    column = name_key(target) if any(name_key(target) in e.columns for e in cohort.entries) else column_name(target)
-    values = [entry.value(column) for entry in cohort.entries]
+    column = name_key(target) if any(name_key(target) in e.columns for e in entries) else column_name(target)
+    values = [entry.value(column) for entry in entries]
     if not any(values):
         if column == "group":
-            raise InputError(f"{cohort.source}: no groups. Put each group in a subfolder, or write a cohort table.")
-        known = listing(["group", *sorted({name for entry in cohort.entries for name in entry.columns})], 20)
-        raise InputError(f"{cohort.source}: no column {target} to predict; there are {known}.")
-    if empty := [entry.subject for entry, value in zip(cohort.entries, values, strict=True) if not value]:
-        raise InputError(f"{cohort.source}: no {target} for {listing(dict.fromkeys(empty))}. Fill it in.")
+            raise InputError(f"{source}: no groups. Put each group in a subfolder, or write a cohort table.")
+        known = listing(["group", *sorted({name for entry in entries for name in entry.columns})], 20)
+        raise InputError(f"{source}: no column {target} to predict; there are {known}.")
+    if empty := [entry.subject for entry, value in zip(entries, values, strict=True) if not value]:
+        raise InputError(f"{source}: no {target} for {listing(dict.fromkeys(empty))}. Fill it in.")
     spelling = one_spelling(values, column, [])
     return [spelling[value] for value in values]

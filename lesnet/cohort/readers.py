@@ -10,7 +10,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-import torch
 
 from lesnet.cohort.bids import apply_sidecars
 from lesnet.cohort.channels import ChannelChoice, bare, select_eeg, standard_name
@@ -130,7 +129,8 @@ def from_mne(
     )
     if not recording.segments:
         raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
-    finite = torch.stack([torch.from_numpy(piece).sum(1) for piece in recording.pieces()]).isfinite().all(0).numpy()
+    with np.errstate(invalid="ignore"):
+        finite = np.isfinite([piece.sum(axis=1) for piece in recording.pieces()]).all(axis=0)
     if not finite.all():
         where = listing(np.array(recording.channels)[~finite])
         raise InputError(f"{name}: NaN or infinite samples in {where}. Remove them, or mark them BAD.")

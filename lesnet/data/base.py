@@ -1,40 +1,31 @@
-"""The DataModule that every method shares. A subclass says only how signals become examples."""
+"""The DataModule that every method shares: a Lightning face on a feature set and one of its folds."""
 
-import inspect
+import copy
 import os
-import uuid
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
 from lightning import LightningDataModule
 from torch import Tensor
-from torch.utils.data import DataLoader, DistributedSampler
+from torch.utils.data import DataLoader
 
+from lesnet.checking.checked import check_cohort
+from lesnet.checking.selection import Selection
 from lesnet.cohort.entries import Entry
-from lesnet.cohort.loading import labels_of
-from lesnet.cohort.readers import read_recording
-from lesnet.cohort.recording import Recording
 from lesnet.cohort.text import as_names
-from lesnet.data.cache import Cached, fetch
-from lesnet.data.catalogue import Item, examples_of, order_classes, people_of
-from lesnet.data.examples import Batch, DataSpec, Examples
-from lesnet.data.inventory import Inventory, reconcile
-from lesnet.data.pipeline import Pipeline
-from lesnet.data.ranks import map_cached, rank_and_size
-from lesnet.data.selection import Selection
-from lesnet.data.signatures import among, stored
-from lesnet.data.splits import Split, make_splits
-from lesnet.errors import InputError, raise_all, require_positive
-from lesnet.features.windows import full_precision, with_float64
+from lesnet.data.examples import DataSpec, Examples
+from lesnet.data.extraction import Extractor
+from lesnet.data.feature_set import FeatureSet, compute_features
+from lesnet.data.fold import Fold
+from lesnet.data.loaders import make_loader
+from lesnet.data.splits import HOLDOUT_PARTS, make_splits
+from lesnet.errors import InputError, require_positive
 from lesnet.preprocessing.cleaning import Cleaning
-from lesnet.preprocessing.sources import Sources, region_kernels
+from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
+from lesnet.preprocessing.sources import Sources
 from lesnet.progress import log
-
-SKIP_REMEDY = "`lesnet inspect` shows all files. Mend these, or leave them out with --data.skip_bad_files true."
-DUPLICATE_REMEDY = "A copy in both training and test inflates the score. Drop them with --data.drop_duplicates true."
 
 
 class EEGDataModule(LightningDataModule):
@@ -65,6 +56,7 @@ class EEGDataModule(LightningDataModule):
         sources: Region signals in place of electrodes.
         batch_size: Examples in a batch, on each device.
         val_examples: The most examples of one recording that early stopping looks at.
+        num_workers: Processes that put batches together; 0 for none. It changes no result.
     """
 
     def __init__(
@@ -90,9 +82,12 @@ class EEGDataModule(LightningDataModule):
         sources: Sources = Sources(),
         batch_size: int = 32,
         val_examples: int = 64,
+        num_workers: int = 0,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
+        if num_workers < 0:
+            raise InputError(f"num_workers must be 0 or more, not {num_workers}.")
         self.cohort, self.target, self.positive, self.pick_channels = cohort, target, positive, pick_channels
         self.selection = Selection(
             groups,
@@ -109,10 +104,11 @@ class EEGDataModule(LightningDataModule):
         )
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates
         self.cleaning, self.sources = cleaning, sources
-        self.batch_size, self.val_examples = batch_size, val_examples
-        self.items: list[Item] = []
-        self.split: Split | None = None
-        self.seed = int(os.environ.get("PL_GLOBAL_SEED", 0))
+        self.batch_size, self.val_examples, self.num_workers = batch_size, val_examples, num_workers
+        self._features: FeatureSet | None = None
+        self._fold: Fold | None = None
+        self._fold_is_given = False
+        self._seed = int(os.environ.get("PL_GLOBAL_SEED", 0))
 
     def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         """A recording's clean (channels, time) stretches, in volts, to (examples, *input_shape).
@@ -137,138 +133,78 @@ class EEGDataModule(LightningDataModule):
         """The recordings that make up an example together."""
         return [(entry,) for entry in entries]
 
-    def _allow_window_split(self) -> None:
-        """See to it that a recording gives several examples."""
-
-    def _extract(self, recording: Recording, device: torch.device) -> np.ndarray:
-        shortest = self.min_samples(recording.sfreq)
-        pieces = [piece for piece in recording.pieces() if piece.shape[1] >= shortest]
-        if not pieces:
-            longest = max(stop - start for start, stop in recording.segments) / recording.sfreq
-            raise InputError(
-                f"{recording.name}: too short: its longest usable stretch is {longest:.3g} s, and one window needs "
-                f"{shortest / recording.sfreq:.3g} s ({shortest} samples). Leave it out, or train with shorter windows."
-            )
-        signals = [torch.from_numpy(piece) for piece in pieces]
-        device = with_float64(torch.empty(0, device=device)).device
-        with full_precision(device):
-            return self.featurise([signal.to(device) for signal in signals], recording.sfreq).float().cpu().numpy()
-
-    def _clean(self, entry: Entry, recording: Recording, unit_factor: float) -> tuple[Recording, dict[str, Any]]:
-        if entry.annotation:
-            recording = recording.during(entry.annotation, (self.selection.annotations or {}).values())
-            if not recording.segments:
-                raise InputError(f"{entry.path}: nothing usable is annotated {entry.annotation!r}.")
-        return self.pipeline.apply(recording, unit_factor)
-
-    def _subclasses(self) -> list[type]:
+    def _own_classes(self) -> list[type]:
         return [cls for cls in type(self).__mro__ if issubclass(cls, EEGDataModule) and cls is not EEGDataModule]
 
-    def _feature_settings(self) -> dict[str, Any]:
-        """The arguments that subclasses add."""
-        names = {
-            name for cls in self._subclasses() if "__init__" in vars(cls) for name in inspect.signature(cls).parameters
-        }
-        return {name: getattr(self, name) for name in sorted(names - {"kwargs"})}
+    def for_window_split(self) -> Self:
+        """The same method, with several examples a recording."""
+        return self
 
-    def _cached_features(self, entries: Sequence[Entry], device: torch.device) -> list[Cached | InputError]:
-        # A user's own feature code can change without a release.
-        code = [_source(cls) for cls in self._subclasses() if not cls.__module__.startswith("lesnet.")]
-        shared = [self._feature_settings(), code, self.pipeline.key(), self.selection.annotations]
-        options = self.selection.read_options()
+    def for_fold(self, fold: Fold) -> Self:
+        """A copy that serves this fold, and no other."""
+        twin = copy.copy(self)
+        twin._features, twin._fold, twin._fold_is_given = fold.features, fold, True
+        return twin
 
-        def features(entry: Entry) -> Cached:
-            summary = self.inventory.summaries[entry.path]
-            factor = self.pipeline.layout.unit_factor(summary)
+    def load(self, device: torch.device | str = "cpu") -> FeatureSet:
+        """Check the cohort and compute its features, once."""
+        if self._features is None:
+            if not self.cohort:
+                raise InputError("No cohort given. Add --data.cohort with a folder, a table or a BIDS root.")
+            cohort = check_cohort(
+                self.selection.inventory(self.cohort),
+                skip_bad_files=self.skip_bad_files,
+                drop_duplicates=self.drop_duplicates,
+                picks=as_names(self.pick_channels),
+                resample=self.cleaning.resample,
+                max_sfreq=self.cleaning.max_sfreq,
+            )
+            pipeline = make_pipeline(cohort.layout, self.cleaning, self.sources)
+            self._features = compute_features(cohort, Extractor(self, pipeline), torch.device(device))
+            for warning in self._features.warnings:
+                log.warning(warning)
+        return self._features
 
-            def compute() -> tuple[np.ndarray, dict[str, Any]]:
-                recording, removed = self._clean(entry, read_recording(entry.path, options), factor)
-                return self._extract(recording, device), {"seconds": recording.seconds, **removed}
+    @property
+    def spec(self) -> DataSpec:
+        return self.load().spec
 
-            return fetch(type(self).__name__, [summary.key, entry.annotation, factor, shared], compute)
+    @property
+    def examples(self) -> Examples:
+        return self.load().examples
 
-        return map_cached("Features", features, entries)
-
-    def _survey(self) -> Inventory:
-        """Read every file, and stop at what must be mended before any feature is computed."""
-        if not self.cohort:
-            raise InputError("No cohort given. Add --data.cohort with a folder, a table or a BIDS root.")
-        inventory = self.selection.inventory(self.cohort)
-        if self.drop_duplicates:
-            inventory.drop_duplicates()
-        layout = reconcile(inventory, as_names(self.pick_channels), self.cleaning.resample, self.cleaning.max_sfreq)
-        problems = [] if self.skip_bad_files and layout else inventory.cohort.problems
-        copies = inventory.duplicate_problems()
-        remedies = [SKIP_REMEDY] * bool(problems and layout) + [DUPLICATE_REMEDY] * bool(copies)
-        raise_all([*inventory.cohort.conflicts, *problems, *copies], "\n".join(remedies))
-        if layout is None:
-            raise InputError(f"{self.cohort}: no recording is left after the filters.")
-        order_classes(labels_of(inventory.cohort, self.target), self.positive, self.cohort)
-        kernels = region_kernels(self.sources, layout.channels, layout.positions) if self.sources.head else {}
-        if self.sources.head == "sphere":
-            inventory.cohort.notices.append("The sources are 78 geometric sectors of a sphere head, not AAL regions.")
-        self.pipeline = Pipeline(layout, self.cleaning, kernels)
-        inventory.cohort.notices += self._check(self.pipeline)
-        return inventory
-
-    def load(self, device: torch.device | str = "cpu") -> None:
-        """Check the cohort and compute its features, once. Afterwards `spec` and `examples` are set."""
-        if self.items:
-            return
-        self.inventory = self._survey()
-        cohort = self.inventory.cohort
-        labels = dict(zip(map(id, cohort.entries), labels_of(cohort, self.target), strict=True))
-        results = dict(zip(labels, self._cached_features(cohort.entries, torch.device(device)), strict=True))
-        failures = [str(result) for result in results.values() if isinstance(result, InputError)]
-        features = {key: result for key, result in results.items() if isinstance(result, Cached)}
-        raise_all([] if self.skip_bad_files and features else failures, SKIP_REMEDY if features else "")
-        cohort.problems += failures
-
-        bundles = self._bundle([entry for entry in cohort.entries if id(entry) in features], cohort.notices)
-        items = [Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b)) for b in bundles]
-        for notice in [*cohort.notices, *(f"Skipped {problem}" for problem in cohort.problems)]:
-            log.warning(notice)
-        classes = order_classes([item.label for item in items], self.positive, self.cohort)
-        self.people = people_of(items)
-        self.examples = examples_of(items, self.people, classes)
-        layout = self.pipeline.layout
-        positions = {name: list(layout.positions[name]) for name in self.pipeline.channels if name in layout.positions}
-        shape = list(self.examples.features(np.arange(1)).shape[1:])
-        self.spec = self.describe(DataSpec(self.pipeline.channels, layout.sfreq, classes, shape, positions))
-        self.items = items
+    @property
+    def served_fold(self) -> Fold:
+        """Outside `cv`, a fifth of the subjects is kept for testing."""
+        if self._fold is None:
+            (split,) = make_splits(self.load().people, "holdout", HOLDOUT_PARTS, 1, self._seed)
+            self._fold = Fold(self.load(), split, self._seed)
+        return self._fold
 
     def setup(self, stage: str) -> None:
-        """Outside `cv`, a fifth of the subjects is kept for testing."""
         self.load(self.trainer.strategy.root_device if self.trainer else "cpu")
-        if self.split is None:
-            self.split = make_splits(self.people, "holdout", 5, 1, self.seed)[0]
-
-    def _indices(self, *roles: str) -> np.ndarray:
-        """The examples that have these roles in the current split."""
-        chosen = np.sort(np.concatenate([getattr(self.split, role) for role in roles]))
-        return chosen if self.split and self.split.leaky else np.flatnonzero(np.isin(self.examples.subject, chosen))
 
     def subset(self, *roles: str) -> Examples:
-        """The examples of `train`, `val` or `test` in the current split."""
-        index = self._indices(*roles)
-        examples = self.examples.take(index)
-        # The papers' split knows no people: each example stands alone, in inner folds too.
-        return replace(examples, subject=index, family=index) if self.split and self.split.leaky else examples
+        """The examples of `train`, `val` or `test`."""
+        return self.served_fold.subset(*roles)
 
-    def _loader(self, examples: Examples, training: bool = False) -> DataLoader:
-        # The sampler pads ranks to one length; metrics count each example once by its index.
-        rank, size = rank_and_size()
-        sampler: DistributedSampler = DistributedSampler(examples, size, rank, shuffle=training, seed=self.seed)
-        # Its own generator, or starting a loader would draw from the model's random numbers.
-        return DataLoader(
-            examples, batch_size=self.batch_size, sampler=sampler, collate_fn=_as_is, generator=torch.Generator()
-        )
+    def _loader(self, examples: Examples, shuffle: bool = False) -> DataLoader:
+        return make_loader(examples, self.batch_size, self.num_workers, self.served_fold.seed, shuffle)
+
+    def _stated(self, name: str, default: Any) -> Any:
+        """What the model that is being fitted says of itself."""
+        is_fitting = self.trainer is not None and self.trainer.state.fn == "fit"
+        return getattr(self.trainer.lightning_module, name, default) if self.trainer and is_fitting else default
 
     def train_dataloader(self) -> DataLoader:
-        return self._loader(self.subset("train"), training=True)
+        examples, fitting = self.subset("train"), self._stated("fitting", "minibatch")
+        if fitting != "minibatch":  # one example makes one step, and none makes none
+            examples = examples.take(np.arange(int(fitting == "full_batch")))
+        return self._loader(examples, shuffle=True)
 
-    def val_dataloader(self) -> DataLoader:
-        return self._loader(self.subset("val").thinned(self.val_examples))
+    def val_dataloader(self) -> DataLoader | list[DataLoader]:
+        examples = self.subset("val").thinned(self.val_examples)
+        return self._loader(examples) if len(examples) and self._stated("stops_early", True) else []
 
     def test_dataloader(self) -> DataLoader:
         return self._loader(self.subset("test"))
@@ -276,46 +212,17 @@ class EEGDataModule(LightningDataModule):
     predict_dataloader = test_dataloader
 
     def state_dict(self) -> dict[str, Any]:
-        if self.split is None or self.split.leaky:
-            return {}
-        names = {role: [self.people.names[i] for i in getattr(self.split, role)] for role in ("train", "val")}
-        entries, summaries = self.inventory.cohort.entries, self.inventory.summaries
-        signatures = {
-            role: [
-                stored(summaries[entry.path].signature, self.pipeline.layout.channels)
-                for entry in entries
-                if entry.subject in own
-            ]
-            for role, own in names.items()
-        }
-        return {"names": names, "signatures": signatures}
+        return self.served_fold.record() if self._features else {}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Whatever the seed or the names are now, a checkpoint isn't tested on its own subjects or their relatives."""
-        if not (state_dict and self.split):
-            return
-        entries, found = self.inventory.cohort.entries, {}
-        signatures = [self.inventory.summaries[entry.path].signature for entry in entries]
-        for role in ("train", "val"):
-            known = among(signatures, state_dict["signatures"][role])
-            names = [*state_dict["names"][role], *(entries[index].subject for index in known)]
-            found[role] = np.isin(self.people.family, self.people.family[np.isin(self.people.names, names)])
-        train, val, test = map(
-            np.flatnonzero, (found["train"], found["val"] & ~found["train"], ~(found["train"] | found["val"]))
-        )
-        self.split = replace(self.split, train=train, val=val, test=test)
-        if not len(test) and self.trainer and self.trainer.state.fn in ("test", "predict"):
-            raise InputError(
-                f"{self.cohort}: the checkpoint was fitted to all these subjects, so none is left to test."
-            )
-
-
-def _as_is(batch: Any) -> Batch:
-    return batch
-
-
-def _source(cls: type) -> str:
-    try:
-        return inspect.getsource(cls)
-    except (OSError, TypeError):
-        return uuid.uuid4().hex  # as in a notebook: the code can't be seen, so nothing cached is trusted
+        """A checkpoint is never tested on its own subjects, and never changes a fold that was given."""
+        if self._fold_is_given:
+            if state_dict.get("names") != self.served_fold.record().get("names"):
+                path = self.trainer and self.trainer.ckpt_path
+                raise InputError(f"{path}: this checkpoint is of another fold or run. Delete it, and resume.")
+        elif state_dict and self._features:
+            self._fold = self.served_fold.as_recorded(state_dict)
+            if not len(self._fold.split.test) and self.trainer and self.trainer.state.fn in ("test", "predict"):
+                raise InputError(
+                    f"{self.cohort}: the checkpoint was fitted to all these subjects, so none is left to test."
+                )

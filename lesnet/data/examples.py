@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from lesnet.data.cache import mapped
+from lesnet.cache import mapped
+from lesnet.evaluation.predictions import Predictions
+from lesnet.tasks import Classification, Task
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class DataSpec:
     positions: dict[str, list[float]] = field(default_factory=dict)
     bands: list[list[float]] = field(default_factory=list)
     frequencies: list[float] = field(default_factory=list)
+
+    @property
+    def task(self) -> Task:
+        return Classification(tuple(self.classes))
 
 
 class Batch(TypedDict):
@@ -64,6 +70,7 @@ class Examples(Dataset):
     family: np.ndarray
     label: np.ndarray
     seconds: np.ndarray
+    task: Task
 
     def __len__(self) -> int:
         return len(self.row)
@@ -86,6 +93,7 @@ class Examples(Dataset):
         return torch.from_numpy(np.concatenate(rows))
 
     def take(self, index: np.ndarray) -> "Examples":
+        """A copy, whose arrays are the caller's own."""
         names = "source", "row", "subject", "family", "label", "seconds"
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
@@ -96,10 +104,13 @@ class Examples(Dataset):
 
     @cached_property
     def weight(self) -> np.ndarray:
-        """Every class weighs the same, and within it every subject. The mean is 1."""
-        share = 1 / np.bincount(self.case)[self.case]
-        weight = share / np.bincount(self.label, share)[self.label]
-        return weight / weight.mean()
+        """What each example counts for in a loss. The mean is 1."""
+        return self.task.weights(self.label, self.case)
+
+    def with_predictions(self, predicted: np.ndarray, repeat: Any = 0, fold: Any = 0) -> Predictions:
+        """`predicted` is (examples, outputs). `repeat` and `fold` are one number, or one an example."""
+        repeat, fold = (np.broadcast_to(number, len(self)) for number in (repeat, fold))
+        return Predictions(repeat, fold, self.subject, self.family, self.label, predicted, self.seconds)
 
     def thinned(self, most: int) -> "Examples":
         """At most `most` examples a recording, drawn the same way every time."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from lesnet.errors import InputError, listing
 
 Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
 VALIDATION_PARTS = HOLDOUT_PARTS = 5
+Frozen = TypeVar("Frozen")
+
+
+def read_only(value: Frozen) -> Frozen:
+    """Lock the arrays of a frozen dataclass that all folds share."""
+    for member in vars(value).values():
+        if isinstance(member, np.ndarray):
+            member.flags.writeable = False
+    return value
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,9 @@ class Split:
     val: np.ndarray
     test: np.ndarray
     leaky: bool = False
+
+    def __post_init__(self) -> None:
+        read_only(self)
 
     @property
     def name(self) -> str:

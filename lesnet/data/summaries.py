@@ -1,18 +1,19 @@
 """Features that sum up a whole recording: band matrices, covariances, spectra and plain statistics."""
 
+import copy
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
 from lesnet.data.base import EEGDataModule
 from lesnet.data.examples import DataSpec
-from lesnet.data.pipeline import Pipeline
 from lesnet.errors import InputError, listing, require_positive
 from lesnet.features.bands import Band, bins, log_spectrum, mean_basis_matrices, mean_covariances, to_triangle
 from lesnet.features.statistics import seven_statistics
+from lesnet.preprocessing.pipeline import Pipeline
 
 BAND_EDGES = [1.0, 3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 17.0, 22.0, 30.0, 45.0]
 WINDOW_SPLIT_PARTS = 5
@@ -52,8 +53,10 @@ class SummaryDataModule(EEGDataModule):
         shares = torch.arange(len(pieces)).tensor_split(min(self.parts, len(pieces)))
         return torch.stack([self.summarise([pieces[index] for index in share], sfreq) for share in shares])
 
-    def _allow_window_split(self) -> None:
-        self.parts = max(self.parts, WINDOW_SPLIT_PARTS)
+    def for_window_split(self) -> Self:
+        twin = copy.copy(self)
+        twin.parts = max(self.parts, WINDOW_SPLIT_PARTS)
+        return twin
 
 
 class StatisticsDataModule(SummaryDataModule):

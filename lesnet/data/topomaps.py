@@ -9,11 +9,11 @@ from torch import Tensor
 
 from lesnet.data.base import EEGDataModule
 from lesnet.data.examples import DataSpec
-from lesnet.data.pipeline import Pipeline
 from lesnet.errors import InputError, require_positive
 from lesnet.features.entropy import fuzzy_entropy
 from lesnet.features.windows import cut
 from lesnet.preprocessing.filters import band_pass
+from lesnet.preprocessing.pipeline import Pipeline
 
 RGB_BANDS = {"theta": (4.0, 7.0), "alpha": (8.0, 13.0), "beta": (14.0, 30.0)}
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
-from torchmetrics.functional.classification import binary_auroc, multiclass_confusion_matrix
+from scipy.stats import rankdata
 
 from lesnet.evaluation.predictions import Predictions
 
@@ -38,18 +37,20 @@ def overall(confusion: np.ndarray, auroc: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def auroc_of(scores: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """How often one of the `own` rows outscores another row, ties counting half: (..., rows) to (...).
+
+    From ranks in float64, so equal results are exactly equal. torchmetrics rounds to float32.
+    """
+    count = own.sum(axis=-1)
+    wins = (rankdata(scores, axis=-1) * own).sum(axis=-1) - count * (count + 1) / 2
+    return ratio(wins, count * (own.shape[-1] - count))
+
+
 def _tables(rows: Predictions) -> tuple[np.ndarray, np.ndarray]:
-    scores, labels = torch.from_numpy(rows.probabilities), torch.from_numpy(rows.label)
-    n_classes = scores.shape[1]
-    auroc = [
-        float(binary_auroc(scores[:, k], (labels == k).long(), validate_args=False))
-        if 0 < (labels == k).sum() < len(labels)
-        else np.nan
-        for k in range(n_classes)
-    ]
-    return multiclass_confusion_matrix(scores.argmax(1), labels, n_classes, validate_args=False).numpy(), np.array(
-        auroc
-    )
+    n_classes = rows.probabilities.shape[1]
+    cells = np.bincount(rows.label * n_classes + rows.probabilities.argmax(axis=1), minlength=n_classes**2)
+    return cells.reshape(n_classes, -1), auroc_of(rows.probabilities.T, rows.label == np.arange(n_classes)[:, None])
 
 
 def plain(value: Any) -> float | None:

@@ -36,6 +36,25 @@ class Predictions:
         ].ravel()
 
 
+def vote(probabilities: np.ndarray, case: np.ndarray) -> np.ndarray:
+    """The mean of (examples, classes) probabilities within each case 0, 1, ...: (cases, classes)."""
+    return np.stack([np.bincount(case, column) for column in probabilities.T], axis=1) / np.bincount(case)[:, None]
+
+
+def first_of(case: np.ndarray) -> np.ndarray:
+    """The index of each case's first example."""
+    return np.unique(case, return_index=True)[1]
+
+
+def voted(windows: Predictions) -> Predictions:
+    """One row a subject and repeat. Its fold is -1 if its windows were in several."""
+    case = windows.cases()
+    rows = windows.take(first_of(case))
+    scattered = np.bincount(case, windows.fold != rows.fold[case]) > 0
+    votes, seconds = vote(windows.probabilities, case), np.bincount(case, windows.seconds)
+    return replace(rows, fold=np.where(scattered, -1, rows.fold), probabilities=votes, seconds=seconds)
+
+
 def as_text(cell: Any) -> Any:
     """An apostrophe in front of what a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -2,33 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from lightning import LightningModule
 from torch import Tensor, nn
-from torch.nn import functional
-from torchmetrics.functional.classification import multiclass_accuracy, multiclass_auroc
 
 from lesnet.data.examples import Batch, DataSpec, Examples
-from lesnet.data.ranks import gather
+from lesnet.data.loaders import Fitting
 from lesnet.errors import InputError, listing, require_positive
+from lesnet.evaluation.predictions import voted
 from lesnet.progress import log
+from lesnet.ranks import gather
 from lesnet.storage import check_version
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 INFERENCE_VALUES = 1 << 15
-
-
-def vote(probabilities: np.ndarray, case: np.ndarray) -> np.ndarray:
-    """The mean of (examples, classes) probabilities within each case 0, 1, ...: (cases, classes)."""
-    return np.stack([np.bincount(case, column) for column in probabilities.T], axis=1) / np.bincount(case)[:, None]
-
-
-def first_of(case: np.ndarray) -> np.ndarray:
-    """The index of each case's first example."""
-    return np.unique(case, return_index=True)[1]
 
 
 class Classifier(LightningModule):
@@ -41,6 +31,8 @@ class Classifier(LightningModule):
         lr_patience: Divide the learning rate by 10 after this many such epochs.
     """
 
+    # How it is fitted. The runner and the DataModule obey.
+    fitting: Fitting = "minibatch"
     # A model that doesn't stop early is fitted to the validation subjects too.
     stops_early = True
 
@@ -73,8 +65,12 @@ class Classifier(LightningModule):
         elif differing := [key for key, value in asdict(spec).items() if value != getattr(self.spec, key)]:
             raise InputError(f"The model was trained on data with other {listing(differing)}. Use `lesnet score`.")
 
+    @property
+    def fitted_roles(self) -> tuple[str, ...]:
+        return ("train",) if self.stops_early else ("train", "val")
+
     def fitting_examples(self) -> Examples:
-        return self._data.subset(*(("train",) if self.stops_early else ("train", "val")))
+        return self._data.subset(*self.fitted_roles)
 
     @property
     def _data(self) -> Any:
@@ -85,9 +81,21 @@ class Classifier(LightningModule):
         if stage == "validate" and not self.stops_early:
             log.warning("This model was fitted to its validation subjects too, so only `test` gives an honest score.")
         if stage == "fit":
-            if not self.stops_early or not len(self._data.subset("val")):
-                self.trainer.limit_val_batches = 0
-            self.prepare(self.fitting_examples())
+            self.prepare(examples := self.fitting_examples())
+            self._prepared_subjects = examples.subject
+
+    def configure_model(self) -> None:
+        """Lightning's DDP refuses a module without parameters, so one is lent until `on_fit_start`."""
+        is_shared_fit = self._trainer and self.trainer.state.fn == "fit" and self.trainer.world_size > 1
+        if is_shared_fit and self.fitting == "closed_form":
+            self.lent_to_ddp = nn.Parameter(torch.zeros(1))
+
+    def on_fit_start(self) -> None:
+        if hasattr(self, "lent_to_ddp"):
+            del self.lent_to_ddp
+        # A checkpoint, which is read after `setup`, may have brought other subjects.
+        if not np.array_equal((examples := self.fitting_examples()).subject, self._prepared_subjects):
+            self.prepare(examples)
 
     def on_fit_end(self) -> None:
         self.to(self.trainer.strategy.root_device)
@@ -99,17 +107,17 @@ class Classifier(LightningModule):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
         self.attach(DataSpec(**checkpoint["data_spec"]))
+        if self.fitting == "closed_form":  # version 1 gave such a model an idle optimiser
+            checkpoint["optimizer_states"] = []
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network(x)
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), self.lr)
+    def configure_optimizers(self) -> torch.optim.Optimizer | None:
+        return None if self.fitting == "closed_form" else torch.optim.Adam(self.parameters(), self.lr)
 
     def loss(self, batch: Batch) -> Tensor:
-        loss = (
-            functional.cross_entropy(self.network(batch["x"]), batch["y"], reduction="none") * batch["weight"]
-        ).mean()
+        loss = (self.spec.task.loss(self.network(batch["x"]), batch["y"]) * batch["weight"]).mean()
         if self.l2:
             loss = loss + self.l2 / 2 * sum(weights.square().sum() for weights in self.parameters() if weights.ndim > 1)
         return loss
@@ -120,7 +128,7 @@ class Classifier(LightningModule):
         return loss
 
     def validation_step(self, batch: Batch) -> None:
-        self.held_out.append((batch["index"].cpu(), self(batch["x"]).cpu().double().softmax(-1)))
+        self.held_out.append((batch["index"].cpu(), self.spec.task.predict(self(batch["x"]))))
 
     test_step = validation_step
 
@@ -142,18 +150,11 @@ class Classifier(LightningModule):
         return loader.dataset.take(index), torch.cat([values for _, values in batches]).numpy()[first]
 
     def _log_metrics(self, role: str, examples: Examples, probabilities: np.ndarray) -> None:
-        true = probabilities[np.arange(len(examples)), examples.label]
-        metrics = {"loss": -(np.log(true.clip(min=1e-12)) * examples.weight).mean()}
-        levels = {
-            "window": (probabilities, examples.label),
-            "subject": (vote(probabilities, examples.case), examples.label[first_of(examples.case)]),
-        }
-        n_classes = len(self.spec.classes)
-        for level, (values, labels) in levels.items():
-            scores, target = torch.from_numpy(values), torch.from_numpy(labels)
-            metrics[f"{level}_balanced_accuracy"] = multiclass_accuracy(scores, target, n_classes, validate_args=False)
-            if len(set(labels)) == n_classes:
-                metrics[f"{level}_auroc"] = multiclass_auroc(scores, target, n_classes, validate_args=False)
+        task, windows = self.spec.task, examples.with_predictions(probabilities)
+        metrics = {"loss": (task.held_out_loss(probabilities, examples.label) * examples.weight).mean()}
+        for level, rows in {"window": windows, "subject": voted(windows)}.items():
+            scores = task.score(rows)
+            metrics |= {f"{level}_{name}": scores[name] for name in task.headline if scores[name] is not None}
         self.log_dict({f"{role}/{name}": float(value) for name, value in metrics.items()})
 
     def _batches(self, x: Examples | Tensor) -> Iterator[Tensor]:
@@ -161,12 +162,14 @@ class Classifier(LightningModule):
         self.eval()
         for start in range(0, len(x), size):
             index = np.arange(start, min(start + size, len(x)))
-            yield (x.features(index) if isinstance(x, Examples) else x[index]).to(self.device)
+            yield (x.features(index) if isinstance(x, Examples) else x[index]).to(
+                self.device, cast(torch.dtype, self.dtype)
+            )
 
     @torch.no_grad()
     def probabilities(self, x: Examples | Tensor) -> np.ndarray:
         """(examples, classes), on this one device and in full precision."""
-        return torch.cat([self(batch).cpu().double().softmax(-1) for batch in self._batches(x)]).numpy()
+        return torch.cat([self.spec.task.predict(self(batch)) for batch in self._batches(x)]).numpy()
 
     @torch.no_grad()
     def embeddings(self, x: Examples | Tensor) -> np.ndarray:

@@ -13,6 +13,10 @@ from lesnet.models.base import Classifier, require_axes
 from lesnet.models.estimators import Estimator, EstimatorName
 
 
+def _drop_version_1_parameter(model: nn.Module, state: dict[str, Any], prefix: str, *_: Any) -> None:
+    state.pop(f"{prefix}unused", None)
+
+
 class Classical(Classifier):
     """A scikit-learn classifier on the standardised, flattened examples.
 
@@ -23,6 +27,7 @@ class Classical(Classifier):
         max_examples: The most examples of one recording to fit to.
     """
 
+    fitting = "closed_form"
     stops_early = False
 
     def __init__(
@@ -35,14 +40,10 @@ class Classical(Classifier):
         super().__init__()
         require_positive(c=c, max_examples=max_examples)
         self.estimator, self.c, self.tune, self.max_examples = estimator, c, tune, max_examples
-        self.unused = nn.Parameter(torch.zeros(1))  # Adam and DDP refuse a module without parameters
+        self.register_load_state_dict_pre_hook(_drop_version_1_parameter)
 
     def build(self, spec: DataSpec) -> nn.Module:
         return Estimator(self.estimator, self.c, self.tune)
-
-    def setup(self, stage: str) -> None:
-        super().setup(stage)
-        self.trainer.fit_loop.max_epochs = 0
 
     def embed(self, x: Tensor) -> Tensor:
         return x.flatten(1)

@@ -1,8 +1,9 @@
-"""A scikit-learn classifier as a torch module, stored without pickle."""
+"""A scikit-learn classifier as a torch module."""
 
 from typing import Any, Literal
 
 import numpy as np
+import safetensors.numpy
 import torch
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier
@@ -16,12 +17,12 @@ from torch import Tensor, nn
 
 from lesnet.data.examples import Examples
 from lesnet.data.splits import inner_folds
-from lesnet.errors import InputError, listing
+from lesnet.errors import InputError
 from lesnet.models.calibration import calibrate
+from lesnet.models.rules import SCORERS, Rule, rule_of
+from lesnet.models.skops_archive import is_archive, read_archive
 
 EstimatorName = Literal["logistic", "svm", "linear_svm", "knn", "naive_bayes", "tree", "forest"]
-# Beyond what skops trusts by itself, a stored estimator may hold only this.
-TRUSTED_TYPES = ["sklearn.tree._tree.Tree"]
 
 
 def _candidates(name: str, c: float, tune: bool, shape: tuple[int, ...]) -> list[Any]:
@@ -48,7 +49,8 @@ class Estimator(nn.Module):
     def __init__(self, name: EstimatorName, c: float = 1.0, tune: bool = False) -> None:
         super().__init__()
         self.name, self.c, self.tune = name, c, tune
-        self.fitted: dict[str, Any] = {}
+        self.fitted: Rule | None = None
+        self.scaling: dict[str, np.ndarray] = {}  # of the features before the rule, and of the scores after it
 
     def fit(self, x: np.ndarray, examples: Examples) -> None:
         """Tuning and calibration use inner folds of whole subjects."""
@@ -62,7 +64,7 @@ class Estimator(nn.Module):
         if (len(candidates) > 1 or needs_calibration) and (folds := inner_folds(examples.label, examples.family)):
             held = examples.take(np.concatenate([test for _, test in folds]))
             scores = [
-                np.concatenate([_scores(_fit(model, x[train], examples.take(train)), x[test]) for train, test in folds])
+                np.concatenate([_fit(model, x[train], examples.take(train)).scores(x[test]) for train, test in folds])
                 for model in candidates
             ]
             winner = int(np.argmax([(values.argmax(axis=1) == held.label) @ held.weight for values in scores]))
@@ -71,46 +73,35 @@ class Estimator(nn.Module):
                 slope, offsets = calibrate(scores[winner], held.label, held.weight * (held.case.max() + 1) / len(held))
         if not has_fit_parameter(best, "sample_weight"):
             offsets = -np.log(np.bincount(examples.label))  # neighbours take no weights: undo the imbalance here
-        self.fitted = {
-            "model": _fit(best, x, examples),
-            "mean": mean,
-            "spread": spread,
-            "slope": slope,
-            "offsets": offsets,
-        }
+        self.fitted = _fit(best, x, examples)
+        self.scaling = {"mean": mean, "spread": spread, "slope": np.array(slope), "offsets": offsets}
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.fitted:
             raise InputError("The estimator isn't fitted yet. Use the best.ckpt that `lesnet fit` leaves.")
-        values = (x.detach().cpu().double().numpy() - self.fitted["mean"]) / self.fitted["spread"]
-        return torch.from_numpy(self.fitted["slope"] * _scores(self.fitted["model"], values) + self.fitted["offsets"])
+        values = (x.detach().cpu().double().numpy() - self.scaling["mean"]) / self.scaling["spread"]
+        return torch.from_numpy(self.scaling["slope"] * self.fitted.scores(values) + self.scaling["offsets"])
 
     def get_extra_state(self) -> Tensor:
+        """The bytes of a safetensors file, since a state dict can't hold tensors of a size that isn't known yet."""
         if not self.fitted:
             return torch.empty(0, dtype=torch.uint8)
-        import skops.io
-
-        return torch.frombuffer(bytearray(skops.io.dumps(self.fitted)), dtype=torch.uint8)
+        numbers = {f"{self.fitted.kind}.{name}": values for name, values in self.fitted.numbers.items()}
+        return torch.frombuffer(bytearray(safetensors.numpy.save(self.scaling | numbers)), dtype=torch.uint8)
 
     def set_extra_state(self, state: Tensor) -> None:
-        self.fitted = {}
-        if len(state):
-            import skops.io
+        self.fitted, content = None, state.cpu().numpy().tobytes()
+        if is_archive(content):
+            self.fitted, self.scaling = read_archive(content)
+        elif content:
+            stored = safetensors.numpy.load(content)
+            self.scaling = {name: stored.pop(name) for name in ("mean", "spread", "slope", "offsets")}
+            kind = next(iter(stored)).partition(".")[0]
+            if kind not in SCORERS:
+                raise InputError(f"The stored estimator is of the kind {kind}, which lesnet never writes.")
+            self.fitted = Rule(kind, {name.partition(".")[2]: values for name, values in stored.items()})
 
-            content = state.cpu().numpy().tobytes()
-            if foreign := set(skops.io.get_untrusted_types(data=content)) - set(TRUSTED_TYPES):
-                raise InputError(f"The stored estimator holds {listing(sorted(foreign))}, which lesnet never writes.")
-            self.fitted = skops.io.loads(content, trusted=TRUSTED_TYPES)
 
-
-def _fit(model: Any, x: np.ndarray, examples: Examples) -> Any:
+def _fit(model: Any, x: np.ndarray, examples: Examples) -> Rule:
     weights = {"sample_weight": examples.weight} if has_fit_parameter(model, "sample_weight") else {}
-    return clone(model).fit(x, examples.label, **weights)
-
-
-def _scores(model: Any, x: np.ndarray) -> np.ndarray:
-    """(examples, classes): log probabilities, or margins from a model that has none."""
-    if isinstance(model, LogisticRegression) or not hasattr(model, "predict_proba"):
-        margins = model.decision_function(x)
-        return np.column_stack([-margins, margins]) / 2 if margins.ndim == 1 else margins
-    return np.log(model.predict_proba(x).clip(min=1e-12))
+    return rule_of(type(model).__name__, clone(model).fit(x, examples.label, **weights), x, examples.label)

@@ -7,7 +7,6 @@ the spectrum's weight and the ridge strength maximise the marginal likelihood of
 from dataclasses import dataclass
 
 import torch
-from einops import einsum
 from torch import Tensor, nn
 
 # Priors, as standard deviations around phi = log with even weights. Tight, since cohorts are small.
@@ -46,6 +45,14 @@ def standardise_spectrum(spectrum: Tensor) -> Standardised:
     return Standardised((spectrum - mean) / scale, mean, scale)
 
 
+def blend(kernels: Tensor, variances: Tensor) -> Tensor:
+    """The weighted sum of (terms, cases, cases) kernels.
+
+    Not an einsum: its gradient would be a `bmm` of inner size 1, for which CUDA builds of torch need a C compiler.
+    """
+    return (kernels * variances[:, None, None]).sum(0)
+
+
 class Evidence(nn.Module):
     """The free choices, each in units of its prior's standard deviation."""
 
@@ -72,7 +79,7 @@ class Evidence(nn.Module):
     def covariance(self, kernels: Tensor, variances: Tensor, weight: Tensor) -> Tensor:
         """(cases, cases). A rare class's cases get less noise, which balances the classes."""
         noise = torch.diag(RIDGE * (RIDGE_SD * self.ridge).exp() / weight)
-        return einsum(kernels, variances, "term a b, term -> a b") + INTERCEPT_VARIANCE + noise
+        return blend(kernels, variances) + INTERCEPT_VARIANCE + noise
 
     def forward(self, basis: Tensor, spectrum: Tensor, targets: Tensor, weight: Tensor) -> Tensor:
         """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""

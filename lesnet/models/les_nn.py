@@ -35,7 +35,7 @@ class LESNN(Classifier):
 
     def build(self, spec: DataSpec) -> LESNet:
         require_axes(spec, 2, self, "EigenvalueDataModule")
-        return LESNet(spec.input_shape[0], len(spec.classes), self.basis, self.hidden, self.pooling)
+        return LESNet(spec.input_shape[0], spec.task.n_outputs, self.basis, self.hidden, self.pooling)
 
     def prepare(self, examples: Examples) -> None:
         self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())

@@ -9,12 +9,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from lesnet.data.examples import Batch, DataSpec, Examples
+from lesnet.evaluation.predictions import first_of
 from lesnet.features.bands import MATRIX_BASIS
-from lesnet.models.base import Classifier, first_of, require_axes
+from lesnet.models.base import Classifier, require_axes
 from lesnet.models.calibration import calibrate
 from lesnet.models.evidence import (
     INTERCEPT_VARIANCE,
     Evidence,
+    blend,
     leave_family_out,
     standardise_basis,
     standardise_spectrum,
@@ -32,6 +34,7 @@ class LESWeighted(Classifier):
     """
 
     network: WeightedLES
+    fitting = "full_batch"
     stops_early = False
 
     def __init__(self, lr: float = 0.15) -> None:
@@ -42,7 +45,7 @@ class LESWeighted(Classifier):
         n = len(spec.channels)
         n_matrices = (spec.input_shape[0] - n * len(spec.frequencies)) // (len(MATRIX_BASIS) * n * (n + 1) // 2)
         self.evidence = Evidence(n_matrices, len(MATRIX_BASIS))
-        return WeightedLES(n_matrices, n, len(spec.frequencies), len(spec.classes))
+        return WeightedLES(n_matrices, n, len(spec.frequencies), spec.task.n_outputs)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         # The gradient is exact, so little momentum is needed, and more would overshoot.
@@ -50,7 +53,6 @@ class LESWeighted(Classifier):
 
     def prepare(self, examples: Examples) -> None:
         """The model is linear, so a subject's examples are averaged into one case."""
-        self.trainer.limit_train_batches = 1
         device = self.trainer.strategy.root_device
         self.cases = examples.take(first_of(examples.case))
         means = torch.empty(len(self.cases), *self.spec.input_shape, dtype=torch.float64, device=device)
@@ -71,7 +73,7 @@ class LESWeighted(Classifier):
         kernels, variances = self.evidence.kernels(self.basis.values, self.spectrum.values)
         inverse = torch.linalg.inv(self.evidence.covariance(kernels, variances, self.weight))
         self.unseen = leave_family_out(inverse, self.targets, torch.from_numpy(self.cases.family).to(self.device))
-        shared = einsum(kernels, variances, "term a b, term -> a b") + INTERCEPT_VARIANCE
+        shared = blend(kernels, variances) + INTERCEPT_VARIANCE
         scores = einsum(shared, self.unseen, "a b, a b label -> a label")
         slope, offsets = calibrate(scores.cpu().numpy(), self.cases.label, self.cases.weight)
 

@@ -39,7 +39,7 @@ class Network(Classifier):
 
     def build(self, spec: DataSpec) -> nn.Module:
         facts: dict[str, float] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
-        facts |= {"n_times": spec.input_shape[-1], "n_classes": len(spec.classes), "sfreq": spec.sfreq}
+        facts |= {"n_times": spec.input_shape[-1], "n_classes": spec.task.n_outputs, "sfreq": spec.sfreq}
         wanted = inspect.signature(self.network_class).parameters
         name = self.network_class.__name__
         try:
@@ -48,8 +48,8 @@ class Network(Classifier):
                 shape = list(network.eval()(torch.zeros(2, *spec.input_shape)).shape)
         except (TypeError, RuntimeError) as error:
             raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}") from error
-        if shape != [2, len(spec.classes)]:
-            raise InputError(f"{name} gives {shape[1:]} outputs an example, for {len(spec.classes)} classes.")
+        if shape != [2, spec.task.n_outputs]:
+            raise InputError(f"{name} gives {shape[1:]} outputs an example, for {spec.task.n_outputs} classes.")
         return network.train()
 
 
@@ -71,7 +71,7 @@ class TopoCNNLSTM(Classifier):
         require_axes(spec, 3, self, "TopomapDataModule")
         require_positions(spec.channels, spec.positions, "A topomap")
         positions = np.array([spec.positions[name] for name in spec.channels])
-        return TopoLSTM(positions, len(spec.classes), self.depth, self.lstm_size)
+        return TopoLSTM(positions, spec.task.n_outputs, self.depth, self.lstm_size)
 
     def prepare(self, examples: Examples) -> None:
         self.network.fit_scale(examples.thinned(64).features())
@@ -106,7 +106,7 @@ class CNNForest(Classifier):
     def build(self, spec: DataSpec) -> nn.Module:
         require_axes(spec, 2, self, "FragmentDataModule")
         backbones = {"cnn": FragmentCNN, "ann": FragmentANN, "rnn": FragmentRNN}
-        return backbones[self.backbone](spec.input_shape[0], spec.input_shape[1], len(spec.classes))
+        return backbones[self.backbone](spec.input_shape[0], spec.input_shape[1], spec.task.n_outputs)
 
     def finish(self, examples: Examples) -> None:
         if self.head:

@@ -10,9 +10,9 @@ from torch.utils.tensorboard import SummaryWriter
 
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions
+from lesnet.experiments.results import LEAKY_WARNING
 from lesnet.report import explanation_plots, performance_plots
 from lesnet.report.page import drawing
-from lesnet.training.results import LEAKY_WARNING
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

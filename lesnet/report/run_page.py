@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from lesnet.evaluation.bootstrap import RESAMPLES
-from lesnet.evaluation.predictions import Predictions
-from lesnet.models.base import first_of, vote
+from lesnet.evaluation.predictions import Predictions, first_of, vote
+from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.results import LEAKY_WARNING, read_subjects
 from lesnet.report import explanation_plots as learnt
 from lesnet.report import performance_plots as plots
 from lesnet.report import tables
 from lesnet.report.page import Page, Plot, Section, write_page
 from lesnet.report.tables import Table
-from lesnet.training.folds import FoldResult
-from lesnet.training.results import LEAKY_WARNING, read_subjects
-from lesnet.training.run_folder import RunFolder
+from lesnet.training.result import FoldResult
 
 STAMP = "Leaky split"
 MOST_CURVES = 25

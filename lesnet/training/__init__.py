@@ -1,1 +1,1 @@
-"""The one k-fold runner, trainer set-up, callbacks, run folders, saved models and audits."""
+"""One fit: devices, ranks, signals, the Trainer and its callbacks."""

@@ -37,6 +37,10 @@ class Schedule(Callback):
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         trainer.should_stop |= self.state["waited"] >= pl_module.patience
+        # An epoch's checkpoint is written before a plateau scheduler hears of its loss.
+        for config in trainer.lr_scheduler_configs:
+            if config.reduce_on_plateau and config.scheduler.last_epoch < len(self.state["history"]):
+                config.scheduler.step(self.state["history"][-1][config.monitor])
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
         # Dropout then depends on the epoch alone, not on whether the run was interrupted before it.

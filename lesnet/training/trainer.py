@@ -1,27 +1,28 @@
-"""Trainer and device set-up, on Lightning's own launchers."""
+"""Lightning's Trainer, set up from a config."""
 
 import logging
-import os
-import threading
-import time
+import signal
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import torch
-from lightning import Callback, Fabric, Trainer
+from lightning import Callback, Trainer
+from lightning.fabric.plugins.environments import ClusterEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.loggers.logger import DummyLogger
+from lightning.pytorch.strategies import DDPStrategy, DeepSpeedStrategy
 from sklearn.exceptions import ConvergenceWarning
 
-from lesnet.data.ranks import rank_and_size
-from lesnet.errors import InputError
-from lesnet.progress import log
-from lesnet.training.building import trainer_arguments
-from lesnet.training.config import Config
+from lesnet.data import EEGDataModule
+from lesnet.errors import InputError, Terminated
+from lesnet.models import Classifier
+from lesnet.settings.building import trainer_arguments
+from lesnet.settings.config import Config
+from lesnet.training.devices import own_environment, placement
 
 # lesnet shows its own progress and keeps its own checkpoints.
 QUIET_DEFAULTS = {
@@ -29,10 +30,11 @@ QUIET_DEFAULTS = {
     "enable_model_summary": False,
     "num_sanity_val_steps": 0,
 }
+TRIAL_PASSED = "The trial ran through. With fast_dev_run nothing is kept, and no figure would mean anything."
 # Advice that doesn't apply: features are in memory, and metrics are gathered by index.
 LIGHTNING_ADVICE = (
     "does not have many workers|is smaller than the logging interval|sync_dist=True|DistributedSampler|"
-    "callbacks used to create the checkpoint|"
+    "callbacks used to create the checkpoint|Total length of|will run with no optimizer|"
     "GPU available but not used|LeafSpec|srun` command is available|Experiment logs directory|`max_epochs` was not set"
 )
 
@@ -53,78 +55,89 @@ def quiet_libraries() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def placement(settings: dict[str, Any]) -> dict[str, Any]:
-    """Where to train. Left to `auto`, one CUDA device or the CPU: several devices, and MPS, are asked for."""
-    accelerator, devices = settings.get("accelerator", "auto"), settings.get("devices", "auto")
-    num_nodes = settings.get("num_nodes", 1)
-    if "TORCHELASTIC_RUN_ID" in os.environ:
-        devices = int(os.environ["LOCAL_WORLD_SIZE"]) if devices == "auto" else devices
-        num_nodes = int(os.environ["GROUP_WORLD_SIZE"])
-    return {
-        "accelerator": ("cuda" if torch.cuda.is_available() else "cpu") if accelerator == "auto" else accelerator,
-        "devices": 1 if devices == "auto" else devices,
-        "num_nodes": num_nodes,
-    }
-
-
 @contextmanager
-def _as_input_error() -> Iterator[None]:
+def as_input_error(*kinds: type[Exception]) -> Iterator[None]:
+    kinds = (MisconfigurationException, *kinds)
     try:
         yield
-    except (MisconfigurationException, ValueError, TypeError) as error:
+    except InputError:
+        raise
+    except kinds as error:
         raise InputError(f"--trainer: {error}") from error
 
 
-def make_trainer(config: Config, callbacks: list[Callback], logs: Path | None) -> Trainer:
-    """`logs` is the folder for TensorBoard, or None for no logs."""
-    settings = QUIET_DEFAULTS | trainer_arguments(config)
-    own = settings.get("callbacks") or []
-    settings["callbacks"] = [*(own if isinstance(own, list) else [own]), *callbacks]
-    settings.setdefault("enable_checkpointing", any(isinstance(c, Checkpoint) for c in settings["callbacks"]))
-    if logs is None:
-        settings["logger"] = False
-    elif settings.get("logger", True) is True:
-        settings["logger"] = TensorBoardLogger(logs.parent, name="", version=logs.name, default_hp_metric=False)
-    settings |= placement(settings)
-    if settings["accelerator"] != "cpu":
-        settings.setdefault("deterministic", "warn")
-    with _as_input_error():
-        return Trainer(**settings)
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value] * (value is not None)
 
 
-def start_ranks(config: Config) -> torch.device:
-    """Start the other processes, or join them under torchrun or SLURM, and return this one's device.
+def make_trainer(config: Config, callbacks: Sequence[Callback] = (), logs: Path | bool = False) -> Trainer:
+    """`logs` is the folder for TensorBoard, True for Lightning's own choice, or False for no logs."""
+    with as_input_error(ValueError, TypeError, RuntimeError):
+        settings = QUIET_DEFAULTS | trainer_arguments(config)
+        settings |= placement(settings)
+        settings["callbacks"] = [*as_list(settings.get("callbacks")), *callbacks]
+        settings.setdefault("enable_checkpointing", any(isinstance(c, Checkpoint) for c in settings["callbacks"]))
+        if environment := own_environment(settings):
+            others = [
+                plugin for plugin in as_list(settings.get("plugins")) if not isinstance(plugin, ClusterEnvironment)
+            ]
+            settings["plugins"] = [*others, environment]
+        if settings["accelerator"] != "cpu":
+            settings.setdefault("deterministic", "warn")
+        if logs is False:  # unlike no logger, this one lets callbacks that log run
+            settings["logger"] = not settings.get("barebones") and DummyLogger()
+        elif isinstance(logs, Path) and settings.get("logger", True) is True:
+            settings["logger"] = TensorBoardLogger(logs.parent, name="", version=logs.name, default_hp_metric=False)
+        trainer = Trainer(**settings)
+    _require_plain_ddp(trainer)
+    # Lightning has no switch for its handlers; `signals.py` says why they go.
+    trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
+    return trainer
 
-    Lightning starts a rank by running the command again. Doing that once, before any fold, lets every
-    rank walk the same fold loop.
+
+def _require_plain_ddp(trainer: Trainer) -> None:
+    strategy = trainer.strategy
+    is_ddp = isinstance(strategy, DDPStrategy) and not isinstance(strategy, DeepSpeedStrategy)
+    spawns = "MultiProcessing" in type(strategy.launcher).__name__
+    if spawns or (trainer.world_size > 1 and not is_ddp):
+        raise InputError(
+            "Several devices need --trainer.strategy ddp, from a script or shell. "
+            "ddp_spawn, ddp_notebook and strategies that shard the model are not supported."
+        )
+
+
+def require_trainable(model: Classifier, config: Config) -> None:
+    precision = config["trainer"].get("precision")
+    if model.fitting != "closed_form" and precision in ("bf16-true", "16-true"):
+        raise InputError(
+            f"--trainer.precision {precision} would round eigenvalues, scalers and weights to three digits. "
+            f"Use {precision.replace('true', 'mixed')}."
+        )
+
+
+def is_trial(config: Config) -> bool:
+    return bool(config["trainer"].get("fast_dev_run"))
+
+
+def fit(trainer: Trainer, model: Classifier, data: EEGDataModule, checkpoint: Path | None) -> None:
+    """Fit from this checkpoint or from none.
+
+    Given none, Lightning looks for one: under SLURM any `hpc_ckpt_*.ckpt` in its folder, from whatever fold or run.
+    No public switch stops that.
     """
-    trainer = make_trainer(config, [], None)
-    if trainer.world_size > 1 and rank_and_size()[1] == 1:
-        if (
-            type(trainer.strategy).__name__ != "DDPStrategy"
-            or "Multiprocessing" in type(trainer.strategy.launcher).__name__
-        ):
-            raise InputError(
-                "Cross-validation on several devices needs --trainer.strategy ddp, from a script or shell."
-            )
-        with _as_input_error():
-            fabric = Fabric(strategy="ddp", **placement(config["trainer"]))
-        fabric.launch()
-        if not fabric.is_global_zero:
-            log.setLevel(logging.ERROR)
-        if fabric.local_rank > 0:
-            end_with(os.getppid())
-        return fabric.device
-    return trainer.strategy.root_device
+    trainer._checkpoint_connector._user_managed = checkpoint is None
+    with interruptible(), as_input_error():
+        trainer.fit(model, datamodule=data, ckpt_path=checkpoint, weights_only=True)
 
 
-def end_with(parent: int) -> None:
-    """End this process when its parent dies, so that a killed run leaves nobody writing to its folder."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Lightning turns Ctrl-C into a silent exit, and ignores it from then on."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    except SystemExit as stop:
+        if not isinstance(stop.__context__, KeyboardInterrupt) or isinstance(stop, Terminated):
+            raise
+        signal.signal(signal.SIGINT, handler)
+        raise KeyboardInterrupt from None

@@ -1,9 +1,8 @@
 """Sharing per-recording work between the processes of a distributed run."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
-
-import torch.distributed as dist
 
 from lesnet.errors import InputError
 from lesnet.progress import stage
@@ -13,15 +12,29 @@ Result = TypeVar("Result")
 
 
 def rank_and_size() -> tuple[int, int]:
-    return (dist.get_rank(), dist.get_world_size()) if dist.is_available() and dist.is_initialized() else (0, 1)
+    dist = sys.modules.get("torch.distributed")  # without it there are no ranks, and importing it takes seconds
+    return (
+        (dist.get_rank(), dist.get_world_size()) if dist and dist.is_available() and dist.is_initialized() else (0, 1)
+    )
 
 
 def gather(value: Result) -> list[Result]:
     """Every rank's value, on every rank."""
     values: list[Any] = [value] * rank_and_size()[1]
     if len(values) > 1:
-        dist.all_gather_object(values, value)
+        sys.modules["torch.distributed"].all_gather_object(values, value)
     return values
+
+
+def on_first_rank(function: Callable[[], Any]) -> Any:
+    """Run it once, and give every rank its result or its error."""
+    try:
+        outcome = function() if rank_and_size()[0] == 0 else None
+    except InputError as error:
+        outcome = error
+    if isinstance(outcome := gather(outcome)[0], InputError):
+        raise outcome
+    return outcome
 
 
 def map_cached(title: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result | InputError]:

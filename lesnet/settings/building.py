@@ -10,11 +10,14 @@ from lightning.pytorch.cli import LightningArgumentParser
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.imports import import_class
 from lesnet.models import Classifier
-from lesnet.training.config import Config
+from lesnet.settings.config import Config
+from lesnet.settings.optimisers import use_optimiser
 
 
 def make_model(config: Config) -> Classifier:
-    return import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
+    model = import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
+    use_optimiser(model, config)
+    return model
 
 
 def data_arguments(config: Config) -> dict[str, Any]:

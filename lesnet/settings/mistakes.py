@@ -44,7 +44,7 @@ def _known_keys(plan: type) -> set[str]:
         *(getattr(module, name) for module in (data, models) for name in module.__all__),
     ]
     keys = {name for cls in classes for name in inspect.signature(cls).parameters}
-    return keys | {"model", "data", "trainer", "class_path", "init_args"}
+    return keys | {"model", "data", "trainer", "optimizer", "lr_scheduler", "class_path", "init_args"}
 
 
 def refuse_nulls(cls: type, values: dict[str, Any]) -> None:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from lesnet.cache import fetch
+from lesnet.checking.signatures import signature_of
 from lesnet.cohort.bids import find_sidecars
 from lesnet.cohort.formats import files_of, suffix_of
 from lesnet.cohort.readers import check_present, read_recording
 from lesnet.cohort.recording import Position, ReadOptions, Recording
-from lesnet.data.cache import fetch
-from lesnet.data.signatures import signature_of
 from lesnet.errors import InputError, listing
 from lesnet.storage import content_key, settings_key
 

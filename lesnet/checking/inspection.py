@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from lesnet.data.inventory import reconcile
-from lesnet.data.selection import Selection
+from lesnet.checking.layout import reconcile
+from lesnet.checking.selection import Selection
 from lesnet.errors import raise_all
 
 SHORT_SECONDS = 2

@@ -4,60 +4,63 @@ import copy
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import safetensors.numpy
 import safetensors.torch
 from safetensors import SafetensorError
 
-from lesnet.data import DataSpec, EEGDataModule
-from lesnet.data.inventory import Layout
-from lesnet.data.pipeline import Pipeline
-from lesnet.data.signatures import stored
+from lesnet.checking.layout import Layout
+from lesnet.checking.signatures import stored
+from lesnet.data import DataSpec
+from lesnet.data.extraction import Extractor
+from lesnet.data.fold import FITTED_ROLES, Fold
 from lesnet.errors import InputError, listing
 from lesnet.imports import allow_local_modules, is_lesnet_class
 from lesnet.models import Classifier
 from lesnet.models.neural import network_path
-from lesnet.storage import read_json, write_bytes, write_json
-from lesnet.training.building import make_data, make_model
-from lesnet.training.config import Config
-from lesnet.training.experiment import versions
+from lesnet.preprocessing.pipeline import Pipeline
+from lesnet.settings.building import make_data, make_model
+from lesnet.settings.config import Config
+from lesnet.storage import read_json, versions, write_bytes, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
 COHORT_SETTINGS = ("cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
 
 
-def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataModule) -> None:
+def save_model(folder: Path, config: Config, model: Classifier, fold: Fold) -> None:
     """The folder names no subject and no file. `model.json` is written last and marks it as whole."""
+    features, cohort = fold.features, fold.features.cohort
     config = copy.deepcopy({"model": config["model"], "data": config["data"]})
     settings = config["data"]["init_args"]
-    settings |= dict.fromkeys(COHORT_SETTINGS) | {"channels": data.selection.read_options().channels}
+    settings |= dict.fromkeys(COHORT_SETTINGS) | {"channels": cohort.options.channels}
     if not settings["annotations"]:
         settings["conditions"] = None
-    settings |= data._feature_settings()
+    settings |= features.extractor.settings()
     settings["sources"] |= {key: Path(v).name for key in ("head", "atlas", "trans") if (v := settings["sources"][key])}
     if (montage := settings["montage"]) and Path(montage).is_file():
         settings["montage"] = f"montage{Path(montage).suffix}"
         write_bytes(folder / settings["montage"], Path(montage).read_bytes())
     weights = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
     write_bytes(folder / "weights.safetensors", safetensors.torch.save(weights))
-    if kernels := data.pipeline.kernels:
+    if kernels := features.extractor.pipeline.kernels:
         write_bytes(
             folder / "sources.safetensors",
             safetensors.numpy.save({k: v.copy("C") for k, v in kernels.items()}),
         )
 
-    layout = data.pipeline.layout
-    fitted = [data.items[index] for index in np.unique(data.subset("train", "val").source)]
-    summaries = [data.inventory.summaries[entry.path] for item in fitted for entry in item.entries]
+    layout = cohort.layout
+    fitted = [features.items[index] for index in np.unique(fold.subset(*FITTED_ROLES).source)]
+    summaries = [cohort.summary(entry) for item in fitted for entry in item.entries]
     profiles = [layout.profile(summary) for summary in summaries]
     description = {
         "use": RESEARCH_ONLY,
         "versions": versions(),
         **config,
-        "spec": asdict(data.spec),
+        "spec": asdict(features.spec),
         "layout": asdict(layout),
         "regions": list(kernels),
         "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
@@ -66,8 +69,8 @@ def save_model(folder: Path, config: Config, model: Classifier, data: EEGDataMod
     write_json(folder / "model.json", description, FORMAT_VERSION)
 
 
-def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifier, EEGDataModule]:
-    """The description, the model and a DataModule without a cohort."""
+def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifier, Extractor]:
+    """The description, the model and what turns a recording into its examples."""
     description = read_json(folder / "model.json", FORMAT_VERSION)
     try:
         paths = [description[part]["class_path"] for part in ("model", "data")]
@@ -83,14 +86,13 @@ def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifi
         if settings["montage"] and (own := folder / Path(settings["montage"]).name).is_file():
             settings["montage"] = str(own)
         model, data = make_model(description), make_data(description)
-        data.spec = DataSpec(**description["spec"])
-        model.attach(data.spec)
+        model.attach(DataSpec(**description["spec"]))
         model.load_state_dict(safetensors.torch.load_file(folder / "weights.safetensors"))
         kernels = safetensors.numpy.load_file(folder / "sources.safetensors") if description["regions"] else {}
         ordered = {name: kernels[name] for name in description["regions"]}
-        data.pipeline = Pipeline(Layout(**description["layout"]), data.cleaning, ordered)
-    except (OSError, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
+        extractor = Extractor(data, Pipeline(Layout(**description["layout"]), data.cleaning, ordered))
+    except (OSError, BadZipFile, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(
             f"{folder}: the model is incomplete or damaged ({error}). Copy the whole folder again."
         ) from error
-    return description, model.eval(), data
+    return description, model.eval(), extractor

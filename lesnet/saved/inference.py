@@ -10,6 +10,10 @@ import mne
 import numpy as np
 import torch
 
+from lesnet.checking.checked import DUPLICATE_REMEDY, SKIP_REMEDY
+from lesnet.checking.quality import Summary, summarise
+from lesnet.checking.selection import Selection
+from lesnet.checking.signatures import among
 from lesnet.cohort.entries import Cohort, Entry, name_key
 from lesnet.cohort.folders import entry_for
 from lesnet.cohort.formats import Opened
@@ -17,18 +21,13 @@ from lesnet.cohort.loading import labels_of, select
 from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.recording import Recording
 from lesnet.cohort.text import as_names
-from lesnet.data.base import DUPLICATE_REMEDY, SKIP_REMEDY
-from lesnet.data.catalogue import Item, family_of, people_of
+from lesnet.data.catalogue import Item, people_of
 from lesnet.data.examples import side_by_side
-from lesnet.data.quality import Summary, summarise
-from lesnet.data.selection import Selection
-from lesnet.data.signatures import among
 from lesnet.errors import InputError, listing, raise_all
-from lesnet.evaluation.metrics import score
-from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.progress import stage
-from lesnet.training.results import predictions_csv, subject_metrics, voted
-from lesnet.training.saving import read_model
+from lesnet.saved.folder import read_model
+from lesnet.tasks.table import predictions_csv
 
 SEEN = "this recording was part of the model's training data, so its result is no evidence"
 # How far outside the training range a log measure may lie: this share of the range, and at least a factor of 1.5.
@@ -48,23 +47,25 @@ class Classification:
 class SavedModel:
     """What `lesnet.load_model` returns. For research, not for diagnosis."""
 
-    def __init__(self, folder: str | Path, trust_code: bool = False) -> None:
+    def __init__(self, folder: str | Path, trust_code: bool, device: torch.device) -> None:
         folder = Path(folder).expanduser()
         self._folder = folder / "model" if (folder / "model" / "model.json").is_file() else folder
-        self._description, self._model, self._data = read_model(self._folder, trust_code)
+        self._description, self._model, self._extractor = read_model(self._folder, trust_code)
+        self._method, self._layout, self._device = self._extractor.method, self._extractor.pipeline.layout, device
+        self._model.to(device)
 
     @property
     def classes(self) -> list[str]:
-        return list(self._data.spec.classes)
+        return list(self._model.spec.classes)
 
     @property
     def channels(self) -> list[str]:
         """The electrodes that a recording must have."""
-        return list(self._data.pipeline.layout.channels)
+        return list(self._layout.channels)
 
     @property
     def sfreq(self) -> float:
-        return self._data.spec.sfreq
+        return self._model.spec.sfreq
 
     def classify(
         self,
@@ -108,28 +109,27 @@ class SavedModel:
         ]
 
     def _selection(self, **given: Any) -> Selection:
-        return replace(self._data.selection, **{key: value for key, value in given.items() if value})
+        return replace(self._method.selection, **{key: value for key, value in given.items() if value})
 
     def _bundles(self, paths: Sequence[Path]) -> Iterable[tuple[Entry, ...]]:
         """What is heard together: the annotated stretches that training used, and a fusion model's pairs."""
-        selection, entries = self._data.selection, [entry_for(path) for path in paths]
-        paired = getattr(self._data, "conditions", None)
-        if selection.annotations and self._data.target != "condition":
+        selection, entries = self._method.selection, [entry_for(path) for path in paths]
+        paired = getattr(self._method, "conditions", None)
+        if selection.annotations and self._method.target != "condition":
             cohort = Cohort(Path(), [Entry(path, str(path), "") for path in paths])
             select(cohort, None, {"condition": as_names(selection.conditions)}, selection.annotations)
             entries = cohort.entries
         elif paired and not all(entry.value("condition") for entry in entries):
             n = len(paired)
             entries = [Entry(path, str(i // n), "", {"condition": paired[i % n]}) for i, path in enumerate(paths)]
-        return self._data._bundle(entries, [])
+        return self._extractor.bundles(entries, [])
 
     def _hear(self, bundle: Sequence[tuple[Entry, Recording]]) -> tuple[np.ndarray, list[str]]:
         """(examples, classes) probabilities, and warnings."""
         parts, warnings = [], []
         for entry, recording in bundle:
             summary = summarise(recording)
-            clean, _ = self._data._clean(entry, recording, self._data.pipeline.layout.unit_factor(summary))
-            parts.append(self._data._extract(clean, torch.device("cpu")))
+            parts.append(self._extractor.extract(entry, recording, self._layout.unit_factor(summary), self._device)[0])
             warnings += self._warnings(summary)
         return self._model.probabilities(torch.from_numpy(side_by_side(parts))), list(dict.fromkeys(warnings))
 
@@ -137,7 +137,7 @@ class SavedModel:
         return among([summary.signature for summary in summaries], self._description["training_signatures"])
 
     def _warnings(self, summary: Summary) -> list[str]:
-        layout = self._data.pipeline.layout
+        layout = self._layout
         warnings = [*summary.notes, *[SEEN] * len(self._trained_on([summary]))]
         if (factor := layout.unit_factor(summary)) != 1:
             warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
@@ -181,13 +181,13 @@ class SavedModel:
         labels = dict(
             zip(
                 map(id, found.entries),
-                self._class_names(labels_of(found, self._data.target), cohort),
+                self._class_names(labels_of(found.entries, self._method.target, cohort), cohort),
                 strict=True,
             )
         )
 
         items, heard = [], []
-        bundles, options = self._data._bundle(found.entries, found.notices), chosen.read_options()
+        bundles, options = self._extractor.bundles(found.entries, found.notices), chosen.read_options()
         with stage("Scoring", len(bundles)) as progress:
             for bundle in bundles:
                 try:
@@ -209,8 +209,8 @@ class SavedModel:
         )
         entries = everything.cohort.entries
         seen = [entries[index] for index in self._trained_on([everything.summaries[entry.path] for entry in entries])]
-        families = {family_of(entry) for entry in seen} - {""}
-        return {entry.subject for entry in entries if family_of(entry) in families} | {entry.subject for entry in seen}
+        families = {entry.family for entry in seen} - {""}
+        return {entry.subject for entry in entries if entry.family in families} | {entry.subject for entry in seen}
 
     def _class_names(self, labels: Sequence[str], cohort: str | Path) -> list[str]:
         known = {name_key(name): name for name in self.classes}
@@ -222,17 +222,17 @@ class SavedModel:
         return [known[name_key(label)] for label in labels]
 
     def _metrics(self, items: Sequence[Item], heard: Sequence[np.ndarray]) -> dict[str, Any]:
+        task = self._model.spec.task
         people, counts = people_of(items), [len(probabilities) for probabilities in heard]
         subject = np.repeat([people.names.index(item.subject) for item in items], counts)
-        label = np.repeat([self.classes.index(item.label) for item in items], counts)
+        label = np.repeat(task.encode([item.label for item in items]), counts)
         zeros = np.zeros_like(subject)
         windows = Predictions(zeros, zeros, subject, people.family[subject], label, np.concatenate(heard), zeros)
         subjects = voted(windows)
         return {
-            "classes": self.classes,
-            "positive": self.classes[1] if len(self.classes) == 2 else None,
+            **task.describe(),
             "n_subjects": len(people.names),
-            "subject": subject_metrics(subjects, self.classes),
-            "window": score(windows, self.classes),
-            "predictions": predictions_csv(subjects, people.names, self.classes),
+            "subject": task.score_with_intervals(subjects),
+            "window": task.score(windows),
+            "predictions": predictions_csv(subjects, people.names, task),
         }

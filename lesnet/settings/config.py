@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 import yaml
 from jsonargparse import ArgumentError, Namespace
 from lightning import Trainer
-from lightning.pytorch.cli import LightningArgumentParser
+from lightning.pytorch.cli import LightningArgumentParser, LRSchedulerTypeTuple
+from torch.optim import Optimizer
 
 from lesnet.cohort.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
@@ -19,12 +21,14 @@ from lesnet.data.splits import Scheme
 from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
+from lesnet.settings.flags import separate
+from lesnet.settings.mistakes import gist, refuse_nulls
 from lesnet.storage import check_version
-from lesnet.training.config_errors import gist, refuse_nulls
-from lesnet.training.flags import separate
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"
+# LightningCLI prints these, empty, beside the settings.
+STOCK_KEYS = ("ckpt_path", "weights_only", "return_predictions")
 Config = dict[str, Any]
 
 
@@ -92,12 +96,12 @@ def read_config(name: str | Path) -> Config:
     if not isinstance(content, dict) or not isinstance(version := content.pop("format_version", 1), int):
         raise InputError(f"{path}: not a lesnet config, which maps keys such as model, data and trainer to settings.")
     check_version(path, version, FORMAT_VERSION)
-    return content
+    return {key: value for key, value in content.items() if value is not None or key not in STOCK_KEYS}
 
 
-def _layers(names: Sequence[str | Path], overrides: Config) -> list[tuple[str, Config]]:
+def _layers(names: Sequence[str | Path | Config], overrides: Config) -> list[tuple[str, Config]]:
     """Each config in turn, on top of the default if none names a model, and then the overrides."""
-    found = [(str(name), read_config(name)) for name in names]
+    found = [("stored config", deepcopy(n)) if isinstance(n, dict) else (str(n), read_config(n)) for n in names]
     if not any(isinstance(content.get("model"), dict) and "class_path" in content["model"] for _, content in found):
         found.insert(0, (DEFAULT, read_config(named_configs()[DEFAULT])))
     found.append(("command line", overrides))
@@ -123,10 +127,12 @@ def _parser() -> LightningArgumentParser:
     parser.add_lightning_class_args(Trainer, "trainer")
     parser.add_lightning_class_args(Classifier, "model", subclass_mode=True)
     parser.add_lightning_class_args(EEGDataModule, "data", subclass_mode=True)
+    parser.add_optimizer_args((Optimizer,))
+    parser.add_lr_scheduler_args(LRSchedulerTypeTuple)
     return parser
 
 
-def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Config:
+def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ()) -> Config:
     """Every setting of the run as plain values, with paths made absolute."""
     allow_local_modules()
     overrides, rest = separate(arguments)
@@ -140,6 +146,7 @@ def resolve(names: Sequence[str | Path], arguments: Sequence[str] = ()) -> Confi
     if not config["model"] or not config["data"]:
         raise InputError(f"{found[0][0]}: needs a model and a data section, each with a class_path.")
     config["trainer"] = {key: value for key, value in config["trainer"].items() if value is not None}
+    config = {key: value for key, value in config.items() if value or key not in ("optimizer", "lr_scheduler")}
     given = config["data"]["init_args"]
     for section, keys in (
         (given, ("cohort", "montage", "channels")),

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from lesnet.checking.inventory import Inventory, take_inventory
 from lesnet.cohort.loading import load_cohort, select
 from lesnet.cohort.montages import load_montage
 from lesnet.cohort.recording import ReadOptions
 from lesnet.cohort.text import as_names, read_text
-from lesnet.data.inventory import Inventory, take_inventory
 from lesnet.errors import require_positive
 
 Names = list[str] | str | None

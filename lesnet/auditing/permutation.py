@@ -1,27 +1,26 @@
 """What the same pipeline scores when the labels are shuffled between subjects."""
 
-import copy
 import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lesnet.data import EEGDataModule
-from lesnet.data.catalogue import examples_of, people_of
+from lesnet.data.feature_set import FeatureSet
 from lesnet.errors import InputError
 from lesnet.evaluation.metrics import score
+from lesnet.evaluation.predictions import voted
+from lesnet.experiments.experiment import Experiment, draw_splits
+from lesnet.experiments.results import window_predictions
 from lesnet.progress import log, stage
-from lesnet.training.experiment import Experiment, draw_splits
-from lesnet.training.folds import train_fold
-from lesnet.training.results import voted, window_predictions
+from lesnet.training.fitting import train_fold
 
 # Left to itself, the test takes the first count that fits its seconds. 19 is the least that can reach p = 0.05.
 BUDGETS = ((99, 300), (39, 300), (19, 1800))
 ATTEMPTS = 100
 
 
-def shuffled(data: EEGDataModule, rng: np.random.Generator) -> EEGDataModule:
+def shuffled(data: FeatureSet, rng: np.random.Generator) -> FeatureSet:
     """Families of one size trade labels. A subject who has several classes has them shuffled among themselves."""
     people, labels = data.people, np.array([item.label for item in data.items])
     subject = np.searchsorted(people.names, [item.subject for item in data.items])
@@ -34,21 +33,18 @@ def shuffled(data: EEGDataModule, rng: np.random.Generator) -> EEGDataModule:
     for person in range(len(people.names)):
         own = subject == person
         labels[own] = people.stratum[donor[person]] if has_one[person] else rng.permutation(labels[own])
-    result = copy.copy(data)
-    result.items = [replace(item, label=str(label)) for item, label in zip(data.items, labels, strict=True)]
-    result.people = people_of(result.items)
-    result.examples = examples_of(result.items, result.people, data.spec.classes)
-    return result
+    return data.relabelled(labels.tolist())
 
 
 def _shuffled_auroc(experiment: Experiment, rng: np.random.Generator) -> float:
     for _ in range(ATTEMPTS):
-        data = shuffled(experiment.data, rng)
+        data = shuffled(experiment.features, rng)
         try:
             splits = draw_splits(data, replace(experiment.plan, repeats=1))
         except InputError:  # this shuffle left a training fold without a class
             continue
-        results = [result for split in splits if (result := train_fold(experiment.config, data, split)[1])]
+        trial = replace(experiment, features=data)
+        results = [r for split in splits if (r := train_fold(trial.config, trial.serving(split), trial.device)[1])]
         return score(voted(window_predictions(data.examples, splits, results)), data.spec.classes)["auroc"]
     raise InputError("Shuffled labels keep leaving a fold without a class. Audit with --permutations 0.")
 

@@ -7,19 +7,19 @@ import numpy as np
 import torch
 from sklearn.linear_model import LogisticRegression
 
+from lesnet.cache import fetch
 from lesnet.cohort.readers import read_recording
 from lesnet.cohort.text import to_number
-from lesnet.data import EEGDataModule
-from lesnet.data.cache import fetch
 from lesnet.data.catalogue import Item
 from lesnet.data.examples import Examples
-from lesnet.data.ranks import map_cached
+from lesnet.data.feature_set import FeatureSet
 from lesnet.data.splits import Split
 from lesnet.errors import InputError
+from lesnet.evaluation.predictions import first_of, vote
+from lesnet.experiments.results import window_predictions
 from lesnet.features.bands import log_spectrum
-from lesnet.models.base import first_of, vote
-from lesnet.training.folds import FoldResult
-from lesnet.training.results import subject_metrics, window_predictions
+from lesnet.ranks import map_cached
+from lesnet.training.result import FoldResult
 
 COLUMNS = ("age", "sex", "site")
 MISSING = ("", "n/a", "na", "nan")
@@ -27,10 +27,10 @@ MISSING = ("", "n/a", "na", "nan")
 FLAG_AUROC = 0.6
 
 
-def check_confounds(data: EEGDataModule, splits: Sequence[Split], by_site: bool) -> list[dict[str, Any]]:
-    items, summaries, layout = data.items, data.inventory.summaries, data.pipeline.layout
+def check_confounds(data: FeatureSet, splits: Sequence[Split], by_site: bool) -> list[dict[str, Any]]:
+    items, summaries, layout = data.items, data.cohort.summaries, data.cohort.layout
     measures: dict[str, np.ndarray | str] = {
-        column: _column(items, column) for column in COLUMNS if column != data.target
+        column: _column(items, column) for column in COLUMNS if column != data.extractor.method.target
     }
     if by_site:
         measures["site"] = "each test site is new to its fold"
@@ -39,7 +39,13 @@ def check_confounds(data: EEGDataModule, splits: Sequence[Split], by_site: bool)
         [[layout.profile(summaries[i.entries[0].path])["amplitude"]] for i in items]
     )
     measures["rejected share"] = np.array([[item.features[0].details["rejected_share"]] for item in items])
-    top = min([data.cleaning.h_freq or np.inf, layout.sfreq / 2, *(band[1] for band in data.spec.bands[-1:])])
+    top = min(
+        [
+            data.extractor.pipeline.cleaning.h_freq or np.inf,
+            layout.sfreq / 2,
+            *(band[1] for band in data.spec.bands[-1:]),
+        ]
+    )
     measures[f"power above {top:g} Hz"] = _power_above(data, top)
 
     examples = data.examples
@@ -52,7 +58,7 @@ def check_confounds(data: EEGDataModule, splits: Sequence[Split], by_site: bool)
             rows.append({"name": name, "auroc": None, "interval": None, "flagged": False, "not_tested": values})
             continue
         results = [_fold(vote(values, case_of_item), cases, split) for split in splits]
-        metrics = subject_metrics(window_predictions(cases, splits, results), data.spec.classes)
+        metrics = data.spec.task.score_with_intervals(window_predictions(cases, splits, results))
         interval = metrics["intervals"]["auroc"]
         flagged = interval[0] > 0.5 and metrics["auroc"] >= FLAG_AUROC
         rows.append({"name": name, "auroc": metrics["auroc"], "interval": interval, "flagged": flagged})
@@ -72,9 +78,9 @@ def _column(items: Sequence[Item], column: str) -> np.ndarray | str:
     return "not all given as numbers" if unread else numbers
 
 
-def _power_above(data: EEGDataModule, top: float) -> np.ndarray | str:
+def _power_above(data: FeatureSet, top: float) -> np.ndarray | str:
     """(items, channels): the log power of the unfiltered recordings, up to the lowest Nyquist frequency."""
-    summaries, layout = data.inventory.summaries, data.pipeline.layout
+    summaries, layout = data.cohort.summaries, data.cohort.layout
     band = top, min(summary.sfreq for summary in summaries.values()) / 2
     if band[1] - band[0] < 2:
         return "the sampling rate leaves nothing above the analysed band"
@@ -83,7 +89,7 @@ def _power_above(data: EEGDataModule, top: float) -> np.ndarray | str:
         path = item.entries[0].path
 
         def compute() -> tuple[np.ndarray, dict[str, Any]]:
-            recording = read_recording(path, data.selection.read_options()).pick(layout.channels)
+            recording = read_recording(path, data.cohort.options).pick(layout.channels)
             length = min(round(recording.sfreq), max(piece.shape[1] for piece in recording.pieces()))
             signals = [torch.from_numpy(piece) for piece in recording.pieces()]
             return (log_spectrum(signals, length, band, recording.sfreq).logsumexp(-1)).numpy(), {}

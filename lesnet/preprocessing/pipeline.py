@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.checking.layout import Layout
 from lesnet.cohort.recording import Recording
-from lesnet.data.inventory import Layout
 from lesnet.errors import InputError, listing
 from lesnet.preprocessing.cleaning import Cleaning, clean
-from lesnet.preprocessing.sources import to_sources
+from lesnet.preprocessing.sources import Sources, region_kernels, to_sources
 from lesnet.storage import settings_key
 
 
@@ -39,3 +39,8 @@ class Pipeline:
         if unit_factor != 1:
             recording = replace(recording, data=recording.data * unit_factor)
         return to_sources(recording, self.kernels) if self.kernels else recording, removed
+
+
+def make_pipeline(layout: Layout, cleaning: Cleaning, sources: Sources) -> Pipeline:
+    kernels = region_kernels(sources, layout.channels, layout.positions) if sources.head else {}
+    return Pipeline(layout, cleaning, kernels)

@@ -8,11 +8,14 @@ from filelock import FileLock
 
 from lesnet.data.splits import Split
 from lesnet.errors import InputError, listing
+from lesnet.settings.config import Config, dump, resolve
 from lesnet.storage import read_json, write_json, write_text
-from lesnet.training.config import Config, dump
-from lesnet.training.folds import FoldResult
+from lesnet.training.devices import world_size_of
+from lesnet.training.result import FoldResult
 
 FORMAT_VERSION = 1
+# These may change while a run is under way. The cohort is known by its content, wherever it lies.
+FREE_SETTINGS = ("data.cohort", "data.num_workers", "trainer.accelerator", "trainer.devices", "trainer.num_nodes")
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,8 @@ class RunFolder:
             return self.require_empty()
         if not resume:
             raise InputError(f"{self.path}: already holds a run. Choose a new --out, or continue it with --resume.")
-        if changed := _differences(self.read("run")["config"], config):
+        # Settings that a later release added take their defaults, which keep the released behaviour.
+        if changed := _differences(resolve([self.read("run")["config"]]), config):
             raise InputError(
                 f"{self.path}: the config has changed since this run began ({listing(changed)}). Use a new --out."
             )
@@ -73,26 +77,26 @@ class RunFolder:
                 "Restore it, or start a new run."
             )
 
+    def _check_world_size(self, now: int) -> None:
+        """A batch is for each device, so their number changes the result. Which ones they are doesn't."""
+        run = self.read("run")
+        before = run.get("world_size") or world_size_of(run["config"]["trainer"])
+        if before != now:
+            raise InputError(f"{self.path}: this run began on {before} devices, not {now}. Continue it on as many.")
+
     def claim(self, manifest: dict[str, Any], resume: bool) -> None:
         with self.lock():
             self.check(manifest["config"], resume)
             if self.has("run"):
                 self.check_cohort(manifest)
+                self._check_world_size(manifest["world_size"])
             else:
                 self.write("run", manifest)
             write_text(self.path / "config.yaml", dump(manifest["config"]))
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:
-    """Settings that a later release added don't count."""
     if isinstance(old, dict) and isinstance(new, dict):
-        keys = [
-            *old,
-            *(
-                name
-                for name in new
-                if name not in old and key.endswith(("trainer", "annotations", "network.init_args"))
-            ),
-        ]
-        return [change for name in keys for change in _differences(old.get(name), new.get(name), f"{key}.{name}")]
-    return [] if old == new else [f"{key[1:].replace('.init_args', '')} from {old} to {new}"]
+        return [change for name in old | new for change in _differences(old.get(name), new.get(name), f"{key}.{name}")]
+    setting = key[1:].replace(".init_args", "")
+    return [] if old == new or setting in FREE_SETTINGS else [f"{setting} from {old} to {new}"]

@@ -1,0 +1,1 @@
+"""The tests of a finished run: shuffled labels and confounds."""

@@ -1,0 +1,57 @@
+"""A cohort that has passed every check, as a value that nothing changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lesnet.checking.inventory import Inventory
+from lesnet.checking.layout import Layout, reconcile
+from lesnet.checking.quality import Summary
+from lesnet.cohort.entries import Entry
+from lesnet.cohort.recording import ReadOptions
+from lesnet.errors import InputError, raise_all
+
+SKIP_REMEDY = "`lesnet inspect` shows all files. Mend these, or leave them out with --data.skip_bad_files true."
+DUPLICATE_REMEDY = "A copy in both training and test inflates the score. Drop them with --data.drop_duplicates true."
+
+
+@dataclass(frozen=True)
+class CheckedCohort:
+    """Every entry is readable and can be brought to the `layout`. `skipped` says what was left out, and why."""
+
+    source: Path
+    entries: tuple[Entry, ...]
+    summaries: Mapping[Path, Summary]
+    options: ReadOptions
+    layout: Layout
+    notices: tuple[str, ...]
+    skipped: tuple[str, ...]
+
+    def summary(self, entry: Entry) -> Summary:
+        return self.summaries[entry.path]
+
+    def unit_factor(self, entry: Entry) -> float:
+        return self.layout.unit_factor(self.summary(entry))
+
+
+def check_cohort(
+    inventory: Inventory,
+    *,
+    skip_bad_files: bool,
+    drop_duplicates: bool,
+    picks: Sequence[str] | None,
+    resample: float | None,
+    max_sfreq: float | None,
+) -> CheckedCohort:
+    """Stop at what must be mended before any feature is computed."""
+    if drop_duplicates:
+        inventory.drop_duplicates()
+    layout, cohort = reconcile(inventory, picks, resample, max_sfreq), inventory.cohort
+    problems = [] if skip_bad_files and layout else cohort.problems
+    copies = inventory.duplicate_problems()
+    remedies = [SKIP_REMEDY] * bool(problems and layout) + [DUPLICATE_REMEDY] * bool(copies)
+    raise_all([*cohort.conflicts, *problems, *copies], "\n".join(remedies))
+    if layout is None:
+        raise InputError(f"{cohort.source}: no recording is left after the filters.")
+    entries, notices, skipped = tuple(cohort.entries), tuple(cohort.notices), tuple(cohort.problems)
+    return CheckedCohort(cohort.source, entries, dict(inventory.summaries), inventory.options, layout, notices, skipped)

@@ -1,0 +1,88 @@
+"""A checked cohort's cached features, labels and people. Nothing in the features depends on a label or a fold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+
+from lesnet.cache import Cached, fetch
+from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort
+from lesnet.cohort.entries import Entry
+from lesnet.cohort.loading import labels_of
+from lesnet.cohort.readers import read_recording
+from lesnet.data.catalogue import Item, examples_of, people_of
+from lesnet.data.examples import DataSpec, Examples, side_by_side
+from lesnet.data.extraction import Extractor
+from lesnet.data.splits import People, read_only
+from lesnet.errors import InputError, raise_all
+from lesnet.ranks import map_cached
+from lesnet.tasks import Classification
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    """`notices` and `skipped` hold the cohort's own, and what computing the features added."""
+
+    cohort: CheckedCohort
+    extractor: Extractor
+    items: tuple[Item, ...]
+    spec: DataSpec
+    notices: tuple[str, ...]
+    skipped: tuple[str, ...]
+
+    @cached_property
+    def people(self) -> People:
+        return read_only(people_of(self.items))
+
+    @cached_property
+    def examples(self) -> Examples:
+        return read_only(examples_of(self.items, self.people, self.spec.task))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.notices, *(f"Skipped {problem}" for problem in self.skipped)]
+
+    def relabelled(self, labels: Sequence[str]) -> "FeatureSet":
+        """The same features, with one new label an item."""
+        items = tuple(replace(item, label=str(label)) for item, label in zip(self.items, labels, strict=True))
+        return replace(self, items=items)
+
+
+def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> FeatureSet:
+    method, pipeline, entries = extractor.method, extractor.pipeline, cohort.entries
+    labels = dict(zip(map(id, entries), labels_of(entries, method.target, cohort.source), strict=True))
+    Classification.of(labels.values(), method.positive, cohort.source)  # refused now, before the slow part
+    notices = [*cohort.notices, *method._check(pipeline)]
+    if method.sources.head == "sphere":
+        notices.append("The sources are 78 geometric sectors of a sphere head, not AAL regions.")
+
+    results = dict(zip(labels, _cached_features(cohort, extractor, device), strict=True))
+    failures = [str(result) for result in results.values() if isinstance(result, InputError)]
+    features = {key: result for key, result in results.items() if isinstance(result, Cached)}
+    raise_all([] if method.skip_bad_files and features else failures, SKIP_REMEDY if features else "")
+    bundles = extractor.bundles([entry for entry in entries if id(entry) in features], notices)
+    items = tuple(Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b)) for b in bundles)
+
+    task = Classification.of((item.label for item in items), method.positive, cohort.source)
+    known = pipeline.layout.positions
+    positions = {name: list(known[name]) for name in pipeline.channels if name in known}
+    shape = side_by_side([np.empty((0, *cached.shape[1:])) for cached in items[0].features]).shape[1:]
+    spec = DataSpec(pipeline.channels, pipeline.layout.sfreq, list(task.classes), list(shape), positions)
+    return FeatureSet(cohort, extractor, items, method.describe(spec), tuple(notices), (*cohort.skipped, *failures))
+
+
+def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
+    kind, shared = type(extractor.method).__name__, extractor.key()
+
+    def features(entry: Entry) -> Cached:
+        factor = cohort.unit_factor(entry)
+
+        def compute() -> tuple[np.ndarray, dict[str, Any]]:
+            return extractor.extract(entry, read_recording(entry.path, cohort.options), factor, device)
+
+        return fetch(kind, [cohort.summary(entry).key, entry.annotation, factor, shared], compute)
+
+    return map_cached("Features", features, cohort.entries)

@@ -1,0 +1,59 @@
+"""One split of a feature set, and how a checkpoint remembers it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lesnet.checking.signatures import among, stored
+from lesnet.data.examples import Examples
+from lesnet.data.feature_set import FeatureSet
+from lesnet.data.splits import Split
+
+FITTED_ROLES = ("train", "val")
+
+
+@dataclass(frozen=True)
+class Fold:
+    """`seed` orders the batches and starts the weights."""
+
+    features: FeatureSet
+    split: Split
+    seed: int
+
+    def indices(self, *roles: str) -> np.ndarray:
+        """The examples that have these roles: `train`, `val` or `test`."""
+        chosen = np.sort(np.concatenate([getattr(self.split, role) for role in roles]))
+        return chosen if self.split.leaky else np.flatnonzero(np.isin(self.features.examples.subject, chosen))
+
+    def subset(self, *roles: str) -> Examples:
+        index = self.indices(*roles)
+        examples = self.features.examples.take(index)
+        # The papers' split knows no people: each example stands alone, in inner folds too.
+        return replace(examples, subject=index, family=index) if self.split.leaky else examples
+
+    def record(self) -> dict[str, Any]:
+        """Who is fitted to, by name and by signal."""
+        if self.split.leaky:
+            return {}
+        cohort, everyone = self.features.cohort, self.features.people.names
+        names = {role: [everyone[index] for index in getattr(self.split, role)] for role in FITTED_ROLES}
+
+        def signatures(subjects: set[str]) -> list[dict[str, str]]:
+            own = (entry for entry in cohort.entries if entry.subject in subjects)
+            return [stored(cohort.summary(entry).signature, cohort.layout.channels) for entry in own]
+
+        return {"names": names, "signatures": {role: signatures(set(own)) for role, own in names.items()}}
+
+    def as_recorded(self, record: Mapping[str, Any]) -> "Fold":
+        """The fold that tests everyone but the people of a `record` and their relatives, whatever their names now."""
+        cohort, people, found = self.features.cohort, self.features.people, {}
+        signatures = [cohort.summary(entry).signature for entry in cohort.entries]
+        for role in FITTED_ROLES:
+            known = among(signatures, record["signatures"][role])
+            names = [*record["names"][role], *(cohort.entries[index].subject for index in known)]
+            found[role] = np.isin(people.family, people.family[np.isin(people.names, names)])
+        roles = found["train"], found["val"] & ~found["train"], ~(found["train"] | found["val"])
+        train, val, test = map(np.flatnonzero, roles)
+        return replace(self, split=replace(self.split, train=train, val=val, test=test))

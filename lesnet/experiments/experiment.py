@@ -1,0 +1,114 @@
+"""A config made ready to run: the cohort checked, the features cached and the folds drawn."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from lesnet.data import EEGDataModule
+from lesnet.data.feature_set import FeatureSet
+from lesnet.data.fold import Fold
+from lesnet.data.splits import Split, final_split, make_splits
+from lesnet.errors import InputError
+from lesnet.ranks import rank_and_size
+from lesnet.settings.building import make_data, make_model
+from lesnet.settings.config import Config, Plan, plan_of
+from lesnet.storage import settings_key, versions
+from lesnet.training.callbacks import derive_seed
+from lesnet.training.devices import device_name
+from lesnet.training.trainer import require_trainable
+
+
+@dataclass(frozen=True)
+class Experiment:
+    config: Config
+    data: EEGDataModule
+    features: FeatureSet
+    splits: tuple[Split, ...]
+    device: torch.device
+
+    @property
+    def plan(self) -> Plan:
+        return plan_of(self.config)
+
+    @property
+    def fits(self) -> list[Split]:
+        """The folds, then the fit of the model that is kept."""
+        final = [final_split(self.features.people, self.plan.seed_everything)] if self.plan.refit else []
+        return [*self.splits, *final]
+
+    def fold(self, split: Split) -> Fold:
+        """Seeded by its own number, so that no result depends on what ran before it."""
+        seed = derive_seed(self.plan.seed_everything, split.repeat, split.fold, len(split.test) > 0)
+        return Fold(self.features, split, seed)
+
+    def serving(self, split: Split) -> EEGDataModule:
+        return self.data.for_fold(self.fold(split))
+
+    def manifest(self) -> dict[str, Any]:
+        """What the run was given. With the folds' results it is all that a report needs."""
+        features = self.features
+        return {
+            "config": self.config,
+            "cohort_key": _cohort_key(features),
+            "versions": versions(),
+            "device": device_name(self.device),
+            "world_size": rank_and_size()[1],
+            "spec": asdict(features.spec),
+            "groups": [_group_quality(features, name) for name in features.spec.classes],
+            "notices": features.notices,
+            "skipped": features.skipped,
+            "folds": [split.name for split in self.splits],
+        }
+
+
+def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
+    """Everything that can go wrong with the input does so here, before any training."""
+    plan, data, model = plan_of(config), make_data(config), make_model(config)
+    require_trainable(model, config)
+    if plan.split == "leaky_window":
+        data = data.for_window_split()
+    features = data.load(device)
+    model.attach(features.spec)
+    model.configure_optimizers()
+    return Experiment(config, data, features, draw_splits(features, plan), torch.device(device))
+
+
+def draw_splits(features: FeatureSet, plan: Plan) -> tuple[Split, ...]:
+    people, examples = features.people, features.examples
+    if plan.split == "leaky_window":
+        if np.bincount(examples.case).max() < 2:
+            raise InputError("The window-level split needs several examples a subject, and these recordings give one.")
+        strata = examples.task.strata(examples.label)
+        people = replace(people, names=[""] * len(examples), stratum=strata, family=np.arange(len(examples)))
+    return tuple(make_splits(people, plan.split, plan.folds, plan.repeats, plan.seed_everything))
+
+
+def _cohort_key(features: FeatureSet) -> str:
+    """Stored runs hold this, so what goes into it can't change."""
+    recordings = [
+        [features.cohort.summary(e).key, e.subject, item.label, e.annotation, e.value("family"), e.value("site")]
+        for item in features.items
+        for e in item.entries
+    ]
+    return settings_key(sorted(recordings, key=str))
+
+
+def _group_quality(features: FeatureSet, name: str) -> dict[str, Any]:
+    """What cleaning took from one class. Unequal removal is itself a confound."""
+    items, cohort = [item for item in features.items if item.label == name], features.cohort
+    details = [cached.details for item in items for cached in item.features]
+    amplitudes = [cohort.summary(e).amplitude * cohort.unit_factor(e) for item in items for e in item.entries]
+    components = sum((Counter(detail["components"]) for detail in details), Counter())
+    return {
+        "name": name,
+        "subjects": len({item.subject for item in items}),
+        "recordings": len(details),
+        "median_seconds": float(np.median([detail["seconds"] for detail in details])),
+        "median_microvolts": float(np.median(amplitudes)) * 1e6,
+        "rejected_share": float(np.mean([detail["rejected_share"] for detail in details])),
+        "interpolated_channels": float(np.mean([len(detail["interpolated"]) for detail in details])),
+        "removed_components": {kind: count / len(details) for kind, count in sorted(components.items())},
+    }

@@ -1,0 +1,110 @@
+"""From the folds' results to predictions.csv, splits.csv and metrics.json."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lesnet.data.examples import Examples
+from lesnet.data.splits import Split
+from lesnet.errors import InputError, listing
+from lesnet.evaluation.predictions import Predictions, first_of, voted
+from lesnet.experiments.experiment import Experiment
+from lesnet.experiments.folder import RunFolder
+from lesnet.ranks import rank_and_size
+from lesnet.storage import write_text
+from lesnet.tasks import Task
+from lesnet.tasks.table import marked_csv, predictions_csv
+from lesnet.training.result import FoldResult
+
+LEAKY_WARNING = "LEAKY SPLIT: the same people are in training and test, so these figures say nothing about new people."
+
+
+def window_predictions(examples: Examples, splits: Sequence[Split], results: Sequence[FoldResult]) -> Predictions:
+    """One row a tested example, in time order within each repeat and subject."""
+    sizes = [len(result.index) for result in results]
+    index = np.concatenate([result.index for result in results])
+    repeat, fold = (np.repeat([getattr(split, key) for split in splits], sizes) for key in ("repeat", "fold"))
+    rows = examples.take(index).with_predictions(np.concatenate([r.probabilities for r in results]), repeat, fold)
+    return rows.take(np.lexsort((index, repeat)))
+
+
+def follows_split(experiment: Experiment, split: Split, result: FoldResult) -> bool:
+    """Whether the result has one prediction for each example that the split tests, and no other."""
+    expected = experiment.fold(split).indices("test")
+    return np.array_equal(result.index, expected) and len(result.probabilities) == len(expected)
+
+
+def finished_results(folder: RunFolder, experiment: Experiment) -> list[FoldResult]:
+    """Each fold's result, once it is certain that every subject was tested exactly as the splits say."""
+    results = [folder.result(split) for split in experiment.splits]
+    checked = zip(experiment.splits, results, strict=True)
+    if wrong := [split.name for split, result in checked if not (result and follows_split(experiment, split, result))]:
+        raise InputError(
+            f"{folder.path}: {listing(wrong)} did not test the subjects that the split names, so no result is given. "
+            "`lesnet cv` with --resume trains them again."
+        )
+    return [result for result in results if result]
+
+
+def accuracy_by_seconds(windows: Predictions, task: Task) -> list[dict[str, float]]:
+    """The vote's accuracy when it may use only a subject's first seconds, and always one example."""
+    case = windows.cases()
+    heard = np.empty(len(case))
+    for number in range(case.max() + 1):
+        heard[case == number] = windows.seconds[case == number].cumsum()
+    first, curve = first_of(case), []
+    for seconds in np.unique(np.geomspace(heard[first].max(), heard.max(), 10).round(6)):
+        metrics = task.score(voted(windows.take(heard <= seconds + 1e-5)))
+        curve.append({"seconds": float(seconds)} | {key: metrics[key] for key in ("accuracy", "balanced_accuracy")})
+    return curve
+
+
+def splits_csv(experiment: Experiment) -> str:
+    data = experiment.features
+    lines = (
+        [split.repeat, split.fold, data.people.names[subject], role]
+        for split in experiment.splits
+        for role in ("train", "val", "test")
+        for subject in np.unique(data.examples.subject[getattr(split, role)] if split.leaky else getattr(split, role))
+    )
+    return marked_csv(["repeat", "fold", "subject", "role"], lines, experiment.splits[0].leaky)
+
+
+def write_results(folder: RunFolder, experiment: Experiment) -> None:
+    data, leaky, results = experiment.features, experiment.splits[0].leaky, finished_results(folder, experiment)
+    task, names = data.spec.task, data.people.names
+    windows = window_predictions(data.examples, experiment.splits, results)
+    subjects = voted(windows)
+    folds = [
+        {"repeat": int(rows.repeat[0]), "fold": int(rows.fold[0])}
+        | {key: value for key, value in task.score(voted(rows)).items() if key in task.headline}
+        for rows in windows.by("repeat", "fold")
+    ]
+    write_text(folder.path / "predictions.csv", predictions_csv(subjects, names, task, leaky))
+    write_text(folder.path / "splits.csv", splits_csv(experiment))
+    folder.write("subjects", {"names": names} | {name: values.tolist() for name, values in vars(subjects).items()})
+    metrics = {
+        "leaky": leaky,
+        **({"warning": LEAKY_WARNING} if leaky else {}),
+        "split": experiment.plan.split,
+        **task.describe(),
+        "n_subjects": len(set(subjects.subject)),
+        "subject": task.score_with_intervals(subjects),
+        "window": task.score(windows),
+        "folds": folds,
+        "accuracy_by_seconds": accuracy_by_seconds(windows, task),
+        "training": {
+            "epochs": [len(result.details["history"]) for result in results],
+            **{key: [result.details[key] for result in results] for key in ("steps", "seconds", "cpu_seconds")},
+            "devices": sorted({result.details["device"] for result in results if "device" in result.details}),
+            "world_size": rank_and_size()[1],
+        },
+    }
+    folder.write("metrics", metrics)
+
+
+def read_subjects(folder: RunFolder) -> tuple[Predictions, list[str]]:
+    """The voted predictions, and the subjects' names exactly as they were given."""
+    content = folder.read("subjects")
+    names = content.pop("names")
+    return Predictions(**{name: np.array(values) for name, values in content.items()}), names

@@ -1,0 +1,136 @@
+"""The one fold loop: serial, side by side, or one fold a job, with the same results."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from joblib import Parallel, delayed, parallel_config
+
+from lesnet.data.splits import Split
+from lesnet.errors import InputError, require_positive
+from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.experiments.experiment import Experiment
+from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.results import follows_split, window_predictions, write_results
+from lesnet.progress import log, stage
+from lesnet.ranks import on_first_rank, rank_and_size
+from lesnet.saved.folder import save_model
+from lesnet.training.devices import gpus_for_jobs
+from lesnet.training.fitting import train_fold
+from lesnet.training.signals import end_with, is_requeued
+from lesnet.training.trainer import quiet_libraries
+
+# Adds a finished fold to its TensorBoard folder: (folder, config, classes, predictions, explanation).
+Board = Callable[[Any, dict[str, Any], list[str], Predictions | None, dict[str, Any]], None] | None
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How the folds are worked through. None of it changes a result."""
+
+    resume: bool = False
+    jobs: int = 1
+    fold: int | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(jobs=self.jobs)
+
+    @property
+    def joins(self) -> bool:
+        """Whether the run's folder may exist already. SLURM runs a requeued job with the same command."""
+        return self.resume or self.fold is not None or is_requeued()
+
+
+def run_folds(experiment: Experiment, folder: RunFolder, execution: Execution, board: Board) -> bool:
+    """Train what is unfinished. True if this process has now written the run's results."""
+    fits = experiment.fits
+    if execution.fold is not None and not 0 <= execution.fold < len(fits):
+        raise InputError(f"--fold must be from 0 to {len(fits) - 1} for this run, not {execution.fold}.")
+    chosen = fits if execution.fold is None else [fits[execution.fold]]
+
+    def claim() -> list[bool]:
+        folder.claim(experiment.manifest(), execution.joins)
+        return [_is_finished(experiment, folder, split) for split in chosen]
+
+    finished = on_first_rank(claim)
+    unfinished = [split for split, done in zip(chosen, finished, strict=True) if not done]
+    if any(finished):
+        log.info(f"Keeping {sum(finished)} finished of {len(chosen)} fits.")
+    with stage("Training", len(unfinished)) as progress:
+        if execution.jobs == 1:
+            for split in unfinished:
+                _run_fit(experiment, folder, split, board)
+                progress.advance()
+        else:
+            _side_by_side(experiment, folder, unfinished, board, execution.jobs, progress.advance)
+    if rank_and_size()[0] > 0:
+        return False
+    with folder.lock():
+        if (count := sum(folder.result(split) is not None for split in fits)) < len(fits):
+            log.info(f"{count} of {len(fits)} fits are finished. The job that ends last writes the results.")
+            return False
+        write_results(folder, experiment)
+    return True
+
+
+def _is_finished(experiment: Experiment, folder: RunFolder, split: Split) -> bool:
+    if (result := folder.result(split)) is None:
+        return False
+    if not (is_right := follows_split(experiment, split, result)):
+        log.warning(f"{folder.result_file(split)} tested other subjects than its split names, so it is trained again.")
+    return is_right
+
+
+def _run_fit(experiment: Experiment, folder: RunFolder, split: Split, board: Board) -> None:
+    config, data, features = experiment.config, experiment.serving(split), experiment.features
+    model, result = train_fold(config, data, experiment.device, folder.checkpoint(split), folder.logs(split))
+    if result is None:
+        return
+    if split.name == "final":
+        save_model(folder.path / "model", config, model, data.served_fold)
+    if board and config["trainer"].get("logger", True) is True:
+        tested = voted(window_predictions(features.examples, [split], [result])) if len(split.test) else None
+        board(folder.logs(split), config, features.spec.classes, tested, result.details["explanation"])
+    result.save(folder.result_file(split))
+    folder.checkpoint(split).unlink(missing_ok=True)
+
+
+def shares_of(experiment: Experiment, fits: Sequence[Split], jobs: int) -> list[tuple[Experiment, Sequence[Split]]]:
+    """On GPUs each worker keeps to one device and takes every `jobs`-th fold. On the CPU folds queue."""
+    settings = experiment.config["trainer"]
+    if not (gpus := gpus_for_jobs(settings)):
+        return [(experiment, [split]) for split in fits]
+
+    def on(gpu: int) -> Experiment:
+        config = experiment.config | {"trainer": settings | {"devices": [gpu]}}
+        return replace(experiment, config=config, device=torch.device("cuda", gpu))
+
+    return [(on(gpus[worker % len(gpus)]), fits[worker::jobs]) for worker in range(min(jobs, len(fits)))]
+
+
+def _side_by_side(
+    experiment: Experiment,
+    folder: RunFolder,
+    fits: Sequence[Split],
+    board: Board,
+    jobs: int,
+    advance: Callable[[int], None],
+) -> None:
+    # Workers may hold more threads than there are cores, and must not spin while they wait.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    with parallel_config("loky", inner_max_num_threads=torch.get_num_threads()):
+        calls = [delayed(_work)(*share, folder, board, os.getpid()) for share in shares_of(experiment, fits, jobs)]
+        for count in Parallel(jobs, return_as="generator_unordered", max_nbytes=None)(calls):
+            advance(count)
+
+
+def _work(experiment: Experiment, fits: Sequence[Split], folder: RunFolder, board: Board, parent: int) -> int:
+    end_with(parent)
+    log.setLevel(logging.ERROR)
+    with quiet_libraries():
+        for split in fits:
+            _run_fit(experiment, folder, split, board)
+    return len(fits)

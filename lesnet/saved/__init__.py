@@ -1,0 +1,1 @@
+"""Model folders, and a saved model at work on new recordings."""

@@ -1,0 +1,7 @@
+"""What is predicted. Splits, losses, votes, metrics and tables ask a task, and assume nothing themselves."""
+
+from typing import TypeAlias
+
+from lesnet.tasks.classification import Classification
+
+Task: TypeAlias = Classification

@@ -1,0 +1,88 @@
+"""All that follows from the target being one of a few classes."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+from torch.nn import functional
+
+from lesnet.cohort.entries import name_key
+from lesnet.errors import InputError, listing
+from lesnet.evaluation import metrics
+from lesnet.evaluation.bootstrap import interval, resampled
+from lesnet.evaluation.predictions import Predictions
+
+CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")
+
+
+@dataclass(frozen=True)
+class Classification:
+    """Of two classes, the second is the positive one."""
+
+    classes: tuple[str, ...]
+
+    # Followed during training, and given for each fold.
+    headline = ("auroc", "balanced_accuracy")
+
+    @classmethod
+    def of(cls, labels: Iterable[str], positive: str | None, source: object) -> "Classification":
+        """Controls first and the positive class last; otherwise by name."""
+        names = sorted(set(labels), key=name_key)
+        if len(names) < 2:
+            found = listing(names) or "none"
+            raise InputError(f"{source}: only one group ({found}), and classifying needs two or more.")
+        if positive and name_key(positive) not in map(name_key, names):
+            raise InputError(f"--data.positive {positive} is not one of {listing(names)}.")
+        names.sort(key=lambda name: (name_key(name) == name_key(positive or ""), not CONTROL.match(name_key(name))))
+        return cls(tuple(names))
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.classes)
+
+    def describe(self) -> dict[str, Any]:
+        """Its part of metrics.json."""
+        return {"classes": list(self.classes), "positive": self.classes[1] if len(self.classes) == 2 else None}
+
+    def encode(self, labels: Sequence[str]) -> np.ndarray:
+        """The (labels,) targets of the table's texts."""
+        return np.array([self.classes.index(label) for label in labels], int)
+
+    def strata(self, targets: np.ndarray) -> np.ndarray:
+        """The name of what splits spread evenly, for each of the (examples,) targets."""
+        return np.array(self.classes)[targets]
+
+    def weights(self, targets: np.ndarray, case: np.ndarray) -> np.ndarray:
+        """(examples,): every class weighs the same, and within it every case. The mean is 1."""
+        share = 1 / np.bincount(case)[case]
+        weight = share / np.bincount(targets, share)[targets]
+        return weight / weight.mean()
+
+    def loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
+        """(batch, classes) logits to the (batch,) cross-entropy."""
+        return functional.cross_entropy(outputs, targets, reduction="none")
+
+    def predict(self, outputs: Tensor) -> Tensor:
+        """(batch, classes) logits to probabilities, in float64 on the CPU. A subject's vote is their mean."""
+        return outputs.cpu().double().softmax(-1)
+
+    def held_out_loss(self, predicted: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """`loss`, from what `predict` gave."""
+        return -np.log(predicted[np.arange(len(targets)), targets].clip(min=1e-12))
+
+    def score(self, rows: Predictions) -> dict[str, Any]:
+        return metrics.score(rows, self.classes)
+
+    def score_with_intervals(self, subjects: Predictions) -> dict[str, Any]:
+        return self.score(subjects) | {"intervals": {name: interval(v) for name, v in resampled(subjects).items()}}
+
+    @property
+    def columns(self) -> list[str]:
+        """Its part of the header of predictions.csv."""
+        return ["group", "predicted", *(f"p_{name}" for name in self.classes)]
+
+    def cells(self, target: int, predicted: np.ndarray) -> list[Any]:
+        return [self.classes[target], self.classes[predicted.argmax()], *predicted.tolist()]
