@@ -16,7 +16,7 @@ from lesnet import __version__
 from lesnet.errors import InputError
 from lesnet.storage import atomic, cache_root, read_json, settings_key, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)

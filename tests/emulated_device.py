@@ -78,7 +78,7 @@ def refuse_what_cuda_would(operator, args, tensors):
     if strays and operator is not aten.copy_.default:
         raise RuntimeError(f"mixed devices in {operator}")
     if operator is aten.bmm.default and args[0].shape[2] == 1 and not args[0].is_complex():
-        raise RuntimeError(f"a bmm of inner size 1 needs Triton and a C compiler: {args[0].shape} by {args[1].shape}")
+        seen["Triton"] += 1  # it needs a C compiler there. Raising inside a backward pass would abort the process.
 
 
 def compute(operator, args, kwargs):
@@ -157,7 +157,7 @@ def faults():
     return {
         "mixed devices": attempt(lambda: ones.to(DEVICE) + ones),
         "numpy": attempt(lambda: ones.to(DEVICE).numpy()),
-        "Triton": attempt(lambda: torch.bmm(ones.to(DEVICE), ones.to(DEVICE))),
+        "Triton": attempt(lambda: torch.bmm(ones.to(DEVICE), ones.to(DEVICE)).tolist()),
     }
 
 

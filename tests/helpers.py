@@ -72,7 +72,7 @@ def held_out(config, cohort, *flags):
     """Subject predictions, without a run folder or a report."""
     experiment = experiment_of(config, cohort, *flags)
     results = [fit(experiment, split)[1] for split in experiment.splits]
-    return voted(window_predictions(experiment.features.examples, experiment.splits, results))
+    return voted(window_predictions(experiment.features, experiment.splits, results))
 
 
 def run_process(*arguments, expect=0, **options):

@@ -8,9 +8,9 @@ from helpers import ROOT, run_process
 import lesnet
 
 LAYERS = [
-    *("errors", "imports", "progress", "storage", "threads", "ranks", "cache"),
+    *("errors", "imports", "progress", "storage", "spreadsheet", "threads", "ranks", "cache"),
     *("cohort", "checking", "preprocessing", "features", "evaluation", "tasks", "data", "networks", "models"),
-    *("settings", "training", "saved", "experiments", "auditing", "report", "api", "cli"),
+    *("settings", "training", "saved", "confounds", "experiments", "report", "api", "cli"),
 ]
 SOURCES = [
     file for file in sorted((ROOT / "lesnet").rglob("*.py")) if file.parent.name != "lesnet" or file.stem[0] != "_"

@@ -49,15 +49,15 @@ def report(folder, cohort, paired_cohort):
     return found["faults"] | dict(zip(commands, found["commands"], strict=True))
 
 
-@pytest.mark.parametrize("fault", ["mixed devices", "numpy", "Triton"])
+@pytest.mark.parametrize("fault", ["mixed devices", "numpy"])
 def test_the_emulation_refuses_what_cuda_refuses(report, fault):
-    assert fault in report[fault]["status"].splitlines()[-1]
+    assert fault in report[fault]["status"].splitlines()[-1] and report["Triton"]["Triton"]
 
 
 @pytest.mark.parametrize("name", [*FAMILIES, "spectrum", "classify", "score", "audit", "fit"])
 def test_it_runs_on_the_device(report, folder, name):
     assert report[name]["status"] == 0, report[name]["status"]
-    assert report[name].get("operators")
+    assert report[name].get("operators") and "Triton" not in report[name]
     if name in WITH_EIGENVALUES:
         assert report[name].get("eigenvalues on the device")
         # The spectrum's simulated reference matrices are no features.

@@ -1,13 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.special import softmax
 from sklearn import metrics
 
-from lesnet.evaluation.bootstrap import holm, interval, paired_tests, resampled, weighted
-from lesnet.evaluation.group_tests import correct, pairwise
+from lesnet.evaluation.bootstrap import weighted
+from lesnet.evaluation.group_tests import correct, holm, pairwise
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.results import accuracy_by_seconds
@@ -46,35 +43,9 @@ def test_metrics_and_their_resampled_form_equal_scikit_learn(seed, classes):
     ours = score(rows, list("abc")[:classes])
     assert {key: ours[key] for key in oracle(rows)} == pytest.approx(oracle(rows), abs=1e-6)
     assert ours["confusion_matrix"] == metrics.confusion_matrix(rows.label, rows.probabilities.argmax(axis=1)).tolist()
-    assert {key: value[0] for key, value in weighted(rows, counts[None]).items()} == pytest.approx(oracle(rows, counts))
-
-
-def test_repeats_and_relatives_are_not_more_people():
-    once = predictions(0)
-    copies = once.take(np.tile(np.arange(60), 5))
-    expected = interval(resampled(once)["auroc"])
-    assert interval(resampled(replace(copies, repeat=np.repeat(np.arange(5), 60)))["auroc"]) == pytest.approx(expected)
-    assert interval(resampled(replace(copies, subject=np.arange(300)))["auroc"]) == pytest.approx(expected)
-
-
-def test_intervals_cover_the_truth_and_tests_hold_their_level():
-    truth, covered, rejected = stats.norm.cdf(1.0), 0, 0
-    for seed in range(60):
-        models = {"a": predictions(seed), "b": predictions(1000 + seed)}
-        low, high = interval(resampled(models["a"])["auroc"])
-        covered += low <= truth <= high
-        rejected += paired_tests(models, {name: score(rows, "xy") for name, rows in models.items()})[0]["p"] < 0.05
-    assert covered >= 52 and rejected <= 7
-
-
-def test_a_real_difference_is_found_and_no_difference_is_not():
-    models = {
-        "good": predictions(0, strength=3),
-        "same": predictions(0, strength=3),
-        "poor": predictions(1, strength=0),
-    }
-    tests = paired_tests(models, {name: score(rows, "xy") for name, rows in models.items()})
-    assert tests[0]["p_holm"] == 1 and tests[1]["p"] < tests[1]["p_holm"] < 0.001
+    assert {key: value[0] for key, value in weighted(rows, counts[None], np.zeros(60)).items()} == pytest.approx(
+        oracle(rows, counts)
+    )
 
 
 def test_corrections_and_pairwise_tests():

@@ -7,7 +7,6 @@ import pytest
 import torch
 from helpers import copy_of, experiment_of, fit, held_out, noise, read_json, rows_of, write_edf
 
-from lesnet.auditing.permutation import shuffled
 from lesnet.cohort.simulation import simulate
 from lesnet.evaluation.metrics import score
 
@@ -77,14 +76,6 @@ def test_the_audit_shows_a_leak_beside_chance_and_flags_a_confound(cli, no_effec
     assert len(audit["chance"]["null_auroc"]) == 9 and audit["chance"]["p"] > 0.1 and "9 refits" in out
     assert [row["name"] for row in audit["confounds"] if row["flagged"]] == ["age"]
     assert "predicted from age" in (run / "report.html").read_text()
-
-
-def test_a_shuffle_keeps_subjects_whole_and_the_counts(paired_cohort):
-    for target, classes_a_subject in (("group", 1), ("condition", 2)):
-        data = experiment_of("les_nn", paired_cohort, "--folds", 2, "--data.target", target).features
-        before, after = data.examples, shuffled(data, np.random.default_rng(0)).examples
-        assert sorted(before.label) == sorted(after.label) and (before.label != after.label).any()
-        assert after.case.max() + 1 == 12 * classes_a_subject
 
 
 def test_the_leaky_split_is_marked_in_every_output(cli, cohort, tmp_path):

@@ -39,7 +39,10 @@ def test_warnings_and_refusals(cli, model, cohort, tmp_path):
     seen = write_edf(tmp_path / "seen.edf", 1.1 * read_recording(cohort / "edf/sim005.edf").data * 1e6)
     outcome = cli("classify", model, seen, write_edf(tmp_path / "hiss.edf", noise()), "--json")
     first, second = json.loads(outcome.out)
-    assert list(first) == ["path", "predicted", "probabilities", "warnings"] and "not for diagnosis" in outcome.err
+    assert (
+        list(first) == ["path", "predicted", "probabilities", "warnings", "unfamiliar", "seen"]
+        and "not for diagnosis" in outcome.err
+    )
     assert "part of the model's training data" in first["warnings"][0] and "unlike" in second["warnings"][0]
     few, short = (
         write_edf(tmp_path / "few.edf", noise(6), EIGHT[:6]),

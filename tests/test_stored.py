@@ -76,4 +76,5 @@ def test_an_unfinished_run_ends_as_it_would_have(cli, v1):
 
 def test_an_audited_run_is_audited_again(cli, v1):
     assert "Chance: p" in cli("audit", "audited", "--permutations", 1).out
+    assert read_json(v1 / "audited/metrics.json")["chance"].keys() == {"above", "reason"}
     assert_same_predictions(v1 / "audited/predictions.csv", v1 / "unfinished_predictions.csv")

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lesnet.auditing.confounds import check_confounds
-from lesnet.auditing.permutation import permutation_test
 from lesnet.errors import InputError
-from lesnet.evaluation.metrics import score
+from lesnet.evaluation.metrics import measure
+from lesnet.experiments.claims import chance_of
 from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
-from lesnet.experiments.results import finished_results, read_subjects
+from lesnet.experiments.permutation import permutation_test
+from lesnet.experiments.results import read_metrics, read_subjects, write_results
 from lesnet.experiments.runner import Execution, run_folds
 from lesnet.progress import log
 from lesnet.report.run_page import write_run_page
@@ -30,7 +30,7 @@ def audit(
 
     Args:
         run: The folder of a finished `cv` run.
-        permutations: Refits on shuffled labels. By default 99, or fewer for a slow model.
+        permutations: Refits on shuffled labels. By default 999 for the default model, and else 99 or fewer.
         cohort: Where the cohort is now, if it has moved.
         trainer: Picks the device, as in {"accelerator": "cpu"}. By default the run's own, if this machine has it.
     """
@@ -40,23 +40,24 @@ def audit(
     if permutations is not None and permutations < 0:
         raise InputError(f"--permutations must be 0 or more, not {permutations}.")
     config = resolve([folder.path / "config.yaml"], [f"--data.cohort={cohort}"] * bool(cohort))
+    config = folder.as_begun(config)
     config["trainer"] = on_one_device(config["trainer"]) | dict(trainer or {})
     if world_size_of(config["trainer"]) > 1:
         raise InputError("An audit runs on one device. Give --trainer.devices 1, or one GPU as in [2].")
     with launched(config) as device:
         honest, honest_folder = prepare(config, device), folder
         folder.check_cohort(honest.manifest())
-        finished_results(folder, honest)
+        write_results(folder, honest)  # this checks the folds, and corrects a run of version 1
         if config["split"] == "leaky_window":
             honest, honest_folder = _other_split(honest, "kfold", folder)
         metrics = honest_folder.read("metrics")
         leakage = _leakage(honest, folder, metrics)
-        confounds = check_confounds(honest.features, honest.splits, honest.plan.split == "site")
-        observed = score(read_subjects(honest_folder)[0].by("repeat")[0], metrics["classes"])["auroc"]
-        chance = permutation_test(
-            honest, observed, sum(metrics["training"]["seconds"]) / honest.plan.repeats, permutations
-        )
-    folder.write("audit", {"leakage": leakage, "chance": chance, "confounds": confounds})
+        observed = measure(read_subjects(honest_folder)[0].by("repeat")[0])["auroc"]
+        chance = permutation_test(honest, sum(metrics["training"]["seconds"]) / honest.plan.repeats, permutations)
+    found = {"leakage": leakage, "chance": {"observed_auroc": observed} | chance, "confounds": metrics["confounds"]}
+    folder.write("audit", found)
+    own = read_metrics(folder)
+    folder.write("metrics", own | {"chance": chance_of(honest.features.spec.task, own, folder)})
     write_run_page(folder)
     return folder.read("audit")
 

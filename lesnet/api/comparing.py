@@ -8,9 +8,9 @@ from typing import Any
 
 from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.api.runs import destination, run_experiment
+from lesnet.data.splits import reuse_of
 from lesnet.errors import InputError, listing
-from lesnet.evaluation.bootstrap import COMPARED, paired_tests
-from lesnet.evaluation.predictions import to_csv
+from lesnet.evaluation.intervals import COMPARED, paired_tests
 from lesnet.experiments.experiment import prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import read_subjects, splits_csv
@@ -20,6 +20,7 @@ from lesnet.ranks import on_first_rank, rank_and_size
 from lesnet.report.run_page import write_comparison_page
 from lesnet.settings.config import Config, resolve
 from lesnet.settings.flags import as_flags
+from lesnet.spreadsheet import to_csv
 from lesnet.storage import write_text
 from lesnet.training.launch import launched
 
@@ -68,6 +69,7 @@ def _folder_name(title: str) -> str:
 def run_comparison(configs: Mapping[str, Config], folder: RunFolder, execution: Execution) -> bool:
     """True if this process wrote the comparison."""
     runs = {name: RunFolder(folder.path / _folder_name(name)) for name in configs}
+    configs = {name: runs[name].as_begun(config) for name, config in configs.items()}
 
     def check() -> None:
         resumable = execution.joins and any(run.path.exists() for run in runs.values())
@@ -76,7 +78,7 @@ def run_comparison(configs: Mapping[str, Config], folder: RunFolder, execution: 
         for name, run in runs.items():
             run.check(configs[name], execution.joins)
 
-    with launched(next(iter(configs.values())), execution.jobs) as device:
+    with launched(next(iter(configs.values())), execution.jobs) as device, folder.taking_proposals():
         on_first_rank(check)
         experiments = {name: prepare(config, device) for name, config in configs.items()}
         first, *others = experiments
@@ -107,13 +109,18 @@ def _write(folder: RunFolder, runs: Mapping[str, RunFolder]) -> None:
             "name": name,
             "folder": run.path.name,
             "subject": scores[name],
+            **{key: metrics[name][key] for key in ("chance", "confounds")},
             "seconds": sum(metrics[name]["training"]["seconds"]),
         }
         for name, run in runs.items()
     ]
-    tests = paired_tests({name: read_subjects(run)[0] for name, run in runs.items()}, scores)
+    config = next(iter(runs.values())).read("run")["config"]
+    subjects = {name: read_subjects(run)[0] for name, run in runs.items()}
+    tests = paired_tests(subjects, reuse_of(config["split"], config["repeats"]))
     shared = {
-        key: value for key, value in next(iter(metrics.values())).items() if key in ("leaky", "warning", "n_subjects")
+        key: value
+        for key, value in next(iter(metrics.values())).items()
+        if key in ("leaky", "warning", "n_subjects", "caveats", "within_sites")
     }
     folder.write("comparison", shared | {"models": models, "tests": tests})
     header = ["model", *(f"{metric}{end}" for metric in COMPARED for end in ("", "_low", "_high")), "leaky"]

@@ -64,7 +64,8 @@ def destination(out: Path, configs: Iterable[Config]) -> Iterator[RunFolder]:
 
 def run_config(config: Config, folder: RunFolder, execution: Execution) -> bool:
     """True if this process finished the run and wrote its report."""
-    with launched(config, execution.jobs) as device:
+    config = folder.as_begun(config)
+    with launched(config, execution.jobs) as device, folder.taking_proposals():
         on_first_rank(lambda: folder.check(config, execution.joins))
         return run_experiment(prepare(config, device), folder, execution)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from lesnet.checking.inventory import Inventory
 from lesnet.checking.layout import Layout, reconcile
+from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.recording import ReadOptions
@@ -17,7 +18,10 @@ DUPLICATE_REMEDY = "A copy in both training and test inflates the score. Drop th
 
 @dataclass(frozen=True)
 class CheckedCohort:
-    """Every entry is readable and can be brought to the `layout`. `skipped` says what was left out, and why."""
+    """Every entry is readable and can be brought to the `layout`. `skipped` says what was left out, and why.
+
+    `caveats` must stand beside every result from this cohort.
+    """
 
     source: Path
     entries: tuple[Entry, ...]
@@ -26,6 +30,8 @@ class CheckedCohort:
     layout: Layout
     notices: tuple[str, ...]
     skipped: tuple[str, ...]
+    caveats: tuple[str, ...]
+    people_are_inferred: bool
 
     def summary(self, entry: Entry) -> Summary:
         return self.summaries[entry.path]
@@ -39,6 +45,7 @@ def check_cohort(
     *,
     skip_bad_files: bool,
     drop_duplicates: bool,
+    allow_look_alikes: bool,
     picks: Sequence[str] | None,
     resample: float | None,
     max_sfreq: float | None,
@@ -53,5 +60,16 @@ def check_cohort(
     raise_all([*cohort.conflicts, *problems, *copies], "\n".join(remedies))
     if layout is None:
         raise InputError(f"{cohort.source}: no recording is left after the filters.")
-    entries, notices, skipped = tuple(cohort.entries), tuple(cohort.notices), tuple(cohort.problems)
-    return CheckedCohort(cohort.source, entries, dict(inventory.summaries), inventory.options, layout, notices, skipped)
+    look_alikes = find_look_alikes(cohort.entries, inventory.summaries)
+    entries, caveats = settle(look_alikes, cohort.entries, cohort.source, allow_look_alikes)
+    return CheckedCohort(
+        source=cohort.source,
+        entries=tuple(entries),
+        summaries=dict(inventory.summaries),
+        options=inventory.options,
+        layout=layout,
+        notices=(*cohort.notices, *look_alikes.notices()),
+        skipped=tuple(cohort.problems),
+        caveats=tuple(caveats),
+        people_are_inferred=cohort.people_are_inferred,
+    )

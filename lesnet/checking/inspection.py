@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from lesnet.checking.inventory import Inventory
 from lesnet.checking.layout import reconcile
+from lesnet.checking.look_alikes import SamePeople, find_look_alikes, settle
 from lesnet.checking.selection import Selection
+from lesnet.cohort.entries import files_by_person
 from lesnet.errors import raise_all
 
 SHORT_SECONDS = 2
@@ -41,7 +44,20 @@ def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
         )
     copies = inventory.duplicate_problems()
     reconcile(inventory, None, None, None)
+    look_alikes = _look_alikes(inventory)
     return {
         "recordings": recordings,
-        "warnings": [*cohort.conflicts, *cohort.problems, *copies, *short, *cohort.notices],
+        "inferred_people": files_by_person(cohort.entries) if cohort.people_are_inferred else {},
+        "warnings": [*cohort.conflicts, *cohort.problems, *copies, *look_alikes, *short, *cohort.notices],
     }
+
+
+def _look_alikes(inventory: Inventory) -> list[str]:
+    """What `cv` would say, once the copies that are already named are dropped."""
+    copies = {entry.subject for entries in inventory.duplicates for entry in entries[1:]}
+    entries = [entry for entry in inventory.cohort.entries if entry.subject not in copies]
+    found = find_look_alikes(entries, inventory.summaries)
+    try:
+        return [*found.notices(), *settle(found, entries, inventory.cohort.source, allowed=False)[1]]
+    except SamePeople as error:
+        return [str(error)]

@@ -2,11 +2,13 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from lesnet.cache import fetch
+from lesnet.cache import fetch, mapped
 from lesnet.checking.signatures import signature_of
+from lesnet.checking.traits import Traits, measure_equipment, measure_traits
 from lesnet.cohort.bids import find_sidecars
 from lesnet.cohort.formats import files_of, suffix_of
 from lesnet.cohort.readers import check_present, read_recording
@@ -36,6 +38,15 @@ class Summary:
     signature: dict[str, int]
     notes: list[str]
     reference: str
+    filters: str
+    day: int | None
+    equipment: dict[str, float]
+    trait_channels: list[str]
+    packed_traits: np.ndarray | Path  # a cohort's stay in the cache until they are needed
+
+    def traits(self) -> Traits:
+        values = mapped(self.packed_traits) if isinstance(self.packed_traits, Path) else self.packed_traits
+        return Traits.unpacked(self.trait_channels, values)
 
 
 def summarise_file(path: Path, options: ReadOptions) -> Summary:
@@ -46,8 +57,13 @@ def summarise_file(path: Path, options: ReadOptions) -> Summary:
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}.") from error
     key = settings_key(content, suffix_of(path), asdict(options))
-    cached = fetch("summaries", key, lambda: (np.empty(0), asdict(summarise(read_recording(path, options), key))))
-    return Summary(**cached.details)
+
+    def compute() -> tuple[np.ndarray, dict[str, Any]]:
+        details = asdict(summarise(read_recording(path, options), key))
+        return details.pop("packed_traits"), details
+
+    cached = fetch("summaries", key, compute)
+    return Summary(**cached.details, packed_traits=cached.path)
 
 
 def summarise(recording: Recording, key: str = "") -> Summary:
@@ -77,6 +93,7 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         notes.append("the values are volt-sized, where EEG has microvolts: the unit is probably wrong")
     elif amplitude < 1e-8:
         notes.append("the values are far below a microvolt: the unit is probably wrong")
+    traits = measure_traits(recording)
     return Summary(
         key=key,
         sfreq=recording.sfreq,
@@ -93,6 +110,11 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         signature=signature_of(recording, names[~flat].tolist()) or {"": int(key[:16] or "0", 16)},
         notes=notes,
         reference=recording.reference,
+        filters=recording.filters,
+        day=recording.day,
+        equipment=measure_equipment(recording),
+        trait_channels=traits.channels,
+        packed_traits=traits.packed(),
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lesnet.checking.inventory import Inventory, take_inventory
+from lesnet.cohort.columns import unread_notices
 from lesnet.cohort.loading import load_cohort, select
 from lesnet.cohort.montages import load_montage
 from lesnet.cohort.recording import ReadOptions
@@ -52,4 +53,5 @@ class Selection:
             {key: as_names(value) for key, value in filters.items()},
             self.annotations,
         )
+        cohort.notices += unread_notices(cohort.entries)
         return take_inventory(cohort, self.read_options())

@@ -6,12 +6,14 @@ from dataclasses import asdict
 from typing import Any
 
 from lesnet.cli.output import show_json, show_table
-from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS
+from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWITCHES
 from lesnet.errors import InputError, listing
 from lesnet.progress import log
-from lesnet.report import tables
+from lesnet.report import tables, verdicts
 from lesnet.report.tables import Table
 from lesnet.storage import cache_root, write_text
+
+MOST_PEOPLE = 20
 
 
 def demo(options: Namespace) -> None:
@@ -69,9 +71,23 @@ def inspect(options: Namespace) -> None:
         "Channels:",
         listing(dict.fromkeys(name for row in found["recordings"] for name in row["channels"]), 130),
     )
+    _show_people(found["inferred_people"])
     print(f"\n{len(found['warnings'])} to check:" if found["warnings"] else "\nNo problems found.")
     for warning in found["warnings"]:
         print(f"- {warning}")
+
+
+def _show_people(people: dict[str, list[str]]) -> None:
+    if not people:
+        return
+    print(f"\n{len(people)} people, inferred from the names of files and folders:")
+    several = {person: files for person, files in people.items() if len(files) > 1}
+    for person in list(several)[:MOST_PEOPLE]:
+        print(f"  {person}: {listing(several[person], 5)}")
+    if len(several) > MOST_PEOPLE:
+        print(f"  ... and {len(several) - MOST_PEOPLE} more with several files; --json lists all.")
+    if single := [person for person in people if person not in several]:
+        print(f"  With one file each: {listing(single)}")
 
 
 def cv(options: Namespace) -> None:
@@ -92,14 +108,17 @@ def cv(options: Namespace) -> None:
     elif finished:
         metrics = folder.read("metrics")
         _show_metrics(metrics)
-        print(f"{tables.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
+        print(*metrics["caveats"], *verdicts.confound_findings(metrics["confounds"]), sep="\n")
+        print(f"\n{verdicts.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
 
 
 def _show_metrics(metrics: dict[str, Any]) -> None:
     if "warning" in metrics:
         print(metrics["warning"])
     show_table(tables.metrics_table(metrics))
-    print(tables.positive_text(metrics))
+    if "sites" in metrics:
+        show_table(tables.site_table(metrics))
+    print(tables.positive_text(metrics), *verdicts.site_text(metrics))
 
 
 def compare(options: Namespace) -> None:
@@ -123,16 +142,22 @@ def _show_comparison(folder: Any) -> None:
     if "warning" in comparison:
         print(comparison["warning"])
     show_table(tables.comparison_table(comparison))
-    print(f"{comparison['n_subjects']} subjects, on identical folds; 95% intervals.")
+    within = ", comparing people within each site" * comparison.get("within_sites", False)
+    print(f"{comparison['n_subjects']} subjects, on identical folds{within}; 95% intervals.")
+    for warning in verdicts.comparison_warnings(comparison):
+        print(warning)
     print(f"Report: {folder.path / 'report.html'}")
 
 
 def audit(options: Namespace) -> None:
     from lesnet import api
+    from lesnet.experiments.folder import RunFolder
 
     result = api.audit(options.run, options.permutations, options.cohort, trainer=_device(options))
-    print("\n".join(tables.audit_findings(result)))
-    show_table(tables.confound_table(result))
+    metrics = RunFolder(options.run).read("metrics")
+    print(*metrics["caveats"], *verdicts.audit_findings(result, metrics), sep="\n")
+    print(*verdicts.confound_findings(result["confounds"]), sep="\n")
+    show_table(tables.confound_table(result["confounds"]))
     print(f"Report: {options.run / 'report.html'}")
 
 
@@ -157,8 +182,19 @@ def classify(options: Namespace) -> None:
     if options.json:
         log.info(RESEARCH_ONLY)
         return show_json([asdict(result) for result in results])
-    rows = [[result.path, result.predicted, *(f"{p:.3f}" for p in result.probabilities.values())] for result in results]
-    show_table(Table(["Recording", "Predicted", *(f"p({name})" for name in model.classes)], rows))
+    marks = [
+        ", ".join(["UNLIKE THE TRAINING DATA"] * result.unfamiliar + ["TRAINED ON THIS PERSON"] * result.seen)
+        for result in results
+    ]
+    rows = [
+        [result.path, result.predicted, *(f"{p:.3f}" for p in result.probabilities.values()), *[mark] * any(marks)]
+        for result, mark in zip(results, marks, strict=True)
+    ]
+    show_table(
+        Table(["Recording", "Predicted", *(f"p({name})" for name in model.classes), *["Warning"] * any(marks)], rows)
+    )
+    if any(marks):
+        print("A marked row's prediction and probabilities are no evidence.")
     print(RESEARCH_ONLY)
 
 
@@ -169,7 +205,7 @@ def score(options: Namespace) -> None:
 
     if options.out:
         RunFolder(options.out).require_empty()
-    switches = {key: getattr(options, key) == "true" for key in ("skip_bad_files", "drop_duplicates")}
+    switches = {key: getattr(options, key) == "true" for key in SCORE_SWITCHES}
     metrics = load_model(options.model, options.trust_code, trainer=_device(options)).score(
         options.cohort, **switches, **_given(options, COHORT_FLAGS)
     )
@@ -182,6 +218,8 @@ def score(options: Namespace) -> None:
     if options.json:
         return show_json(metrics)
     _show_metrics(metrics)
+    if unfamiliar := metrics["unfamiliar"]:
+        print(f"{len(unfamiliar)} of the subjects are unlike the training data, so the model may not suit them.")
     print(f"{metrics['n_subjects']} subjects. {RESEARCH_ONLY}")
 
 

@@ -36,6 +36,7 @@ COHORT_FLAGS: dict[str, dict[str, Any]] = FILE_FLAGS | {
     "encoding": {"metavar": "CODE_PAGE", "help": "of a table that isn't Unicode"},
 }
 
+SCORE_SWITCHES = ("skip_bad_files", "drop_duplicates", "allow_look_alikes")
 DEVICE_FLAGS: dict[str, dict[str, Any]] = {
     "accelerator": {"metavar": "KIND", "help": "cpu, cuda or mps; default: cuda if there is one"},
     "devices": {"metavar": "[N]", "help": "the GPU to use, such as [2]"},
@@ -89,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     audit = command("audit", "check a run for leakage, chance and confounds")
     audit.add_argument("run", type=Path, metavar="RUN_DIR")
-    audit.add_argument("--permutations", type=int, metavar="N", help="default: 99, or fewer for a slow model")
+    audit.add_argument("--permutations", type=int, metavar="N", help="default: 999 for les_weighted, else 99 or fewer")
     audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
     _on_device(audit)
     spectrum = command(
@@ -108,7 +109,7 @@ def build_parser() -> argparse.ArgumentParser:
     score.add_argument("cohort", type=Path, metavar="COHORT")
     score.add_argument("--out", type=Path, metavar="DIR", help="also write predictions.csv and metrics.json here")
     _reading(score, COHORT_FLAGS)
-    for key in ("skip_bad_files", "drop_duplicates"):
+    for key in SCORE_SWITCHES:
         score.add_argument(
             f"--data.{key}", dest=key, nargs="?", const="true", choices=["true", "false"], help="as for cv"
         )

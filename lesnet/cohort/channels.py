@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from lesnet.cohort.montages import standard_positions
 from lesnet.errors import listing
 
+TEN_TWENTY = "F3 F4 C3 C4 P3 P4 O1 O2 Fz Cz Pz F7 F8 T7 T8 P7 P8 Fp1 Fp2".split()  # noqa: SIM905
 OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 EARS = {"a1": "A1", "a2": "A2", "m1": "M1", "m2": "M2"}
 REFERENCE = re.compile(r"(ref\d?|le|re|ar|av|avg|average|car|cms|gnd|g\d|org|([am][12]\+?){1,2}|[am]12)$", re.I)

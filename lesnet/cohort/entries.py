@@ -38,6 +38,18 @@ class Cohort:
     notices: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
+    people_are_inferred: bool = False  # from the names of files and folders
+
+
+def files_by_person(entries: Iterable[Entry]) -> dict[str, list[str]]:
+    """The files' names, with their folder where that is what tells a person's files apart."""
+    paths: dict[str, dict[Path, None]] = defaultdict(dict)
+    for entry in entries:
+        paths[entry.subject][entry.path] = None
+    return {
+        person: ["/".join(path.parts[-1 if len({other.name for other in own}) == len(own) else -2 :]) for path in own]
+        for person, own in paths.items()
+    }
 
 
 def name_key(text: str) -> str:

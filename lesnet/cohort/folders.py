@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from lesnet.cohort.formats import (
     suffix_of,
 )
 from lesnet.cohort.matrices import TEXT_SUFFIXES
+from lesnet.cohort.names import describe_inference, holds_several_people, infer_people, is_origin
 from lesnet.errors import listing
 
 LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini|__macosx|@eadir)$|readme|licen[cs]e", re.I)
@@ -23,7 +24,8 @@ CONDITION = r"e[oc]|(?:eyes[ _-]?)?(?:open|closed)"
 OCCASION = r"(?:run|ses|session|visit|day)[ _-]?\d+|pre|post|rest|resting|raw|epo|eeg"
 # Words that tell one person's recordings apart. Left in the name, they would split that person over folds.
 EXTRA_WORD = re.compile(rf"(?<![^ _-])(?:({CONDITION})|{OCCASION})(?![^ _-])", re.I)
-NOT_A_PERSON = re.compile(rf"{OCCASION}|edf|data|recordings", re.I)
+NOT_A_PERSON = re.compile(rf"{CONDITION}|{OCCASION}|edf|data|recordings", re.I)
+GLUED_CONDITION = re.compile(rf"(?<![a-z])(?:{CONDITION})(?![a-z])", re.I)
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -38,7 +40,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 def read_folders(root: Path, text_matrices: bool) -> Cohort:
     """Text files count as recordings when `text_matrices` is set or there is nothing else."""
-    cohort = Cohort(root)
+    cohort = Cohort(root, people_are_inferred=True)
     files = list(_walk(root))
     found = [file for file in files if is_recording_name(file)]
     binary = [file for file in found if suffix_of(file) not in TEXT_SUFFIXES]
@@ -53,8 +55,7 @@ def read_folders(root: Path, text_matrices: bool) -> Cohort:
     if ignored := [f.relative_to(root) for f in files if f not in used and suffix_of(f) not in SIDECAR_SUFFIXES]:
         cohort.notices.append(f"Not taken as recordings of a group: {listing(ignored)}.")
 
-    entries = [entry_for(file, file.relative_to(root).parts[:-1]) for file in found]
-    entries = _join_numbered(entries, cohort.notices)
+    entries = _entries({file: file.relative_to(root).parts[:-1] for file in found}, cohort.notices)
     groups = defaultdict(set)
     for entry in entries:
         groups[name_key(entry.subject)].add(name_key(entry.group))
@@ -67,36 +68,41 @@ def read_folders(root: Path, text_matrices: bool) -> Cohort:
     return cohort
 
 
-def _join_numbered(entries: list[Entry], notices: list[str]) -> list[Entry]:
-    """s01_a, s01_b, s02_a, s02_b, ... are several recordings each of s01, s02, ..., if most names are like that."""
-    endings = defaultdict(set)
-    for entry in entries:
-        if parts := re.fullmatch(r"(.*\d.*)[ _-](\w+)", entry.subject):
-            endings[entry.group, parts[1]].add(entry.subject)
-    alike = {key: names for key, names in endings.items() if len(names) > 1}
-    person = {(group, name): stem for (group, stem), names in alike.items() for name in names}
-    few = [names for names in alike.values() if len(names) <= 4]
-    if 2 * len(person) >= len(entries) and len(few) == len(alike) > 2:
-        notices.append(
-            f"Names such as {listing(sorted(few[0]))} are taken as one person. If not, write a cohort table."
-        )
-        return [replace(entry, subject=person.get((entry.group, entry.subject), entry.subject)) for entry in entries]
-    for names in few[:5]:
-        notices.append(f"{listing(sorted(names))} count as different people. If they are one, write a cohort table.")
-    return entries
+def _entries(places: Mapping[Path, tuple[str, ...]], notices: list[str]) -> list[Entry]:
+    """`places` has the folders above each file, from its group's down. The person is the first that holds just one."""
+    entries = {file: entry_for(file, folders) for file, folders in places.items()}
+    inner = {
+        file: [name for name in folders[1:] if not NOT_A_PERSON.fullmatch(name)] for file, folders in places.items()
+    }
+    origin: dict[Path, str] = defaultdict(str)
+    while nested := [file for file in places if inner[file]]:
+        folders = [(entries[file].group, inner[file].pop(0)) for file in nested]
+        below = [(entries[file].group, next(iter(inner[file]), entries[file].subject)) for file in nested]
+        if 2 * len(nested) <= len(places) or not holds_several_people(folders, below):
+            for file, (_, folder) in zip(nested, folders, strict=True):
+                entries[file] = replace(entries[file], subject=origin.pop(file, "") + folder)
+            break
+        if is_origin(folders, below):
+            origin |= {file: f"{origin[file]}{folder}/" for file, (_, folder) in zip(nested, folders, strict=True)}
+    named = {file: (entry.group, origin[file] + entry.subject) for file, entry in entries.items() if file not in nested}
+    people = infer_people(list(named.values()))
+    notices += describe_inference(people)
+    for file, name in named.items():
+        dropped = name[1].replace(people[name], " ") if people[name] != name[1] else ""
+        columns = _condition(next(iter(GLUED_CONDITION.findall(dropped)), None)) | entries[file].columns
+        entries[file] = replace(entries[file], subject=people[name], columns=columns)
+    return list(entries.values())
 
 
 def entry_for(file: Path, folders: tuple[str, ...] = ()) -> Entry:
-    """The person is the folder inside the group's folder, or else the file's name."""
+    """What one file's own name and folders say."""
     stem = stem_of(file)
-    condition = next(filter(None, EXTRA_WORD.findall(stem)), None)
     subject = re.sub(r"([ _-])[ _-]+", r"\1", EXTRA_WORD.sub("", stem)).strip(" _-") or stem
     if bids_name := re.match(r"sub-[A-Za-z0-9]+(?=_)", stem):
         subject = bids_name[0]
-    for folder in reversed(folders[1:]):
-        if re.fullmatch(CONDITION, folder, re.I):
-            condition = folder
-        elif not NOT_A_PERSON.fullmatch(folder):
-            subject = folder
-    columns = {"condition": condition_key(condition).upper()} if condition else {}
-    return Entry(file, subject, folders[0].strip() if folders else "", columns)
+    conditions = [*(name for name in folders[1:] if re.fullmatch(CONDITION, name, re.I)), *EXTRA_WORD.findall(stem)]
+    return Entry(file, subject, folders[0].strip() if folders else "", _condition(next(filter(None, conditions), None)))
+
+
+def _condition(word: str | None) -> dict[str, str]:
+    return {"condition": condition_key(word).upper()} if word else {}

@@ -1,6 +1,7 @@
 """From whatever the user points at to a consistent cohort."""
 
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +12,13 @@ from lesnet.cohort.bids import is_bids_root, read_bids
 from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key, one_spelling
 from lesnet.cohort.folders import entry_for, read_folders
 from lesnet.cohort.formats import FOLDER_SUFFIXES, suffix_of
+from lesnet.cohort.names import alike_groups
 from lesnet.cohort.tables import TABLE_SUFFIXES, column_name, read_table
 from lesnet.cohort.text import read_text, to_number
 from lesnet.errors import InputError, listing
 
 UNKNOWN_LIKE = ("na", "nan", "none", "null", "unknown", "?", "-")
+MERGE_HINT = "Each folder or name is a group of its own. If some are parts of one, merge them with"
 
 
 def load_cohort(
@@ -94,6 +97,9 @@ def _unify(cohort: Cohort) -> None:
     for first_name, second_name in combinations(sorted(set(groups.values())), 2):
         if re.sub(r"[\s._-]", "", name_key(first_name)) == re.sub(r"[\s._-]", "", name_key(second_name)):
             cohort.notices.append(f"{first_name!r} and {second_name!r} are two groups. If one is a slip, correct it.")
+    if wholes := alike_groups(list(set(groups.values()))):
+        choices = (f"{name}={'+'.join(parts)}" if len(parts) > 1 else parts[0] for name, parts in wholes.items())
+        cohort.notices.append(f"{MERGE_HINT} --data.groups {shlex.join(choices)}")
     for group in sorted({name for name in groups.values() if name.lower() in UNKNOWN_LIKE}):
         cohort.notices.append(f"{group} is taken as a group's name. If it means unknown, write n/a instead.")
 
@@ -115,6 +121,7 @@ def select(
             for condition, text in sorted(annotations.items())
         ]
     if groups:
+        cohort.notices = [notice for notice in cohort.notices if not notice.startswith(MERGE_HINT)]
         present = {name_key(entry.group): entry.group for entry in cohort.entries}
         renamed: dict[str, str] = {}
         for choice in groups:

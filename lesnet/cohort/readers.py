@@ -24,6 +24,7 @@ from lesnet.threads import map_threads
 MAX_CHANNELS = 2048
 STRETCH_VALUES = 1 << 19
 MAX_VALUES = 2_000_000_000
+UNKNOWN_YEAR = 1985  # EDF's date for an anonymised file
 CUT = re.compile(r"boundary|edge\b|new segment|dc correction", re.I)
 
 
@@ -126,6 +127,8 @@ def from_mne(
         annotations=tuple(annotations),
         notes=tuple(selection.notes),
         reference=selection.reference,
+        filters=_stated_filters(opened.info),
+        day=date.toordinal() if (date := opened.info["meas_date"]) and date.year > UNKNOWN_YEAR else None,
     )
     if not recording.segments:
         raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
@@ -135,6 +138,12 @@ def from_mne(
         where = listing(np.array(recording.channels)[~finite])
         raise InputError(f"{name}: NaN or infinite samples in {where}. Remove them, or mark them BAD.")
     return recording
+
+
+def _stated_filters(info: mne.Info) -> str:
+    """MNE gives 0 Hz and the Nyquist frequency where a header says nothing."""
+    stated = {"high-pass": info["highpass"], "low-pass": info["lowpass"] * (info["lowpass"] < info["sfreq"] / 2)}
+    return ", ".join(f"{kind} {hertz:.3g} Hz" for kind, hertz in stated.items() if hertz)
 
 
 def _samples(opened: Opened, rows: list[int]) -> np.ndarray:

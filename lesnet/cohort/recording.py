@@ -35,6 +35,8 @@ class Recording:
     annotations: tuple[tuple[int, int, str], ...] = ()
     notes: tuple[str, ...] = ()
     reference: str = ""  # as far as the channels' labels tell
+    filters: str = ""  # as the header states them
+    day: int | None = None  # a date can identify a person, so it is only ever compared
 
     @property
     def seconds(self) -> float:

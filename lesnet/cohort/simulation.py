@@ -11,13 +11,13 @@ import mne
 import numpy as np
 from scipy import fft
 
+from lesnet.cohort.channels import TEN_TWENTY
 from lesnet.cohort.entries import condition_key, name_key
 from lesnet.cohort.montages import head_sphere, make_info, spiral, standard_positions
 from lesnet.errors import InputError, require_positive
 from lesnet.progress import stage
 from lesnet.storage import write_text
 
-TEN_TWENTY = "F3 F4 C3 C4 P3 P4 O1 O2 Fz Cz Pz F7 F8 T7 T8 P7 P8 Fp1 Fp2".split()  # noqa: SIM905
 N_DIPOLES = 120
 THETA_HZ, THETA_SITE = 6.0, "Fz"
 

@@ -10,6 +10,7 @@ from typing import Any
 from lesnet.cohort.entries import Cohort, Entry, name_key
 from lesnet.cohort.text import DELIMITERS, Row, read_text, split_rows, trim
 from lesnet.errors import InputError, listing
+from lesnet.spreadsheet import unescaped
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 MAX_ROWS = 100_000
@@ -108,7 +109,7 @@ def read_records(
         if any(cells[len(names) :]):
             raise InputError(f"{path}, line {line}: more cells than the header has. Quote text that holds a delimiter.")
         if cells != titles:
-            padded = cells + [""] * len(names)
+            padded = list(map(unescaped, cells)) + [""] * len(names)
             records.append((line, {name: cell for name, cell in zip(names, padded, strict=False) if name}))
     return records
 

@@ -57,6 +57,7 @@ class EEGDataModule(LightningDataModule):
         batch_size: Examples in a batch, on each device.
         val_examples: The most examples of one recording that early stopping looks at.
         num_workers: Processes that put batches together; 0 for none. It changes no result.
+        allow_look_alikes: Count subjects as different people though their EEG says that they are one.
     """
 
     def __init__(
@@ -83,6 +84,7 @@ class EEGDataModule(LightningDataModule):
         batch_size: int = 32,
         val_examples: int = 64,
         num_workers: int = 0,
+        allow_look_alikes: bool = False,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
@@ -103,6 +105,7 @@ class EEGDataModule(LightningDataModule):
             montage,
         )
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates
+        self.allow_look_alikes = allow_look_alikes
         self.cleaning, self.sources = cleaning, sources
         self.batch_size, self.val_examples, self.num_workers = batch_size, val_examples, num_workers
         self._features: FeatureSet | None = None
@@ -155,6 +158,7 @@ class EEGDataModule(LightningDataModule):
                 self.selection.inventory(self.cohort),
                 skip_bad_files=self.skip_bad_files,
                 drop_duplicates=self.drop_duplicates,
+                allow_look_alikes=self.allow_look_alikes,
                 picks=as_names(self.pick_channels),
                 resample=self.cleaning.resample,
                 max_sfreq=self.cleaning.max_sfreq,

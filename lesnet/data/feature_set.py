@@ -43,7 +43,7 @@ class FeatureSet:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.notices, *(f"Skipped {problem}" for problem in self.skipped)]
+        return [*self.cohort.caveats, *self.notices, *(f"Skipped {problem}" for problem in self.skipped)]
 
     def relabelled(self, labels: Sequence[str]) -> "FeatureSet":
         """The same features, with one new label an item."""

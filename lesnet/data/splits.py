@@ -70,9 +70,9 @@ def deal(strata: np.ndarray, units: np.ndarray, parts: int, rng: np.random.Gener
     return part[unit]
 
 
-def _with_validation(people: People, test: np.ndarray, repeat: int, fold: int, rng: np.random.Generator) -> Split:
+def with_validation(people: People, test: np.ndarray, repeat: int, fold: int, seed: int) -> Split:
     """A fifth of those not tested validate. Nobody does if training would lose a class by it."""
-    rest = np.flatnonzero(~test)
+    rest, rng = np.flatnonzero(~test), np.random.default_rng([seed, repeat, fold + 1] if test.any() else seed)
     if absent := _classes(people.stratum) - _classes(people.stratum[rest]):
         raise InputError(f"Fold {fold} would train on no subject of {listing(sorted(absent))}. Choose another --split.")
     smallest = min(Counter(name for stratum in people.stratum[rest] for name in stratum.split("\n")).values())
@@ -91,14 +91,19 @@ def make_splits(people: People, scheme: Scheme, folds: int, repeats: int, seed: 
     for repeat in range(repeats):
         rng = np.random.default_rng([seed, repeat])
         for fold, test in enumerate(_test_sets(people, scheme, folds, rng)):
-            split = _with_validation(people, test, repeat, fold, np.random.default_rng([seed, repeat, fold + 1]))
+            split = with_validation(people, test, repeat, fold, seed)
             splits.append(replace(split, leaky=scheme == "leaky_window"))
     return splits
 
 
+def reuse_of(scheme: str, repeats: int) -> float:
+    """The share of a fold's training subjects that other folds test."""
+    return 1 - (1 - 1 / HOLDOUT_PARTS) ** (repeats - 1) if scheme == "holdout" else 1.0
+
+
 def final_split(people: People, seed: int) -> Split:
     """For the model that is kept: nobody is tested."""
-    return _with_validation(people, np.zeros(len(people.names), bool), 0, 0, np.random.default_rng(seed))
+    return with_validation(people, np.zeros(len(people.names), bool), 0, 0, seed)
 
 
 def _test_sets(people: People, scheme: Scheme, folds: int, rng: np.random.Generator) -> Iterator[np.ndarray]:

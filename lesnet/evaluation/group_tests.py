@@ -7,9 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy import stats
 
-from lesnet.evaluation.bootstrap import holm
-
 Correction = Literal["fdr", "bonferroni"]
+
+
+def holm(p_values: Sequence[float]) -> np.ndarray:
+    """Holm's step-down correction, which holds the chance of any false positive."""
+    order = np.argsort(p_values)
+    adjusted = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1)[np.argsort(order)]
 
 
 def anova(values: np.ndarray, labels: np.ndarray) -> np.ndarray:

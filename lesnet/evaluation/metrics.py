@@ -1,4 +1,8 @@
-"""Metrics of each repeat's pooled predictions, averaged over the repeats."""
+"""Metrics of each repeat's predictions, averaged over the repeats.
+
+With sites, the AUROC and the balanced accuracy compare people only within a site: pooling would reward a model for
+telling the sites apart. A site counts by its pairs of a class's member and another subject.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,8 +24,34 @@ def defined_mean(values: np.ndarray, axis: int) -> np.ndarray:
     return ratio(np.nansum(values, axis=axis), np.isfinite(values).sum(axis=axis))
 
 
+def compares_within_sites(rows: Predictions) -> bool:
+    """Whether there are several sites, and each class shares one with another class."""
+    cells = np.unique(np.column_stack([np.unique(rows.site, return_inverse=True)[1], rows.label]), axis=0)
+    is_mixed = np.bincount(cells[:, 0])[cells[:, 0]] > 1
+    return bool(cells[-1, 0] > 0) and set(cells[is_mixed, 1]) == set(cells[:, 1])
+
+
+def site_numbers(rows: Predictions) -> np.ndarray:
+    """(rows,): the sets within which people are compared. It is one set if the sites allow no comparison."""
+    return np.unique(rows.site, return_inverse=True)[1] * compares_within_sites(rows)
+
+
+def site_weights(counts: np.ndarray) -> np.ndarray:
+    """(..., sites, classes) counts to weights that sum to 1 over the sites."""
+    pairs = counts * (counts.sum(axis=-1, keepdims=True) - counts)
+    pairs = np.where(pairs.sum(axis=-2, keepdims=True) > 0, pairs, counts)
+    return ratio(pairs, pairs.sum(axis=-2, keepdims=True))
+
+
+def _over_sites(values: np.ndarray, confusion: np.ndarray) -> np.ndarray:
+    """(..., sites, classes) to (..., classes)."""
+    weights = site_weights(confusion.sum(axis=-1))
+    return np.where(weights == 0, 0, weights * values).sum(axis=-2)
+
+
 def by_class(confusion: np.ndarray, auroc: np.ndarray) -> dict[str, np.ndarray]:
-    """Each class against the rest, (..., classes), from (..., true, predicted) counts."""
+    """Each class against the rest, (..., classes), from (..., sites, true, predicted) and (..., sites, classes)."""
+    auroc, confusion = _over_sites(auroc, confusion), confusion.sum(axis=-3)
     hits, actual, called = confusion.diagonal(0, -2, -1), confusion.sum(axis=-1), confusion.sum(axis=-2)
     recall, fpr = ratio(hits, actual), ratio(called - hits, actual.sum(axis=-1, keepdims=True) - actual)
     return dict(zip(CLASS_METRICS, (auroc, recall, 1 - fpr, ratio(hits, called), fpr, 1 - recall), strict=True))
@@ -29,28 +59,32 @@ def by_class(confusion: np.ndarray, auroc: np.ndarray) -> dict[str, np.ndarray]:
 
 def overall(confusion: np.ndarray, auroc: np.ndarray) -> dict[str, np.ndarray]:
     """Of two classes the second is the positive one. Of more, the classes' values are averaged."""
-    each = by_class(confusion, auroc)
+    each, hits = by_class(confusion, auroc), confusion.diagonal(0, -2, -1)
     return {
-        "accuracy": ratio(confusion.trace(0, -2, -1), confusion.sum(axis=(-2, -1))),
-        "balanced_accuracy": defined_mean(each["sensitivity"], -1),
+        "accuracy": ratio(hits.sum(axis=(-2, -1)), confusion.sum(axis=(-3, -2, -1))),
+        "balanced_accuracy": defined_mean(_over_sites(ratio(hits, confusion.sum(axis=-1)), confusion), -1),
         **{name: values[..., 1] if auroc.shape[-1] == 2 else defined_mean(values, -1) for name, values in each.items()},
     }
 
 
 def auroc_of(scores: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """How often one of the `own` rows outscores another row, ties counting half: (..., rows) to (...).
-
-    From ranks in float64, so equal results are exactly equal. torchmetrics rounds to float32.
-    """
+    """How often one of the `own` rows outscores another row, ties counting half: (..., rows) to (...)."""
     count = own.sum(axis=-1)
     wins = (rankdata(scores, axis=-1) * own).sum(axis=-1) - count * (count + 1) / 2
     return ratio(wins, count * (own.shape[-1] - count))
 
 
-def _tables(rows: Predictions) -> tuple[np.ndarray, np.ndarray]:
-    n_classes = rows.probabilities.shape[1]
-    cells = np.bincount(rows.label * n_classes + rows.probabilities.argmax(axis=1), minlength=n_classes**2)
-    return cells.reshape(n_classes, -1), auroc_of(rows.probabilities.T, rows.label == np.arange(n_classes)[:, None])
+def _tables(predictions: Predictions) -> tuple[np.ndarray, np.ndarray]:
+    """The (repeats, sites, true, predicted) counts and the (repeats, sites, classes) AUROCs."""
+    repeat, site = np.unique(predictions.repeat, return_inverse=True)[1], site_numbers(predictions)
+    n_classes, label = predictions.probabilities.shape[1], predictions.label
+    confusion = np.zeros((repeat.max() + 1, site.max() + 1, n_classes, n_classes))
+    np.add.at(confusion, (repeat, site, label, predictions.probabilities.argmax(axis=1)), 1)
+    auroc = np.full(confusion.shape[:3], np.nan)
+    for cell in np.argwhere(confusion.any(axis=(2, 3))):
+        own = (repeat == cell[0]) & (site == cell[1])
+        auroc[tuple(cell)] = auroc_of(predictions.probabilities[own].T, label[own] == np.arange(n_classes)[:, None])
+    return confusion, auroc
 
 
 def plain(value: Any) -> float | None:
@@ -60,12 +94,17 @@ def plain(value: Any) -> float | None:
 
 def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
     """The confusion matrix (true by predicted) is that of an average repeat."""
-    confusion, auroc = map(np.array, zip(*map(_tables, predictions.by("repeat")), strict=True))
+    confusion, auroc = _tables(predictions)
     each = {name: defined_mean(values, 0) for name, values in by_class(confusion, auroc).items()}
     truth = np.eye(len(classes))[predictions.label]
     return {
         **{name: plain(defined_mean(values, 0)) for name, values in overall(confusion, auroc).items()},
         "brier": float(((predictions.probabilities - truth) ** 2).sum(axis=1).mean() / 2),
         "per_class": {name: {metric: plain(each[metric][k]) for metric in each} for k, name in enumerate(classes)},
-        "confusion_matrix": confusion.mean(axis=0).tolist(),
+        "confusion_matrix": confusion.sum(axis=1).mean(axis=0).tolist(),
     }
+
+
+def measure(predictions: Predictions) -> dict[str, float]:
+    """The overall metrics alone, with NaN for what isn't defined."""
+    return {name: float(defined_mean(values, 0)) for name, values in overall(*_tables(predictions)).items()}

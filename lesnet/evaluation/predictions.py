@@ -1,17 +1,13 @@
-"""Held-out probabilities, and their form as a table."""
+"""Held-out probabilities, and how a subject's examples vote."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 
 @dataclass(frozen=True)
 class Predictions:
-    """One row a prediction: (rows, classes) probabilities, and (rows,) of all else."""
+    """One row a prediction: (rows, classes) probabilities, and (rows,) of all else. A site is a name, or empty."""
 
     repeat: np.ndarray
     fold: np.ndarray
@@ -20,6 +16,10 @@ class Predictions:
     label: np.ndarray
     probabilities: np.ndarray
     seconds: np.ndarray
+    site: np.ndarray = field(default_factory=lambda: np.array(""))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "site", np.broadcast_to(self.site, len(self.label)))
 
     def take(self, index: np.ndarray) -> "Predictions":
         return replace(self, **{name: values[index] for name, values in vars(self).items()})
@@ -53,14 +53,3 @@ def voted(windows: Predictions) -> Predictions:
     scattered = np.bincount(case, windows.fold != rows.fold[case]) > 0
     votes, seconds = vote(windows.probabilities, case), np.bincount(case, windows.seconds)
     return replace(rows, fold=np.where(scattered, -1, rows.fold), probabilities=votes, seconds=seconds)
-
-
-def as_text(cell: Any) -> Any:
-    """An apostrophe in front of what a spreadsheet would run as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-
-def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows([as_text(cell) for cell in row] for row in (header, *rows))
-    return stream.getvalue()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from lesnet.cohort.entries import files_by_person
 from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
@@ -59,6 +60,7 @@ class Experiment:
             "spec": asdict(features.spec),
             "groups": [_group_quality(features, name) for name in features.spec.classes],
             "notices": features.notices,
+            "inferred_people": files_by_person(features.cohort.entries) if features.cohort.people_are_inferred else {},
             "skipped": features.skipped,
             "folds": [split.name for split in self.splits],
         }

@@ -1,19 +1,23 @@
 """A run's folder: claimed once, filled fold by fold, and never overwritten."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from lesnet.checking.look_alikes import SamePeople
 from lesnet.data.splits import Split
 from lesnet.errors import InputError, listing
 from lesnet.settings.config import Config, dump, resolve
-from lesnet.storage import read_json, write_json, write_text
+from lesnet.storage import read_json, write_bytes, write_json, write_text
 from lesnet.training.devices import world_size_of
 from lesnet.training.result import FoldResult
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+PROPOSAL = "proposed_cohort.csv"
 # These may change while a run is under way. The cohort is known by its content, wherever it lies.
 FREE_SETTINGS = ("data.cohort", "data.num_workers", "trainer.accelerator", "trainer.devices", "trainer.num_nodes")
 
@@ -49,14 +53,30 @@ class RunFolder:
         return self.path / "tensorboard" / split.name
 
     def is_empty(self) -> bool:
-        """Lock files and half-written files don't count."""
+        """Lock files, half-written files and a proposed cohort table don't count."""
         if self.path.is_file():
             raise InputError(f"{self.path}: is a file. Choose a new folder for --out.")
-        return all(file.name == ".lock" or file.suffix == ".part" for file in self.path.glob("*"))
+        return all(file.name in (".lock", PROPOSAL) or file.suffix == ".part" for file in self.path.glob("*"))
 
     def require_empty(self) -> None:
         if not self.is_empty():
             raise InputError(f"{self.path}: exists and is not empty. Choose a new folder for --out.")
+
+    def as_begun(self, config: Config) -> Config:
+        """A run of version 1 never looked for look-alikes. It counts them as it did, and its report says so."""
+        if not self.has("run") or "allow_look_alikes" in self.read("run")["config"]["data"]["init_args"]:
+            return config
+        data = config["data"]
+        return config | {"data": data | {"init_args": data["init_args"] | {"allow_look_alikes": True}}}
+
+    @contextmanager
+    def taking_proposals(self) -> Iterator[None]:
+        """Put the cohort table that a stopped run proposes where its results would have been."""
+        try:
+            yield
+        except SamePeople as error:
+            write_bytes(self.path / PROPOSAL, Path(str(error.proposal)).read_bytes())
+            raise InputError(str(error).replace(str(error.proposal), str(self.path / PROPOSAL))) from None
 
     def check(self, config: Config, resume: bool) -> None:
         """Refuse a folder that holds anything but the same run, to be resumed."""
@@ -65,23 +85,32 @@ class RunFolder:
         if not resume:
             raise InputError(f"{self.path}: already holds a run. Choose a new --out, or continue it with --resume.")
         # Settings that a later release added take their defaults, which keep the released behaviour.
-        if changed := _differences(resolve([self.read("run")["config"]]), config):
+        if changed := _differences(self.as_begun(resolve([self.read("run")["config"]])), config):
             raise InputError(
                 f"{self.path}: the config has changed since this run began ({listing(changed)}). Use a new --out."
             )
 
     def check_cohort(self, manifest: dict[str, Any]) -> None:
-        if self.read("run")["cohort_key"] != manifest["cohort_key"]:
+        run = self.read("run")
+        if run["cohort_key"] != manifest["cohort_key"]:
+            people = [sum(group["subjects"] for group in one["groups"]) for one in (run, manifest)]
+            if "inferred_people" not in run and manifest["inferred_people"] and people[0] != people[1]:
+                raise InputError(
+                    f"{self.path}: this run took the cohort for {people[0]} people, and its files' names now show "
+                    f"{people[1]}. Its results may have tested on people that the model had seen: start a new run."
+                )
             raise InputError(
                 f"{self.path}: the cohort has changed since this run began (its files, subjects or labels). "
                 "Restore it, or start a new run."
             )
 
+    def world_size(self) -> int:
+        run = self.read("run")
+        return run.get("world_size") or world_size_of(run["config"]["trainer"])
+
     def _check_world_size(self, now: int) -> None:
         """A batch is for each device, so their number changes the result. Which ones they are doesn't."""
-        run = self.read("run")
-        before = run.get("world_size") or world_size_of(run["config"]["trainer"])
-        if before != now:
+        if (before := self.world_size()) != now:
             raise InputError(f"{self.path}: this run began on {before} devices, not {now}. Continue it on as many.")
 
     def claim(self, manifest: dict[str, Any], resume: bool) -> None:

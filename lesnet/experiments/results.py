@@ -1,16 +1,20 @@
 """From the folds' results to predictions.csv, splits.csv and metrics.json."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lesnet.data.examples import Examples
+from lesnet.confounds.checks import check_confounds
+from lesnet.data.examples import DataSpec
+from lesnet.data.feature_set import FeatureSet
 from lesnet.data.splits import Split
 from lesnet.errors import InputError, listing
 from lesnet.evaluation.predictions import Predictions, first_of, voted
+from lesnet.experiments.claims import chance_of, summarise
 from lesnet.experiments.experiment import Experiment
 from lesnet.experiments.folder import RunFolder
-from lesnet.ranks import rank_and_size
 from lesnet.storage import write_text
 from lesnet.tasks import Task
 from lesnet.tasks.table import marked_csv, predictions_csv
@@ -19,13 +23,15 @@ from lesnet.training.result import FoldResult
 LEAKY_WARNING = "LEAKY SPLIT: the same people are in training and test, so these figures say nothing about new people."
 
 
-def window_predictions(examples: Examples, splits: Sequence[Split], results: Sequence[FoldResult]) -> Predictions:
+def window_predictions(features: FeatureSet, splits: Sequence[Split], results: Sequence[FoldResult]) -> Predictions:
     """One row a tested example, in time order within each repeat and subject."""
     sizes = [len(result.index) for result in results]
     index = np.concatenate([result.index for result in results])
     repeat, fold = (np.repeat([getattr(split, key) for split in splits], sizes) for key in ("repeat", "fold"))
-    rows = examples.take(index).with_predictions(np.concatenate([r.probabilities for r in results]), repeat, fold)
-    return rows.take(np.lexsort((index, repeat)))
+    rows = features.examples.take(index).with_predictions(
+        np.concatenate([r.probabilities for r in results]), repeat, fold
+    )
+    return replace(rows, site=features.people.site[rows.subject]).take(np.lexsort((index, repeat)))
 
 
 def follows_split(experiment: Experiment, split: Split, result: FoldResult) -> bool:
@@ -73,7 +79,7 @@ def splits_csv(experiment: Experiment) -> str:
 def write_results(folder: RunFolder, experiment: Experiment) -> None:
     data, leaky, results = experiment.features, experiment.splits[0].leaky, finished_results(folder, experiment)
     task, names = data.spec.task, data.people.names
-    windows = window_predictions(data.examples, experiment.splits, results)
+    windows = window_predictions(data, experiment.splits, results)
     subjects = voted(windows)
     folds = [
         {"repeat": int(rows.repeat[0]), "fold": int(rows.fold[0])}
@@ -89,7 +95,9 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
         "split": experiment.plan.split,
         **task.describe(),
         "n_subjects": len(set(subjects.subject)),
-        "subject": task.score_with_intervals(subjects),
+        **summarise(task, subjects, experiment.config),
+        "caveats": data.cohort.caveats,
+        "confounds": check_confounds(data, subjects),
         "window": task.score(windows),
         "folds": folds,
         "accuracy_by_seconds": accuracy_by_seconds(windows, task),
@@ -97,10 +105,10 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
             "epochs": [len(result.details["history"]) for result in results],
             **{key: [result.details[key] for result in results] for key in ("steps", "seconds", "cpu_seconds")},
             "devices": sorted({result.details["device"] for result in results if "device" in result.details}),
-            "world_size": rank_and_size()[1],
+            "world_size": folder.world_size(),
         },
     }
-    folder.write("metrics", metrics)
+    folder.write("metrics", metrics | {"chance": chance_of(task, metrics, folder)})
 
 
 def read_subjects(folder: RunFolder) -> tuple[Predictions, list[str]]:
@@ -108,3 +116,17 @@ def read_subjects(folder: RunFolder) -> tuple[Predictions, list[str]]:
     content = folder.read("subjects")
     names = content.pop("names")
     return Predictions(**{name: np.array(values) for name, values in content.items()}), names
+
+
+def read_metrics(folder: RunFolder) -> dict[str, Any]:
+    """metrics.json. Version 1's intervals were too narrow and pooled the sites, so they are computed again."""
+    metrics = folder.read("metrics")
+    if "chance" in metrics:
+        return metrics
+    run, subjects = folder.read("run"), read_subjects(folder)[0]
+    task = DataSpec(**run["spec"]).task
+    if run["config"]["split"] == "site":
+        subjects = replace(subjects, site=np.array([f"the site of fold {fold}" for fold in subjects.fold]))
+    metrics |= summarise(task, subjects, run["config"]) | {"caveats": []}
+    metrics["confounds"] = folder.read("audit")["confounds"] if folder.has("audit") else []
+    return metrics | {"chance": chance_of(task, metrics, folder)}

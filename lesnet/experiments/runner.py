@@ -92,7 +92,7 @@ def _run_fit(experiment: Experiment, folder: RunFolder, split: Split, board: Boa
     if split.name == "final":
         save_model(folder.path / "model", config, model, data.served_fold)
     if board and config["trainer"].get("logger", True) is True:
-        tested = voted(window_predictions(features.examples, [split], [result])) if len(split.test) else None
+        tested = voted(window_predictions(features, [split], [result])) if len(split.test) else None
         board(folder.logs(split), config, features.spec.classes, tested, result.details["explanation"])
     result.save(folder.result_file(split))
     folder.checkpoint(split).unlink(missing_ok=True)

@@ -172,6 +172,15 @@ class Classifier(LightningModule):
         return torch.cat([self.spec.task.predict(self(batch)) for batch in self._batches(x)]).numpy()
 
     @torch.no_grad()
+    def position(self, x: Examples | Tensor) -> np.ndarray:
+        """(width,): where one recording's examples lie in the model's feature space, on average."""
+        return torch.cat([self.feature_space(batch).cpu().double() for batch in self._batches(x)]).mean(0).numpy()
+
+    def feature_space(self, x: Tensor) -> Tensor:
+        """(batch, width): what the model's last, linear step sees."""
+        return self.embed(x)
+
+    @torch.no_grad()
     def embeddings(self, x: Examples | Tensor) -> np.ndarray:
         """(examples, width)."""
         return torch.cat([self.embed(batch).float().cpu() for batch in self._batches(x)]).numpy()

@@ -1,11 +1,11 @@
 """From scores to probabilities, fitted to scores that are themselves held out."""
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 MIN_SLOPE = 0.01
 SLOPE_PRIOR_SD = 5.0
+MOST_STEPS = 100
 
 
 def calibrate(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -15,15 +15,42 @@ def calibrate(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tu
     The slope stays positive, so no ranking is turned round, and its weak prior keeps it finite when the
     classes separate.
     """
-    truth = np.eye(scores.shape[1])[labels]
+    slopes, offsets = calibrate_many(scores[None], labels[None], weights[None])
+    return float(slopes[0]), offsets[0]
 
-    def objective(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        slope, offsets = parameters[0], parameters[1:]
-        logs = log_softmax(slope * scores + offsets, axis=1)
-        errors = (np.exp(logs) - truth) * weights[:, None]
-        value = -(logs * truth).sum(axis=1) @ weights + (slope / SLOPE_PRIOR_SD) ** 2 / 2 + offsets @ offsets / 2
-        return value, np.array([(errors * scores).sum() + slope / SLOPE_PRIOR_SD**2, *(errors.sum(axis=0) + offsets)])
 
-    start, bounds = np.eye(1 + scores.shape[1])[0], [(MIN_SLOPE, None)] + [(None, None)] * scores.shape[1]
-    best = minimize(objective, start, jac=True, bounds=bounds, tol=1e-12).x
-    return float(best[0]), best[1:]
+def calibrate_many(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`calibrate` for a first axis of problems at once: (problems,) slopes and (problems, classes) offsets."""
+    identity = np.eye(scores.shape[-1])
+    # Each logit is the dot product of its row here with (slope, *offsets).
+    design = np.concatenate([scores[..., None], np.broadcast_to(identity, (*scores.shape, len(identity)))], axis=-1)
+    best = _newton(design, identity[labels], weights, np.zeros((len(scores), design.shape[-1])), first_free=0)
+    if (low := best[:, 0] < MIN_SLOPE).any():  # the objective is convex, so the best allowed slope is the least
+        start = np.tile(MIN_SLOPE * np.eye(design.shape[-1])[0], (low.sum(), 1))
+        best[low] = _newton(design[low], identity[labels[low]], weights[low], start, first_free=1)
+    return best[:, 0], best[:, 1:]
+
+
+def _newton(
+    design: np.ndarray, truth: np.ndarray, weights: np.ndarray, best: np.ndarray, first_free: int
+) -> np.ndarray:
+    """`design` is (problems, cases, classes, parameters). SciPy's minimisers take one problem at a time."""
+    precision, free = np.array([SLOPE_PRIOR_SD**-2, *[1] * truth.shape[-1]]), slice(first_free, None)
+
+    def objective(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        logs = log_softmax(np.einsum("bnkp,bp->bnk", design, parameters), axis=-1)
+        return parameters**2 @ precision / 2 - np.einsum("bnk,bnk,bn->b", logs, truth, weights), np.exp(logs)
+
+    value, probabilities = objective(best)
+    for _ in range(MOST_STEPS):
+        centred = design - np.einsum("bnk,bnkp->bnp", probabilities, design)[:, :, None]
+        gradient = precision * best - np.einsum("bnkp,bnk,bn->bp", centred, truth, weights)
+        rows = (centred * np.sqrt(probabilities * weights[..., None])[..., None]).reshape(len(best), -1, len(precision))
+        hessian, step = rows.mT @ rows + np.diag(precision), np.zeros_like(best)
+        step[:, free] = np.linalg.solve(hessian[:, free, free], gradient[:, free, None])[..., 0]
+        if not np.abs(step).max() > 1e-10:
+            break
+        while (worse := (trial := objective(best - step))[0] > value + 1e-9).any():
+            step[worse] /= 2
+        best, (value, probabilities) = best - step, trial
+    return best

@@ -1,11 +1,12 @@
 """The weighted LES, lesnet's own and default model."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import torch
 from einops import einsum
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from lesnet.data.examples import Batch, DataSpec, Examples
@@ -16,12 +17,17 @@ from lesnet.models.calibration import calibrate
 from lesnet.models.evidence import (
     INTERCEPT_VARIANCE,
     Evidence,
+    Standardised,
     blend,
     leave_family_out,
     standardise_basis,
     standardise_spectrum,
 )
+from lesnet.models.evidence_batch import Labellings, Products, fit_labellings
 from lesnet.networks.weighted_les import WeightedLES
+from lesnet.threads import map_threads
+
+BATCH_VALUES = 1 << 19
 
 
 class LESWeighted(Classifier):
@@ -48,21 +54,60 @@ class LESWeighted(Classifier):
         return WeightedLES(n_matrices, n, len(spec.frequencies), spec.task.n_outputs)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self._adam(self.parameters())
+
+    def _adam(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
         # The gradient is exact, so little momentum is needed, and more would overshoot.
-        return torch.optim.Adam(self.parameters(), self.lr, betas=(0.6, 0.99))
+        return torch.optim.Adam(parameters, self.lr, betas=(0.6, 0.99))
 
     def prepare(self, examples: Examples) -> None:
-        """The model is linear, so a subject's examples are averaged into one case."""
         device = self.trainer.strategy.root_device
         self.cases = examples.take(first_of(examples.case))
-        means = torch.empty(len(self.cases), *self.spec.input_shape, dtype=torch.float64, device=device)
+        self.basis, self.spectrum = self._standardised(examples, device)
+        self.targets, self.weight = (
+            self._targets(self.cases.label).to(device),
+            torch.from_numpy(self.cases.weight).to(device),
+        )
+
+    def _standardised(self, examples: Examples, device: torch.device) -> tuple[Standardised, Standardised]:
+        """The model is linear, so a subject's examples are averaged into one case."""
+        means = torch.empty(examples.case.max() + 1, *self.spec.input_shape, dtype=torch.float64, device=device)
         for case, mean in enumerate(means):
             mean.copy_(examples.features(np.flatnonzero(examples.case == case)).double().mean(0))
         basis, spectrum = self.network.unfold(means)
-        self.basis, self.spectrum = standardise_basis(basis), standardise_spectrum(spectrum)
-        n_classes = len(self.spec.classes)
-        self.targets = 2 * (functional.one_hot(torch.from_numpy(self.cases.label), n_classes).double() - 1 / n_classes)
-        self.targets, self.weight = self.targets.to(device), torch.from_numpy(self.cases.weight).to(device)
+        return standardise_basis(basis), standardise_spectrum(spectrum)
+
+    def _targets(self, labels: np.ndarray) -> Tensor:
+        """(..., cases) to (..., cases, classes)."""
+        n_classes = self.spec.task.n_outputs
+        return 2 * (functional.one_hot(torch.from_numpy(labels), n_classes).double() - 1 / n_classes)
+
+    def refit_many(self, train: Examples, test: Examples, labels: np.ndarray, steps: int) -> np.ndarray:
+        """What `steps` epochs and `finish` would predict for `test`, under each (labellings, train examples) row.
+
+        It gives (labellings, test examples, classes). A subject must have one class.
+        """
+        device, first = self.device, first_of(train.case)
+        basis, spectrum = self._standardised(train, device)
+        cases, new = (basis.values, spectrum.values), self.network.unfold(test.features().to(device).double())
+        own, cross = (
+            Products.between(cases, cases),
+            Products.between((basis.like(new[0]), spectrum.like(new[1])), cases),
+        )
+        family = torch.from_numpy(train.family[first]).to(device)
+
+        def fit(chunk: np.ndarray) -> np.ndarray:
+            weight = torch.from_numpy(np.array([self.spec.task.weights(row, np.arange(len(row))) for row in chunk]))
+            evidence = Evidence(basis.values.shape[1], len(MATRIX_BASIS), (len(chunk),)).to(device)
+            labelled = Labellings(chunk, self._targets(chunk).to(device), weight.to(device), family)
+            logits = fit_labellings(
+                own, cross, labelled, evidence, spectrum.mean.numel(), self._adam(evidence.parameters()), steps
+            )
+            return self.spec.task.predict(logits).numpy()
+
+        size = max(1, BATCH_VALUES // len(first) ** 2)
+        chunks = [labels[start : start + size, first] for start in range(0, len(labels), size)]
+        return np.concatenate(map_threads(fit, chunks) if device.type == "cpu" else list(map(fit, chunks)))
 
     def loss(self, batch: Batch) -> Tensor:
         return self.evidence(self.basis.values, self.spectrum.values, self.targets, self.weight)
@@ -91,6 +136,9 @@ class LESWeighted(Classifier):
 
     def embed(self, x: Tensor) -> Tensor:
         return self.network.terms(x).flatten(1)
+
+    def feature_space(self, x: Tensor) -> Tensor:
+        return x
 
     def explain(self, examples: Examples) -> dict[str, Any]:
         return self.explanation

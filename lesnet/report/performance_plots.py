@@ -1,6 +1,7 @@
 """Figures of how well a model did."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_curve
 
+from lesnet.evaluation.metrics import site_numbers
 from lesnet.evaluation.predictions import Predictions
 from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal
 from lesnet.report.tables import METRIC_NAMES
+
+LINES = ("-", "--", "-.")
 
 
 def _shown(classes: Sequence[str]) -> Sequence[int]:
@@ -21,13 +25,18 @@ def _shown(classes: Sequence[str]) -> Sequence[int]:
 def roc(rows: Predictions, classes: Sequence[str]) -> Figure:
     figure, axes = canvas(xlabel="False positive rate", ylabel="Sensitivity")
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    repeats = rows.by("repeat")
-    for k in _shown(classes):
-        for number, one in enumerate(repeats):
-            if 0 < (one.label == k).sum() < len(one.label):
-                x, y, _ = roc_curve(one.label == k, one.probabilities[:, k])
-                label = None if number else literal(classes[k])
-                axes.plot(x, y, color=colour(k), alpha=1 if len(repeats) == 1 else 0.5, label=label)
+    site = site_numbers(rows)
+    for k, number in product(_shown(classes), range(site.max() + 1)):
+        repeats = rows.take(site == number).by("repeat")
+        names = [classes[k]] * (len(classes) > 2 or not site.any()) + [repeats[0].site[0]] * bool(site.any())
+        style = {
+            "color": colour(k if len(classes) > 2 or not site.any() else number),
+            "alpha": 1 if len(repeats) == 1 else 0.5,
+        }
+        for one in (one for one in repeats if 0 < (one.label == k).sum() < len(one.label)):
+            x, y, _ = roc_curve(one.label == k, one.probabilities[:, k])
+            label = literal(", ".join(names)) if one is repeats[0] else None
+            axes.plot(x, y, LINES[number % len(LINES)], label=label, **style)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, loc="lower right")
     return figure

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lesnet.evaluation.bootstrap import RESAMPLES
+from lesnet.errors import listing
 from lesnet.evaluation.predictions import Predictions, first_of, vote
 from lesnet.experiments.folder import RunFolder
-from lesnet.experiments.results import LEAKY_WARNING, read_subjects
+from lesnet.experiments.results import LEAKY_WARNING, read_metrics, read_subjects
 from lesnet.report import explanation_plots as learnt
 from lesnet.report import performance_plots as plots
-from lesnet.report import tables
+from lesnet.report import tables, verdicts
 from lesnet.report.page import Page, Plot, Section, write_page
 from lesnet.report.tables import Table
 from lesnet.training.result import FoldResult
@@ -29,32 +29,30 @@ def model_name(config: Mapping[str, Any]) -> str:
 
 
 def write_run_page(folder: RunFolder) -> Path:
-    run, metrics = folder.read("run"), folder.read("metrics")
+    run, metrics = folder.read("run"), read_metrics(folder)
     results = [result for name in run["folds"][:MOST_CURVES] if (result := folder.result(name))]
     sections = [
-        *([_audit(folder.read("audit"))] if folder.has("audit") else []),
+        _belief(metrics, folder.read("audit") if folder.has("audit") else None),
         _cohort(run),
         _performance(metrics, *read_subjects(folder), results),
         *_explanation(run, folder.result("final"), results),
         Section("Methods", [_methods(run, metrics)]),
     ]
-    warnings = [LEAKY_WARNING] * metrics["leaky"]
-    if folder.has("audit") and any(row["flagged"] for row in folder.read("audit")["confounds"]):
-        warnings.append(tables.audit_findings(folder.read("audit"))[-1])
+    warnings = [LEAKY_WARNING] * metrics["leaky"] + verdicts.warnings_of(metrics)
     title = f"{model_name(run['config'])}: {' against '.join(reversed(metrics['classes']))}"
-    page = Page(title, tables.verdict(metrics, run["config"]), sections, warnings)
+    page = Page(title, verdicts.verdict(metrics, run["config"]), sections, warnings)
     return write_page(page, folder.path, STAMP * metrics["leaky"])
 
 
-def _audit(audit: Mapping[str, Any]) -> Section:
+def _belief(metrics: Mapping[str, Any], audit: Mapping[str, Any] | None) -> Section:
+    text = verdicts.audit_findings(audit, metrics) if audit else ["`lesnet audit` adds tests of leakage and of chance."]
     caption = "The AUROC with the true labels, and with labels shuffled between subjects."
-    null = [Plot("permutations", caption, plots.null_distribution(audit["chance"]))] if audit["chance"]["count"] else []
-    return Section(
-        "Can this number be believed?",
-        tables.audit_findings(audit),
-        [tables.confound_table(audit)],
-        plots=null,
-    )
+    is_shuffled = audit and audit["chance"]["count"]
+    null = [Plot("permutations", caption, plots.null_distribution(audit["chance"]))] if audit and is_shuffled else []
+    if not metrics["confounds"]:
+        return Section("Can this number be believed?", [*text, "Confounds: not tested."], plots=null)
+    text += verdicts.confound_findings(metrics["confounds"])
+    return Section("Can this number be believed?", text, [tables.confound_table(metrics["confounds"])], plots=null)
 
 
 def _cohort(run: Mapping[str, Any]) -> Section:
@@ -85,7 +83,12 @@ def _cohort(run: Mapping[str, Any]) -> Section:
         "What cleaning removed is given as the mean of a recording. If it differs between groups, it is a confound.",
     ]
     points = [*run["notices"], *(f"Skipped {problem}" for problem in run["skipped"])]
-    return Section("Cohort and data quality", text, [Table(header, rows)], points)
+    shown = [Table(header, rows)]
+    if people := run.get("inferred_people"):
+        listed = [[person, str(len(files)), listing(files, 6)] for person, files in people.items()]
+        title = f"Who is who: {len(people)} people, inferred from the names of files and folders"
+        shown.append(Table(["Person", "Recordings", "Files"], listed, title, folded=True))
+    return Section("Cohort and data quality", text, shown, points)
 
 
 def _performance(metrics: Mapping[str, Any], rows: Predictions, names: list[str], results: list[FoldResult]) -> Section:
@@ -97,7 +100,11 @@ def _performance(metrics: Mapping[str, Any], rows: Predictions, names: list[str]
         for subject, label, mean in zip(people.subject, people.label, means, strict=True)
     ]
     figures = [
-        Plot("roc", "ROC curve by subject, one line a repeat.", plots.roc(rows, classes)),
+        Plot(
+            "roc",
+            f"ROC curve by subject, one line a repeat{' and site' * metrics.get('within_sites', False)}.",
+            plots.roc(rows, classes),
+        ),
         Plot(
             "confusion",
             "Subjects in an average repeat.",
@@ -123,8 +130,9 @@ def _performance(metrics: Mapping[str, Any], rows: Predictions, names: list[str]
     everyone = Table(
         ["Subject", "Group", "Predicted", *(f"p({name})" for name in classes)], listed, "Every subject", True
     )
-    shown = [tables.metrics_table(metrics), tables.class_table(metrics), everyone]
-    return Section("Performance", [tables.positive_text(metrics)], shown, plots=figures)
+    sites = [tables.site_table(metrics)] if "sites" in metrics else []
+    shown = [tables.metrics_table(metrics), *sites, tables.class_table(metrics), everyone]
+    return Section("Performance", [tables.positive_text(metrics), *verdicts.site_text(metrics)], shown, plots=figures)
 
 
 def _explanation(run: Mapping[str, Any], final: FoldResult | None, results: list[FoldResult]) -> list[Section]:
@@ -164,7 +172,8 @@ def _methods(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:
         f"{config['seed_everything']}. {isolation}Classes and subjects were weighted equally, and a subject's "
         "probability is the mean of their examples. "
         "Metrics pool a repeat's folds, then average the repeats. "
-        f"Intervals are percentiles of {RESAMPLES} stratified bootstrap resamples of subjects, relatives together. "
+        "95% intervals invert a test whose variance covers the choice of test and of training subjects, with a "
+        "family counted once. "
         f"Software: {versions}. config.yaml holds every setting."
     )
 
@@ -187,9 +196,9 @@ def write_comparison_page(folder: RunFolder, first: RunFolder) -> Path:
         for test in comparison["tests"]
     ]
     methods = (
-        "All models ran on identical folds. Differences are tested on the same bootstrap resamples of subjects, and "
-        "p is corrected over all pairs by Holm's method. The tests cover the choice of test subjects, not of training "
-        f"subjects. Seed {run['config']['seed_everything']}; {', '.join(map(' '.join, run['versions'].items()))}."
+        "All models ran on identical folds. A difference's interval and its p come from the two models' intervals and "
+        "their correlation, and cover the choice of test and of training subjects. Holm's p corrects for all pairs. "
+        f"Seed {run['config']['seed_everything']}; {', '.join(map(' '.join, run['versions'].items()))}."
     )
     models = Section(
         "Models",
@@ -203,5 +212,6 @@ def write_comparison_page(folder: RunFolder, first: RunFolder) -> Path:
             )
         ],
     )
-    page = Page("Comparison", verdict, [models, _cohort(run), Section("Methods", [methods])], [LEAKY_WARNING] * leaky)
+    warnings = [LEAKY_WARNING] * leaky + verdicts.comparison_warnings(comparison)
+    page = Page("Comparison", verdict, [models, _cohort(run), Section("Methods", [methods])], warnings)
     return write_page(page, folder.path, STAMP * leaky)

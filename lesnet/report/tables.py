@@ -1,4 +1,4 @@
-"""The tables and sentences that the terminal and the pages share."""
+"""The tables that the terminal and the pages share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -56,20 +56,6 @@ def positive_text(metrics: Mapping[str, Any]) -> str:
     return f"The positive class is {metrics['positive']}."
 
 
-def verdict(metrics: Mapping[str, Any], config: Mapping[str, Any]) -> str:
-    subject = metrics["subject"]
-    if metrics["leaky"]:
-        reading = "The model has seen these people, so this is no estimate for new ones."
-    elif subject["intervals"]["auroc"][0] > 0.5:
-        reading = "This is above chance (0.5) on people that the model had not seen."
-    else:
-        reading = "This is not shown to be above chance (0.5)."
-    return (
-        f"AUROC {with_interval(subject, 'auroc')} and balanced accuracy {with_interval(subject, 'balanced_accuracy')}, "
-        f"with 95% intervals, on {metrics['n_subjects']} subjects in {scheme_text(config)}. {reading}"
-    )
-
-
 def metrics_table(metrics: Mapping[str, Any]) -> Table:
     rows = [
         [name, with_interval(metrics["subject"], key), number(metrics["window"][key])]
@@ -90,56 +76,44 @@ def comparison_table(comparison: Mapping[str, Any]) -> Table:
     models = sorted(comparison["models"], key=lambda model: -model["subject"]["auroc"])
     best, rows = models[0]["name"], []
     for model in models:
-        against = ["", ""]
+        against = ["", "", ""]
         for test in comparison["tests"]:
             if test["metric"] == "auroc" and {test["first"], test["second"]} == {best, model["name"]}:
                 sign = -1 if test["first"] == best else 1
                 edges = sorted(sign * edge + 0.0 for edge in test["interval"])
                 against = [
                     estimate(sign * test["difference"] + 0.0, edges, "+.3f"),
-                    number(test["p_holm"], ".2g"),
+                    *(number(test[key], ".2g") for key in ("p", "p_holm")),
                 ]
         scores = [with_interval(model["subject"], metric) for metric in ("auroc", "balanced_accuracy")]
         rows.append([model["name"], *scores, *against, f"{model['seconds']:.0f}"])
-    return Table(["Model", "AUROC", "Balanced accuracy", "AUROC less the best's", "Holm p", "Seconds"], rows)
+    return Table(["Model", "AUROC", "Balanced accuracy", "AUROC less the best's", "p", "Holm p", "Seconds"], rows)
 
 
-def audit_findings(audit: Mapping[str, Any]) -> list[str]:
-    """One plain answer each for leakage, chance and confounds."""
-    leakage, chance = audit["leakage"], audit["chance"]
-    if "not_tested" in leakage:
-        findings = [f"Leakage: not tested. {leakage['not_tested']}"]
-    else:
-        honest, leaky = leakage["honest"], leakage["leaky"]
-        findings = [
-            f"Leakage: split by subject, AUROC is {honest['subject_auroc']:.3f} and window accuracy "
-            f"{honest['window_accuracy']:.3f}. The leaky window-level split would report "
-            f"{leaky['subject_auroc']:.3f} and {leaky['window_accuracy']:.3f}."
+def site_table(metrics: Mapping[str, Any]) -> Table:
+    keys = "auroc", "balanced_accuracy", "sensitivity", "specificity"
+    rows = [
+        [
+            name,
+            str(site["n_subjects"]),
+            *(with_interval(site, key) for key in keys[:2]),
+            *(number(site[key]) for key in keys[2:]),
         ]
-    if chance["count"]:
-        mean = sum(chance["null_auroc"]) / chance["count"]
-        findings.append(
-            f"Chance: p = {chance['p']:.3f} for the first repeat's AUROC of {chance['observed_auroc']:.3f}, from "
-            f"{chance['count']} refits on shuffled labels (mean AUROC {mean:.3f}; {chance['seconds']:.0f} s). "
-            + ("The result beats chance." if chance["p"] <= 0.05 else "The result is not shown to beat chance.")
-        )
-    else:
-        findings.append(
-            f"Chance: not tested. Each shuffle takes about {chance['estimated_seconds_each']:.0f} s; "
-            "--permutations 19 is the least that can reach p = 0.05."
-        )
-    flagged = [f"{row['name']} (AUROC {row['auroc']:.2f})" for row in audit["confounds"] if row["flagged"]]
-    warning = f"FLAGGED: the class can be predicted from {' and from '.join(flagged)} alone."
-    return [*findings, f"Confounds: {warning if flagged else 'none of those tested predicts the class.'}"]
+        for name, site in metrics["sites"].items()
+    ]
+    return Table(["Site", "Subjects", *(METRIC_NAMES[key] for key in keys)], rows, "Each site")
 
 
-def confound_table(audit: Mapping[str, Any]) -> Table:
+def confound_table(confounds: Sequence[Mapping[str, Any]]) -> Table:
+    """What was tested, the strongest first."""
+    tested = sorted((row for row in confounds if "not_tested" not in row), key=lambda row: row.get("p", 1))
     rows = [
         [
             row["name"],
-            estimate(row["auroc"], row["interval"]),
-            row.get("not_tested", "FLAGGED" if row["flagged"] else ""),
+            estimate(row["auroc"], row["interval"], ".2f"),
+            number(row.get("p_holm"), ".2g"),
+            ", ".join(filter(None, ["FLAGGED" * row["flagged"], row.get("note")])),
         ]
-        for row in audit["confounds"]
+        for row in tested
     ]
-    return Table(["Confound alone", "AUROC (95% interval)", ""], rows)
+    return Table(["Confound alone", "AUROC (95% interval)", "Holm p", ""], rows)

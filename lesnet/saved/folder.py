@@ -1,6 +1,8 @@
 """Writing and reading a model folder: JSON and safetensors, and no pickle."""
 
 import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,9 @@ import safetensors.numpy
 import safetensors.torch
 from safetensors import SafetensorError
 
+from lesnet.checking.fingerprints import Basis
 from lesnet.checking.layout import Layout
+from lesnet.checking.look_alikes import fingerprints_of
 from lesnet.checking.signatures import stored
 from lesnet.data import DataSpec
 from lesnet.data.extraction import Extractor
@@ -21,11 +25,13 @@ from lesnet.imports import allow_local_modules, is_lesnet_class
 from lesnet.models import Classifier
 from lesnet.models.neural import network_path
 from lesnet.preprocessing.pipeline import Pipeline
+from lesnet.saved.familiarity import Acquaintances, Territory, describe_training
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config
 from lesnet.storage import read_json, versions, write_bytes, write_json
 
 FORMAT_VERSION = 2
+POSITION_EXAMPLES = 32
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
 COHORT_SETTINGS = ("cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
@@ -47,15 +53,18 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold) -> N
     weights = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
     write_bytes(folder / "weights.safetensors", safetensors.torch.save(weights))
     if kernels := features.extractor.pipeline.kernels:
-        write_bytes(
-            folder / "sources.safetensors",
-            safetensors.numpy.save({k: v.copy("C") for k, v in kernels.items()}),
-        )
+        _write_numbers(folder / "sources.safetensors", kernels)
 
-    layout = cohort.layout
-    fitted = [features.items[index] for index in np.unique(fold.subset(*FITTED_ROLES).source)]
-    summaries = [cohort.summary(entry) for item in fitted for entry in item.entries]
-    profiles = [layout.profile(summary) for summary in summaries]
+    layout, examples = cohort.layout, fold.subset(*FITTED_ROLES)
+    sources, first = np.unique(examples.source, return_index=True)
+    entries = [entry for index in sources for entry in features.items[index].entries]
+    summaries = [cohort.summary(entry) for entry in entries]
+    sample = examples.thinned(POSITION_EXAMPLES)
+    points = np.array([model.position(sample.take(sample.source == source)) for source in sources])
+    _write_numbers(folder / "territory.safetensors", vars(Territory.of(points, examples.subject[first])))
+    if fingerprints := fingerprints_of(summaries):
+        people = Acquaintances.unnamed(fingerprints, [entry.subject for entry in entries])
+        _write_numbers(folder / "people.safetensors", people.numbers())
     description = {
         "use": RESEARCH_ONLY,
         "versions": versions(),
@@ -63,16 +72,41 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold) -> N
         "spec": asdict(features.spec),
         "layout": asdict(layout),
         "regions": list(kernels),
-        "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
+        **describe_training(summaries, layout),
         "training_signatures": sorted((stored(summary.signature, layout.channels) for summary in summaries), key=str),
+        "fingerprint_basis": fingerprints and asdict(fingerprints.basis),
     }
     write_json(folder / "model.json", description, FORMAT_VERSION)
+
+
+def _write_numbers(path: Path, numbers: Mapping[str, np.ndarray]) -> None:
+    write_bytes(path, safetensors.numpy.save({name: values.copy("C") for name, values in numbers.items()}))
+
+
+def read_memory(folder: Path, description: Mapping[str, Any]) -> tuple[Territory | None, Acquaintances | None]:
+    """Version 1 has neither, and people.safetensors may be deleted before a model is shared."""
+    with _complete(folder):
+        territory, people = None, None
+        if "fingerprint_basis" in description:
+            territory = Territory(**safetensors.numpy.load_file(folder / "territory.safetensors"))
+        if (basis := description.get("fingerprint_basis")) and (file := folder / "people.safetensors").is_file():
+            people = Acquaintances.from_numbers(Basis(**basis), safetensors.numpy.load_file(file))
+    return territory, people
+
+
+@contextmanager
+def _complete(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, BadZipFile, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
+        remedy = "Copy the whole folder again."
+        raise InputError(f"{folder}: the model is incomplete or damaged ({error}). {remedy}") from error
 
 
 def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifier, Extractor]:
     """The description, the model and what turns a recording into its examples."""
     description = read_json(folder / "model.json", FORMAT_VERSION)
-    try:
+    with _complete(folder):
         paths = [description[part]["class_path"] for part in ("model", "data")]
         paths += map(network_path, filter(None, [description["model"]["init_args"].get("network")]))
         if foreign := [path for path in paths if not is_lesnet_class(path)]:
@@ -91,8 +125,4 @@ def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifi
         kernels = safetensors.numpy.load_file(folder / "sources.safetensors") if description["regions"] else {}
         ordered = {name: kernels[name] for name in description["regions"]}
         extractor = Extractor(data, Pipeline(Layout(**description["layout"]), data.cleaning, ordered))
-    except (OSError, BadZipFile, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
-        raise InputError(
-            f"{folder}: the model is incomplete or damaged ({error}). Copy the whole folder again."
-        ) from error
     return description, model.eval(), extractor

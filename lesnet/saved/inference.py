@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from lesnet.checking.checked import DUPLICATE_REMEDY, SKIP_REMEDY
+from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary, summarise
 from lesnet.checking.selection import Selection
 from lesnet.checking.signatures import among
@@ -26,22 +27,32 @@ from lesnet.data.examples import side_by_side
 from lesnet.errors import InputError, listing, raise_all
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.progress import stage
-from lesnet.saved.folder import read_model
+from lesnet.saved.familiarity import UNLIKE, differences
+from lesnet.saved.folder import read_memory, read_model
 from lesnet.tasks.table import predictions_csv
 
 SEEN = "this recording was part of the model's training data, so its result is no evidence"
-# How far outside the training range a log measure may lie: this share of the range, and at least a factor of 1.5.
-MARGIN, LEAST_MARGIN = 0.5, 0.4
+SAME_PERSON = "by its EEG this seems to be a person in the model's training data, so its result is no evidence"
 
 
 @dataclass(frozen=True)
 class Classification:
-    """The result for one recording. `probabilities` assume that the groups are equally common."""
+    """The result for one recording. `probabilities` assume that the groups are equally common.
+
+    An `unfamiliar` recording is unlike those that the model was trained on, so its probabilities mean little.
+    One that is `seen` is of a person that the model was trained on.
+    """
 
     path: str
     predicted: str
     probabilities: dict[str, float]
     warnings: list[str]
+    unfamiliar: bool = field(init=False)
+    seen: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unfamiliar", any(warning.startswith(UNLIKE) for warning in self.warnings))
+        object.__setattr__(self, "seen", not {SEEN, SAME_PERSON}.isdisjoint(self.warnings))
 
 
 class SavedModel:
@@ -52,6 +63,7 @@ class SavedModel:
         self._folder = folder / "model" if (folder / "model" / "model.json").is_file() else folder
         self._description, self._model, self._extractor = read_model(self._folder, trust_code)
         self._method, self._layout, self._device = self._extractor.method, self._extractor.pipeline.layout, device
+        self._territory, self._people = read_memory(self._folder, self._description)
         self._model.to(device)
 
     @property
@@ -131,32 +143,35 @@ class SavedModel:
             summary = summarise(recording)
             parts.append(self._extractor.extract(entry, recording, self._layout.unit_factor(summary), self._device)[0])
             warnings += self._warnings(summary)
-        return self._model.probabilities(torch.from_numpy(side_by_side(parts))), list(dict.fromkeys(warnings))
+        examples = torch.from_numpy(side_by_side(parts))
+        if self._territory and (excess := self._territory.excess(self._model.position(examples))) > 1:
+            warnings.append(
+                f"{UNLIKE}: in the model's own features it lies {excess:.1f} times as far out as their limit"
+            )
+        return self._model.probabilities(examples), list(dict.fromkeys(warnings))
 
     def _trained_on(self, summaries: Sequence[Summary]) -> list[int]:
         return among([summary.signature for summary in summaries], self._description["training_signatures"])
 
+    def _recognises(self, summary: Summary) -> bool:
+        return self._people is not None and self._people.recognises(summary)
+
     def _warnings(self, summary: Summary) -> list[str]:
-        layout = self._layout
-        warnings = [*summary.notes, *[SEEN] * len(self._trained_on([summary]))]
-        if (factor := layout.unit_factor(summary)) != 1:
+        warnings = list(summary.notes)
+        if self._trained_on([summary]):
+            warnings.append(SEEN)
+        elif self._recognises(summary):
+            warnings.append(SAME_PERSON)
+        if (factor := self._layout.unit_factor(summary)) != 1:
             warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
-        if summary.sfreq < layout.sfreq:
-            warnings.append(
-                f"unlike the training data: recorded at {summary.sfreq:g} Hz, below its {layout.sfreq:g} Hz"
-            )
-        for name, value in layout.profile(summary).items():
-            low, high = self._description["training_ranges"].get(name, (value, value))
-            margin = max(MARGIN * (high - low), LEAST_MARGIN)
-            if not low - margin <= value <= high + margin:
-                warnings.append(f"unlike the training data: its {name} is far {'higher' if value > high else 'lower'}")
-        return warnings
+        return warnings + differences(summary, self._description, self._layout, bool(self._method.cleaning.reference))
 
     def score(
         self,
         cohort: str | Path,
         skip_bad_files: bool = False,
         drop_duplicates: bool = False,
+        allow_look_alikes: bool = False,
         **selection: Any,
     ) -> dict[str, Any]:
         """Metrics on a labelled cohort, leaving out the subjects whose recordings the model was trained on.
@@ -178,6 +193,9 @@ class SavedModel:
             raise InputError(
                 " ".join([f"{cohort}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]])
             )
+        look_alikes = find_look_alikes(found.entries, inventory.summaries)
+        entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
+        found.entries, found.notices = list(entries), [*caveats, *found.notices, *look_alikes.notices()]
         labels = dict(
             zip(
                 map(id, found.entries),
@@ -186,7 +204,7 @@ class SavedModel:
             )
         )
 
-        items, heard = [], []
+        items, heard, unfamiliar = [], [], set()
         bundles, options = self._extractor.bundles(found.entries, found.notices), chosen.read_options()
         with stage("Scoring", len(bundles)) as progress:
             for bundle in bundles:
@@ -198,9 +216,11 @@ class SavedModel:
                 items.append(Item(bundle, labels[id(bundle[0])], ()))
                 heard.append(probabilities)
                 found.notices += [f"{bundle[0].path.name}: {text}." for text in warnings if "training data" in text]
+                unfamiliar |= {bundle[0].subject for text in warnings if text.startswith(UNLIKE)}
                 progress.advance()
         raise_all([] if skip_bad_files and items else found.problems, SKIP_REMEDY)
-        return self._metrics(items, heard) | {"warnings": [*found.notices, *(f"Skipped {p}" for p in found.problems)]}
+        warnings = [*found.notices, *(f"Skipped {problem}" for problem in found.problems)]
+        return self._metrics(items, heard) | {"unfamiliar": sorted(unfamiliar), "warnings": warnings}
 
     def _seen_people(self, chosen: Selection, cohort: str | Path) -> set[str]:
         """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
@@ -208,7 +228,9 @@ class SavedModel:
             cohort
         )
         entries = everything.cohort.entries
-        seen = [entries[index] for index in self._trained_on([everything.summaries[entry.path] for entry in entries])]
+        summaries = [everything.summaries[entry.path] for entry in entries]
+        known = {*self._trained_on(summaries), *(i for i, summary in enumerate(summaries) if self._recognises(summary))}
+        seen = [entries[index] for index in known]
         families = {entry.family for entry in seen} - {""}
         return {entry.subject for entry in entries if entry.family in families} | {entry.subject for entry in seen}
 
@@ -226,13 +248,13 @@ class SavedModel:
         people, counts = people_of(items), [len(probabilities) for probabilities in heard]
         subject = np.repeat([people.names.index(item.subject) for item in items], counts)
         label = np.repeat(task.encode([item.label for item in items]), counts)
-        zeros = np.zeros_like(subject)
-        windows = Predictions(zeros, zeros, subject, people.family[subject], label, np.concatenate(heard), zeros)
+        zeros, family, site = np.zeros_like(subject), people.family[subject], people.site[subject]
+        windows = Predictions(zeros, zeros, subject, family, label, np.concatenate(heard), zeros, site)
         subjects = voted(windows)
         return {
             **task.describe(),
             "n_subjects": len(people.names),
-            "subject": task.score_with_intervals(subjects),
+            **task.summarise(subjects, reuse=0, site_reuse=0),
             "window": task.score(windows),
             "predictions": predictions_csv(subjects, people.names, task),
         }

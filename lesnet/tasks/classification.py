@@ -1,8 +1,8 @@
 """All that follows from the target being one of a few classes."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from torch.nn import functional
 from lesnet.cohort.entries import name_key
 from lesnet.errors import InputError, listing
 from lesnet.evaluation import metrics
-from lesnet.evaluation.bootstrap import interval, resampled
+from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions
 
 CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")
@@ -76,8 +76,29 @@ class Classification:
     def score(self, rows: Predictions) -> dict[str, Any]:
         return metrics.score(rows, self.classes)
 
-    def score_with_intervals(self, subjects: Predictions) -> dict[str, Any]:
-        return self.score(subjects) | {"intervals": {name: interval(v) for name, v in resampled(subjects).items()}}
+    def score_with_intervals(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
+        """`reuse` is the share of the training subjects that are tested too."""
+        scores, found = self.score(subjects), estimates(subjects, reuse)
+        names = [name for name in scores if name not in ("brier", "per_class", "confusion_matrix")]
+        return scores | {"intervals": {name: found[name].interval if name in found else [None, None] for name in names}}
+
+    def summarise(self, subjects: Predictions, reuse: float, site_reuse: float) -> dict[str, Any]:
+        """The part of metrics.json that subjects' predictions give: `subject`, and with sites each site's own."""
+        summary: dict[str, Any] = {"subject": self.score_with_intervals(subjects, reuse)}
+        if any(sites := np.unique(subjects.site).tolist()):
+            pooled = self.score(replace(subjects, site=np.array("")))
+            summary["pooled"] = {name: pooled[name] for name in self.headline}
+            summary["within_sites"] = metrics.compares_within_sites(subjects)
+            summary["sites"] = {
+                _site_name(site): {"n_subjects": len(set(rows.subject))} | self.score_with_intervals(rows, site_reuse)
+                for site in sites
+                for rows in [subjects.take(subjects.site == site)]
+            }
+        return summary
+
+    def beats_chance(self, scores: Mapping[str, Any]) -> bool:
+        """For what `score_with_intervals` gave."""
+        return (scores["intervals"]["auroc"][0] or 0) > 0.5
 
     @property
     def columns(self) -> list[str]:
@@ -86,3 +107,8 @@ class Classification:
 
     def cells(self, target: int, predicted: np.ndarray) -> list[Any]:
         return [self.classes[target], self.classes[predicted.argmax()], *predicted.tolist()]
+
+
+def _site_name(site: str) -> str:
+    """A subject who was recorded at several sites has their names on several lines."""
+    return site.replace("\n", " + ") or "(no site)"

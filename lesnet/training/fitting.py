@@ -1,20 +1,23 @@
 """One fold: fit a model in the way that it states, and score the test subjects."""
 
+import inspect
 import time
 import zipfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
-from lightning import Callback
+from lightning import Callback, Trainer
 from threadpoolctl import threadpool_limits
 
 from lesnet.data import EEGDataModule
+from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.errors import InputError
-from lesnet.models import Classifier
+from lesnet.models import Classifier, LESWeighted
 from lesnet.ranks import gather, rank_and_size
 from lesnet.settings.building import make_model
 from lesnet.settings.config import Config
@@ -25,6 +28,10 @@ from lesnet.training.result import FoldResult
 from lesnet.training.trainer import fit, make_trainer
 
 EMBEDDED_EXAMPLES = 400
+# The inner products that `refit_many` keeps grow with the square of this.
+MOST_BATCHED_SUBJECTS = 600
+HARMLESS_SETTINGS = {"max_epochs", "accelerator", "devices", "logger", "default_root_dir", "deterministic"}
+_TRAINER_DEFAULTS = inspect.signature(Trainer).parameters
 _ALL_THREADS = torch.get_num_threads()
 
 
@@ -63,6 +70,28 @@ def train_fold(
             "explanation": model.explain(fold.subset(*model.fitted_roles)),
         }
     return model, replace(result, details=details)
+
+
+def can_refit_many(config: Config, features: FeatureSet) -> bool:
+    """Whether the model has a shortcut for many labellings, and the config asks for nothing that it leaves out."""
+    changed = {key for key, value in config["trainer"].items() if value != _TRAINER_DEFAULTS[key].default}
+    is_plain = changed <= HARMLESS_SETTINGS and not {"optimizer", "lr_scheduler"} & config.keys()
+    people = features.people
+    suits = len(people.names) <= MOST_BATCHED_SUBJECTS and np.isin(people.stratum, features.spec.classes).all()
+    return bool(
+        type(make_model(config)) is LESWeighted and config["trainer"].get("max_epochs", 0) > 0 and is_plain and suits
+    )
+
+
+def refit_many(config: Config, fold: Fold, labellings: Sequence[FeatureSet], device: torch.device) -> list[FoldResult]:
+    """What `train_fold` gives for each labelling of the fold's subjects, where `can_refit_many`."""
+    model = cast(LESWeighted, make_model(config))
+    model.attach(fold.features.spec)
+    labels = np.array([one.examples.label for one in labellings])[:, fold.indices(*model.fitted_roles)]
+    train, test = fold.subset(*model.fitted_roles), fold.subset("test")
+    with threadpool_limits(1, "blas"):
+        predicted = model.to(device).refit_many(train, test, labels, config["trainer"]["max_epochs"])
+    return [FoldResult(index, probabilities) for index in [fold.indices("test")] for probabilities in predicted]
 
 
 def _solve(model: Classifier, fold: Fold, device: torch.device) -> dict[str, Any]:

@@ -1,1 +1,0 @@
-"""The tests of a finished run: shuffled labels and confounds."""

@@ -1,0 +1,145 @@
+"""Each measure against the class, corrected for their number; and each flagged one against the model's score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from lesnet.confounds.measures import Measure, measures_of
+from lesnet.data.examples import Examples
+from lesnet.data.feature_set import FeatureSet
+from lesnet.data.splits import inner_folds
+from lesnet.evaluation.association import association_p, ranked
+from lesnet.evaluation.group_tests import holm
+from lesnet.evaluation.intervals import estimates
+from lesnet.evaluation.predictions import Predictions, first_of, vote
+
+# Flagged when the corrected p is this low and the effect isn't slight.
+LEVEL, FLAG_AUROC = 0.05, 0.6
+FEWEST_IN_A_CATEGORY = 3
+MOST_COMPONENTS, SUBJECTS_A_COMPONENT = 5, 15
+SAME = "the same for everyone"
+
+
+@dataclass(frozen=True)
+class Design:
+    """A measure as (known cases, columns) numbers. `tested` has fewer columns, where many would weaken the test."""
+
+    known: np.ndarray
+    columns: np.ndarray
+    tested: np.ndarray
+    note: str = ""
+
+
+def check_confounds(features: FeatureSet, subjects: Predictions) -> list[dict[str, Any]]:
+    """One row a measure. `subjects` are the model's held-out predictions."""
+    examples = features.examples
+    cases, case_of_item = examples.take(first_of(examples.case)), examples.case[first_of(examples.source)]
+    return judge(measures_of(features), cases, case_of_item, subjects)
+
+
+def judge(
+    measures: Sequence[Measure], cases: Examples, case_of_item: np.ndarray, subjects: Predictions
+) -> list[dict[str, Any]]:
+    rows, tested = [], []
+    for measure in measures:
+        row: dict[str, Any] = {"name": measure.name, "auroc": None, "interval": None, "flagged": False}
+        rows.append(row)
+        design = measure.values if isinstance(measure.values, str) else _design(measure, case_of_item, cases.label)
+        if isinstance(design, str):
+            row |= {"not_tested": design, "constant": design == SAME}
+        else:
+            row |= _against_the_class(design, cases.take(design.known))
+            tested.append((row, design))
+    for (row, _), p in zip(tested, holm([row["p"] for row, _ in tested]), strict=True):
+        row |= {"p_holm": float(p), "flagged": bool(p <= LEVEL and (row["auroc"] or 0) >= FLAG_AUROC)}
+
+    flagged = [(row, _against_the_score(design, cases, subjects)) for row, design in tested if row["flagged"]]
+    varying = [(row, p) for row, p in flagged if p is not None]
+    for row, _ in flagged:
+        row |= {"used": None, "used_p": None}
+    for (row, _), p in zip(varying, holm([p for _, p in varying]), strict=True):
+        row |= {"used": bool(p <= LEVEL), "used_p": float(p)}
+    return rows
+
+
+def _design(measure: Measure, case_of_item: np.ndarray, labels: np.ndarray) -> Design | str:
+    """Or the reason why the measure can't be tested."""
+    values = np.asarray(measure.values)
+    is_text = values.dtype.kind == "U"
+    given = values != "" if is_text else np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    known = np.bincount(case_of_item, given) > 0
+    if not known.any():
+        return "it has no values that can be read"
+    counts = np.bincount(labels[known], minlength=labels.max() + 1)
+    shares = counts / np.bincount(labels)
+    # A dose that is left empty for controls tells the class by its absence.
+    if ((counts < FEWEST_IN_A_CATEGORY) & (shares < 0.5)).any() and shares.max() > 0.5:
+        filled = known[:, None].astype(float)
+        return Design(np.ones_like(known), filled, filled, "by whether it is filled in")
+
+    values, case = values[given], np.unique(case_of_item[given], return_inverse=True)[1]
+    if (values == values[0]).all():
+        return SAME if known.all() else "too few values are given"
+    parts = [] if is_text else [ranked(vote(values.reshape(len(values), -1), case))]
+    # A few distinct numbers may be codes, in no order.
+    if is_text or measure.also_categories or (measure.is_column and 2 < len(np.unique(values)) <= 5):
+        parts.append(_categories(values, case))
+    columns = np.hstack(parts)
+    columns = columns[:, np.ptp(columns, axis=0) > 0]
+    if not columns.size:
+        return SAME if len(values) > case.max() + 1 > 3 * len(np.unique(values)) else "too few people share a value"
+    if len(set(labels[known])) < 2:
+        return "too few values are given"
+    note = "" if known.all() else f"on the {known.sum()} of {len(known)} who have a value"
+    return Design(known, columns, _components(columns) if values.ndim == 2 else columns, note)
+
+
+def _categories(values: np.ndarray, case: np.ndarray) -> np.ndarray:
+    """(cases, categories): the share of a case's recordings in each. Rare ones are left to be the rest."""
+    level = np.unique(values, return_inverse=True)[1]
+    cases_of = np.bincount(np.unique(np.column_stack([level, case]), axis=0)[:, 0])
+    common = np.flatnonzero(cases_of >= FEWEST_IN_A_CATEGORY)
+    common = common[1:] if len(common) == len(cases_of) else common  # the others imply the first
+    return vote((level[:, None] == common).astype(float), case) if len(common) else np.empty((case.max() + 1, 0))
+
+
+def _components(columns: np.ndarray) -> np.ndarray:
+    count = np.clip(len(columns) // SUBJECTS_A_COMPONENT, 1, MOST_COMPONENTS)
+    return np.linalg.svd(columns - columns.mean(axis=0), full_matrices=False)[0][:, :count]
+
+
+def _against_the_class(design: Design, cases: Examples) -> dict[str, Any]:
+    classes = np.eye(cases.task.n_outputs)[cases.label]
+    p = association_p(design.tested, classes, cases.family, np.zeros(len(cases), int))
+    x = (design.columns - design.columns.mean(axis=0)) / design.columns.std(axis=0)
+    # One column has only a direction to fit, for each class. More need held-out subjects.
+    is_fitted = x.shape[1] > 1
+    scores = _held_out(x, cases) if is_fitted else x * np.where(x.T @ classes < 0, -1, 1)
+    auroc = estimates(cases.with_predictions(scores), is_fitted, ["auroc"]).get("auroc")
+    found = {"auroc": auroc.value, "interval": auroc.interval} if auroc else {}
+    return found | {"p": 1.0 if p is None else p} | ({"note": design.note} if design.note else {})
+
+
+def _held_out(x: np.ndarray, cases: Examples) -> np.ndarray:
+    probabilities = np.full((len(x), cases.task.n_outputs), 1 / cases.task.n_outputs)
+    for train, test in inner_folds(cases.label, cases.family):
+        model = LogisticRegression(class_weight="balanced", max_iter=1000).fit(x[train], cases.label[train])
+        probabilities[np.ix_(test, model.classes_)] = model.predict_proba(x[test])
+    return probabilities
+
+
+def _against_the_score(design: Design, cases: Examples, subjects: Predictions) -> float | None:
+    """Spisak's partial confounder test (doi:10.1093/gigascience/giac082): among people of one class, does the score
+    depend on the measure? None if the measure doesn't vary within any class."""
+    n_classes = cases.task.n_outputs
+    scored, case = np.unique(subjects.subject * n_classes + subjects.label, return_inverse=True)
+    own = cases.take(design.known)
+    keys = own.subject * n_classes + own.label
+    if (is_scored := np.isin(keys, scored)).sum() <= n_classes:
+        return None
+    scores = vote(subjects.probabilities, case)[np.searchsorted(scored, keys[is_scored]), 1:]
+    own = own.take(is_scored)
+    return association_p(design.tested[is_scored], ranked(scores), own.family, own.label)

@@ -1,0 +1,158 @@
+"""95% intervals that account for who was tested and for who was trained on.
+
+Resampling test subjects sees only the first. In a cross-validation each subject also trains the models that test the
+others, so any two subjects act on the result twice, once in each role. Without an effect that doubles its variance.
+
+An interval holds the true values under which the estimate is not surprising. Its variance is taken at each such value
+and not at the estimate, so the interval never shrinks to a point, and it excludes chance just when a test would.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from lesnet.evaluation.bootstrap import resampled
+from lesnet.evaluation.group_tests import holm
+from lesnet.evaluation.metrics import measure, ratio, site_numbers, site_weights
+from lesnet.evaluation.predictions import Predictions
+
+COMPARED = ("auroc", "balanced_accuracy")
+Z = float(stats.norm.ppf(0.975))
+TRUTHS = np.linspace(0, 1, 1001)[1:-1]
+MOST_CORRELATION = 0.98
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`surprise` has one value for each of `TRUTHS`: how many SDs of a normal the estimate lies above it."""
+
+    value: float
+    surprise: np.ndarray
+    resamples: np.ndarray
+
+    def limit(self, z: np.ndarray | float) -> np.ndarray:
+        """The truth that the estimate lies `z` SDs above. It is never on the wrong side of the estimate."""
+        truth = np.interp(-z, -self.surprise, TRUTHS, left=0, right=1)
+        return np.where(np.greater(z, 0), truth.clip(max=self.value), truth.clip(min=self.value))
+
+    @property
+    def interval(self) -> list[float]:
+        return [float(self.limit(Z)), float(self.limit(-Z))]
+
+
+def estimates(subjects: Predictions, reuse: float, names: Sequence[str] | None = None) -> dict[str, Estimate]:
+    """Each metric, or each of `names`, that is defined.
+
+    `reuse` is the share of the training subjects that are tested too.
+    """
+    values, samples, sizes = measure(subjects), resampled(subjects), _Sizes.of(subjects)
+    found = {}
+    for name in (name for name in names or values if np.isfinite(values[name])):
+        value = values[name]
+        variance, step = sizes.of_auroc() if name == "auroc" else sizes.of_share(name)
+        # The formulas know only counts. Resampling shows if the scores vary more, as those of a mixed group do.
+        excess = max(1, np.nanvar(samples[name]) / np.interp(value, TRUTHS, variance))
+        surprise = _surprise(np.clip(value, step, 1 - step), variance * excess * (1 + reuse))
+        found[name] = Estimate(value, surprise, samples[name])
+    return found
+
+
+def _surprise(value: float, variance: np.ndarray) -> np.ndarray:
+    """The estimate is taken to follow a beta distribution, which is skewed near 0 and 1 as a share is."""
+    size = (TRUTHS * (1 - TRUTHS) / variance - 1).clip(min=1e-3)
+    below = special.betainc(TRUTHS * size, (1 - TRUTHS) * size, value)
+    return np.minimum.accumulate(special.ndtri(below.clip(1e-15, 1 - 1e-15))) - 1e-9 * TRUTHS
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """`own` is (sites, classes): how many independent people each cell is worth. `called` is (classes,)."""
+
+    own: np.ndarray
+    weights: np.ndarray
+    called: np.ndarray
+
+    @classmethod
+    def of(cls, subjects: Predictions) -> "_Sizes":
+        """Kish's effective number: a family counts once, and so does a person who is tested in many repeats."""
+        site, n_classes = site_numbers(subjects), subjects.probabilities.shape[1]
+        cells, rows = np.unique(np.column_stack([site, subjects.label, subjects.family]), axis=0, return_counts=True)
+        counts, squares = np.zeros((2, site.max() + 1, n_classes))
+        np.add.at(counts, tuple(cells.T[:2]), rows)
+        np.add.at(squares, tuple(cells.T[:2]), rows**2)
+        own = counts**2 / squares.clip(min=1)
+        called = np.bincount(subjects.probabilities.argmax(axis=1), minlength=n_classes)
+        return cls(own, np.nan_to_num(site_weights(counts)), called * own.sum() / counts.sum())
+
+    @property
+    def others(self) -> np.ndarray:
+        return self.own.sum(axis=1, keepdims=True) - self.own
+
+    def of_auroc(self) -> tuple[np.ndarray, float]:
+        """The variance at each of `TRUTHS` for normal scores of equal spread, and the step of one pair.
+
+        At 0.5 it is the Mann-Whitney variance, which holds for any scores.
+        """
+        pairs, pair_variance = self.own * self.others, TRUTHS * (1 - TRUTHS)
+        shared = pair_variance - 2 * special.owens_t(special.ndtri(TRUTHS), 3**-0.5)  # of two pairs with one member
+        each = ratio(self.weights**2, pairs)
+        variance = np.nansum(each) * pair_variance + np.nansum(each * (self.own + self.others - 2)) * shared
+        present = np.count_nonzero(pairs.sum(axis=0))
+        # The classes' AUROCs rise and fall together: with two classes they are one.
+        return variance / (present * (present - 1)), min(0.25, present / pairs.sum())
+
+    def of_share(self, name: str) -> tuple[np.ndarray, float]:
+        """The binomial variance at each of `TRUTHS`, and the step of half a person."""
+        own, others = self.own.sum(axis=0), self.others.sum(axis=0)
+        if name == "accuracy":
+            counts = own.sum(keepdims=True)
+        elif name == "balanced_accuracy":
+            counts = ratio(np.ones(1), np.nansum(ratio(self.weights**2, self.own), axis=0))
+        else:
+            counts = {"sensitivity": own, "fnr": own, "precision": self.called}.get(name, others)
+            counts = counts[1:] if len(counts) == 2 else counts
+        counts = counts[counts > 0]
+        inverse = float((1 / counts).sum()) / len(counts) ** 2
+        return TRUTHS * (1 - TRUTHS) * inverse, min(0.25, inverse / 2)
+
+
+def difference(first: Estimate, second: Estimate) -> dict[str, Any]:
+    """Two estimates on the same people. The interval excludes zero exactly when p is below 0.05.
+
+    Each limit joins one limit of either estimate, given their correlation in the shared resamples (Zou and Donner's
+    method of variance estimates recovery). p is the level at which a limit reaches zero.
+    """
+    usable = np.isfinite(first.resamples + second.resamples)
+    covariance = np.cov(first.resamples[usable], second.resamples[usable])
+    scale = np.sqrt(covariance[0, 0] * covariance[1, 1])
+    correlation = min(covariance[0, 1] / scale, MOST_CORRELATION) if scale > 1e-12 else 0
+    gap = first.value - second.value
+
+    def reach(z: float) -> float:
+        """How far the difference's limit lies from it, downwards for a positive z."""
+        a, b = abs(first.value - float(first.limit(z))), abs(second.value - float(second.limit(-z)))
+        return float(np.sqrt(max(a**2 + b**2 - 2 * correlation * a * b, 0)))
+
+    low, high, side = 0.0, 4 * Z, np.sign(gap)
+    for _ in range(50 * (gap != 0)):  # halving meets Z itself, so p and the interval can't part
+        middle = (low + high) / 2
+        low, high = (middle, high) if reach(side * middle) < abs(gap) else (low, middle)
+    return {"difference": gap, "interval": [gap - reach(Z), gap + reach(-Z)], "p": float(2 * stats.norm.sf(low))}
+
+
+def paired_tests(models: Mapping[str, Predictions], reuse: float) -> list[dict[str, Any]]:
+    """Every pair of models on identical folds, with Holm's correction over the pairs."""
+    found = {name: estimates(predictions, reuse, COMPARED) for name, predictions in models.items()}
+    tests = []
+    for metric in COMPARED:
+        rows = [
+            {"metric": metric, "first": first, "second": second}
+            | difference(found[first][metric], found[second][metric])
+            for first, second in combinations(models, 2)
+        ]
+        tests += [row | {"p_holm": float(p)} for row, p in zip(rows, holm([row["p"] for row in rows]), strict=True)]
+    return tests

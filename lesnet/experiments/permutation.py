@@ -1,0 +1,140 @@
+"""What the same pipeline scores when the labels are shuffled between subjects.
+
+The folds were drawn to balance the true classes. So labels are shuffled within each fold: every labelling then has
+folds as balanced as the true one, and what a fold computes without labels serves them all.
+"""
+
+import math
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lesnet.data.feature_set import FeatureSet
+from lesnet.data.splits import Split, with_validation
+from lesnet.errors import InputError
+from lesnet.evaluation.metrics import measure
+from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.experiments.experiment import Experiment, draw_splits
+from lesnet.experiments.results import window_predictions
+from lesnet.progress import log, stage
+from lesnet.training.fitting import can_refit_many, refit_many, train_fold
+from lesnet.training.result import FoldResult
+
+# Left to itself, the test takes the first count that fits its seconds. 19 is the least that can reach p = 0.05.
+BUDGETS = ((99, 300), (39, 300), (19, 1800))
+BATCHED_COUNT, BATCHED_GAIN = 999, 20
+# In a cohort so small that its folds allow fewer labellings, labels cross folds, and each shuffle draws its own.
+FEWEST_LABELLINGS = 1000
+ATTEMPTS = 100
+# Different rankings differ by at least one pair in millions, and equal ones by rounding alone.
+TIE = 1e-9
+
+
+def exchangeable(features: FeatureSet, part: np.ndarray) -> list[np.ndarray]:
+    """Sets of (families, members) who may trade labels: of one size, at the same sites, and in the same `part`."""
+    people, sets = features.people, defaultdict(list)
+    has_one_class = np.isin(people.stratum, features.spec.classes)
+    for family in np.unique(people.family[has_one_class]):
+        members = np.flatnonzero(has_one_class & (people.family == family))
+        members = members[np.argsort(people.site[members], kind="stable")]
+        sets[part[members[0]], *people.site[members]].append(members)
+    return [np.array(families) for families in sets.values()]
+
+
+def count_labellings(features: FeatureSet, sets: Sequence[np.ndarray]) -> int:
+    """At least this many differ."""
+    strata, count = features.people.stratum, 1
+    for families in sets:
+        kinds = Counter(tuple(sorted(strata[members])) for members in families)
+        count *= math.factorial(len(families)) // math.prod(map(math.factorial, kinds.values()))
+        # Relatives at one site who differ in class can trade places too.
+        sites = features.people.site[families[0]]
+        count *= 2 ** sum(len(set(zip(strata[own], sites, strict=True))) > len(set(sites)) for own in families)
+    return count * 2 ** int((~np.isin(strata, features.spec.classes)).sum())
+
+
+def shuffled(features: FeatureSet, sets: Sequence[np.ndarray], rng: np.random.Generator) -> FeatureSet:
+    """Whole families trade labels, and relatives at one site too. A subject's own several classes are mixed."""
+    people, labels = features.people, np.array([item.label for item in features.items])
+    donor = np.arange(len(people.names))
+    for families in sets:
+        site = np.unique(people.site[families[0]], return_inverse=True)[1]
+        order = (site + rng.random(families.shape)).argsort(axis=1)
+        donor[families] = np.take_along_axis(rng.permutation(families), order, axis=1)
+    subject = np.searchsorted(people.names, [item.subject for item in features.items])
+    has_one_class = np.isin(people.stratum, features.spec.classes)
+    for person in np.flatnonzero(~has_one_class):
+        labels[subject == person] = rng.permutation(labels[subject == person])
+    return features.relabelled(np.where(has_one_class[subject], people.stratum[donor[subject]], labels).tolist())
+
+
+def cross_validated(
+    experiment: Experiment, labellings: Sequence[FeatureSet], splits: Sequence[Split], advance: Callable[[int], None]
+) -> list[Predictions]:
+    """The subjects' held-out predictions under each labelling, on these test sets. `advance` hears of each fit."""
+    by_fold, is_batched = [], can_refit_many(experiment.config, experiment.features)
+    for split in splits:
+        if is_batched:
+            by_fold.append(refit_many(experiment.config, experiment.fold(split), labellings, experiment.device))
+            advance(len(labellings))
+        else:
+            by_fold.append([_refit(replace(experiment, features=one), split, advance) for one in labellings])
+    return [voted(window_predictions(one, splits, results)) for one, *results in zip(labellings, *by_fold, strict=True)]
+
+
+def _refit(experiment: Experiment, split: Split, advance: Callable[[int], None]) -> FoldResult:
+    """The validation subjects were drawn by class, so they are drawn again."""
+    people = experiment.features.people
+    tested = np.isin(np.arange(len(people.names)), split.test)
+    split = with_validation(people, tested, split.repeat, split.fold, experiment.plan.seed_everything)
+    result = train_fold(experiment.config, experiment.serving(split), experiment.device)[1]
+    advance(1)
+    assert result is not None
+    return result
+
+
+def _on_new_folds(experiment: Experiment, draw: Callable[[], FeatureSet], advance: Callable[[int], None]) -> float:
+    for _ in range(ATTEMPTS):
+        features = draw()
+        try:
+            splits = draw_splits(features, replace(experiment.plan, repeats=1))
+        except InputError:  # this shuffle left a training fold without a class
+            continue
+        return measure(cross_validated(experiment, [features], splits, advance)[0])["auroc"]
+    raise InputError("Shuffled labels keep leaving a fold without a class. Audit with --permutations 0.")
+
+
+def permutation_test(experiment: Experiment, seconds_each: float, count: int | None) -> dict[str, Any]:
+    """On the folds of the first repeat. The true labels are fitted again, in the same way as the shuffled ones."""
+    features, splits = experiment.features, [split for split in experiment.splits if split.repeat == 0]
+    part = np.full(len(features.people.names), -1)
+    if experiment.plan.split != "loso":  # there the folds owe nothing to the labels
+        for split in splits:
+            part[split.test] = split.fold
+    sets = exchangeable(features, part)
+    keeps_folds = count_labellings(features, sets) >= FEWEST_LABELLINGS
+    sets = sets if keeps_folds else exchangeable(features, 0 * part)
+    if count is None:
+        is_cheap = keeps_folds and can_refit_many(experiment.config, features)
+        budgets = ((BATCHED_COUNT, 300 * BATCHED_GAIN), *BUDGETS) if is_cheap else BUDGETS
+        count = next((number for number, budget in budgets if number * seconds_each <= budget), 0)
+    result = {"count": count, "estimated_seconds_each": seconds_each}
+    if count and count_labellings(features, sets) == 1:
+        return result | {"count": 0, "not_tested": "Within sites and families no label can be shuffled."}
+    if not count:
+        return result
+
+    log.info(f"Refitting on {count} shuffles of the labels.")
+    started, rng = time.perf_counter(), np.random.default_rng([experiment.plan.seed_everything, 1])
+    with stage("Shuffled labels", (count + 1) * len(splits)) as progress:
+        labellings = [features, *(shuffled(features, sets, rng) for _ in range(count * keeps_folds))]
+        predictions = cross_validated(experiment, labellings, splits, progress.advance)
+        observed, *null = (measure(subjects)["auroc"] for subjects in predictions)
+        while len(null) < count:
+            null.append(_on_new_folds(experiment, lambda: shuffled(features, sets, rng), progress.advance))
+    p = (1 + sum(not value < observed - TIE for value in null)) / (1 + count)
+    return result | {"observed_auroc": observed, "null_auroc": null, "p": p, "seconds": time.perf_counter() - started}
