@@ -149,7 +149,7 @@ def paired_tests(models: Mapping[str, Predictions], reuse: float) -> list[dict[s
     found = {name: estimates(predictions, reuse, COMPARED) for name, predictions in models.items()}
     tests = []
     for metric in COMPARED:
-        rows = [
+        rows: list[dict[str, Any]] = [
             {"metric": metric, "first": first, "second": second}
             | difference(found[first][metric], found[second][metric])
             for first, second in combinations(models, 2)

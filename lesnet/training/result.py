@@ -26,7 +26,8 @@ class FoldResult:
     def save(self, path: Path) -> None:
         with atomic(path) as scratch, scratch.open("wb") as stream:
             details = np.frombuffer(json.dumps(self.details).encode(), np.uint8)
-            np.savez_compressed(stream, **(vars(self) | {"details": details, "format_version": FORMAT_VERSION}))
+            arrays: dict[str, Any] = {**vars(self), "details": details, "format_version": FORMAT_VERSION}
+            np.savez_compressed(stream, **arrays)
 
     @classmethod
     def load(cls, path: Path) -> "FoldResult | None":

@@ -73,7 +73,7 @@ def as_list(value: Any) -> list[Any]:
 def make_trainer(config: Config, callbacks: Sequence[Callback] = (), logs: Path | bool = False) -> Trainer:
     """`logs` is the folder for TensorBoard, True for Lightning's own choice, or False for no logs."""
     with as_input_error(ValueError, TypeError, RuntimeError):
-        settings = QUIET_DEFAULTS | trainer_arguments(config)
+        settings: dict[str, Any] = QUIET_DEFAULTS | trainer_arguments(config)
         settings |= placement(settings)
         settings["callbacks"] = [*as_list(settings.get("callbacks")), *callbacks]
         settings.setdefault("enable_checkpointing", any(isinstance(c, Checkpoint) for c in settings["callbacks"]))
