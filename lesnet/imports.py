@@ -1,6 +1,7 @@
-"""Classes named by their import path."""
+"""Classes named by their import path, and optional packages."""
 
 import sys
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -30,3 +31,15 @@ def import_class(path: str, base: type) -> Any:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{path} is not a subclass of {base.__name__}.")
     return found
+
+
+def require_packages(purpose: str, packages: Sequence[str], extra: str) -> None:
+    """Refuse, and name the extra that installs them, if one of these optional packages is missing."""
+    for package in packages:
+        try:
+            import_module(package)
+        except ImportError:
+            raise InputError(
+                f"{purpose} needs {package}, which comes with the extra lesnet[{extra}]. "
+                f'Run pip install ".[{extra}]" in the folder of lesnet, or pip install {" ".join(packages)}.'
+            ) from None

@@ -3,9 +3,11 @@
 import hashlib
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from importlib.metadata import version as version_of
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from lesnet import __version__
 from lesnet.errors import InputError
 
 LIBRARIES = ("torch", "lightning", "mne", "scikit-learn", "numpy", "scipy")
+SETTLED_SECONDS = 2
 
 
 def cache_root() -> Path:
@@ -55,7 +58,7 @@ def read_json(path: Path, version: int) -> dict[str, Any]:
         found = int(content.pop("format_version"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the folder's name.") from error
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path}: damaged, or not written by lesnet. Restore it from a copy.") from error
     check_version(path, found, version)
     return content
@@ -78,8 +81,17 @@ def settings_key(*parts: Any) -> str:
 
 def content_key(files: Iterable[Path]) -> str:
     """A digest of the files' bytes, whatever their names and dates."""
-    digests = []
-    for file in files:
-        with file.open("rb") as stream:
-            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
-    return settings_key(digests)
+    return settings_key([_digest(file, file_state(file)) for file in files])
+
+
+@lru_cache(maxsize=8)  # a long table is hashed once, and not for each person in it
+def _digest(file: Path, state: object) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def file_state(path: Path) -> object:
+    """A value that changes when the file does. Time stamps are coarse, so a file changed just now is always new."""
+    found = path.stat()
+    is_settled = time.time() - max(found.st_mtime, found.st_ctime) > SETTLED_SECONDS
+    return (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns) if is_settled else object()

@@ -8,7 +8,7 @@ from helpers import ROOT, run_process
 import lesnet
 
 LAYERS = [
-    *("errors", "imports", "progress", "storage", "spreadsheet", "threads", "ranks", "cache"),
+    *("errors", "imports", "progress", "storage", "spreadsheet", "safe_yaml", "threads", "ranks", "cache"),
     *("cohort", "checking", "preprocessing", "features", "evaluation", "tasks", "data", "networks", "models"),
     *("settings", "training", "saved", "confounds", "experiments", "report", "api", "cli"),
 ]

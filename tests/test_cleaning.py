@@ -93,6 +93,18 @@ def test_ica_removes_planted_blinks_and_keeps_alpha(resting):
     assert np.corrcoef(result.data[-1], truth[-1])[0, 1] > 0.97
 
 
+@pytest.mark.parametrize("sfreq", [64, 95])
+def test_ica_works_at_low_rates(resting, sfreq):
+    names = ["Fp1", "Fp2", "AF3", "AF4", "F7", "F8", "Fz", "T7", "T8", "Cz", "P7", "P8", "Pz", "Oz", *EIGHT]
+    resting = resting.pick(names)
+    slow = replace(resting, data=signal.resample_poly(resting.data, sfreq, 160, axis=1), sfreq=sfreq, segments=())
+    truth, dirty = (clean(recording, Cleaning(), sfreq)[0].data for recording in (slow, with_blinks(slow)))
+    result, removed = clean(with_blinks(slow), Cleaning(ica=True), sfreq)
+    blinks = dirty[0] - truth[0]
+    assert removed["components"]["eye"] >= 1
+    assert abs(result.data[0] @ blinks / (blinks @ blinks)) < 0.1
+
+
 def test_rejection_takes_the_blinks_at_any_scale(resting):
     dirty = with_blinks(resting)
     shares = [

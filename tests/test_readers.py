@@ -184,6 +184,9 @@ def test_a_patients_name_reaches_no_output(cli, tmp_path):
         (["EEG.AF3", "EEG.F7", "EEG.O1", "EEG.Counter", "CQ_AF3", "CQ_F7", "Thorax", "Snore"], "AF3 F7 O1"),
         (["T3", "T7", "Cz", "Pz"], "Cz Pz"),
         (["E1", "E2", "E3", "Cz", "HEOG"], "E1 E2 E3 Cz"),
+        (["Z1", "Z2", "L1", "R1", "LL2", "1Z", "Audio", "Belt", "X", "Z", "BIP1"], "Z1 Z2 L1 R1 LL2 1Z"),
+        (["F3", "F4", "C3", "C4", "Fp1-F7", "Fp2-F7"], "F3 F4 C3 C4"),
+        (["MEG0111", "MEG 0112", "MLC11", "EEG001", "EEG002"], "EEG001 EEG002"),
         (["Precentral_L", "Temporal_Sup_R", "ACC_pre_L", "Insula_L"], "Precentral_L Temporal_Sup_R ACC_pre_L Insula_L"),
     ],
 )

@@ -117,9 +117,9 @@ def test_a_workbook_keeps_leading_zeros_and_finds_its_sheet(tmp_path):
     assert content_of(tmp_path / "t.xlsx") == [["a.edf", "007", "HC", "20.5"], ["b.edf", "12", "1", "30"]]
 
 
-def cohort_of(tmp_path, text, **options):
+def cohort_of(tmp_path, text, label_column=None, encoding=None):
     (tmp_path / "t.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return load_cohort(tmp_path / "t.csv", **options)
+    return load_cohort(tmp_path / "t.csv", label_column, ReadOptions(encoding=encoding))
 
 
 def test_what_is_doubtful_is_said(tmp_path):

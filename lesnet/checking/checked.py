@@ -36,9 +36,6 @@ class CheckedCohort:
     def summary(self, entry: Entry) -> Summary:
         return self.summaries[entry.path]
 
-    def unit_factor(self, entry: Entry) -> float:
-        return self.layout.unit_factor(self.summary(entry))
-
 
 def check_cohort(
     inventory: Inventory,

@@ -7,7 +7,8 @@ from lesnet.checking.inventory import Inventory
 from lesnet.checking.layout import reconcile
 from lesnet.checking.look_alikes import SamePeople, find_look_alikes, settle
 from lesnet.checking.selection import Selection
-from lesnet.cohort.entries import files_by_person
+from lesnet.cohort.entries import Entry, files_by_person
+from lesnet.cohort.readers import read_recording
 from lesnet.errors import raise_all
 
 SHORT_SECONDS = 2
@@ -26,7 +27,7 @@ def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
             "group": entry.group or None,
             "condition": entry.value("condition") or None,
             **{key: getattr(summary, key) for key in ("sfreq", "n_samples", "channels", "flat", "clipped")},
-            "usable_seconds": summary.seconds,
+            **_usable(entry, inventory, selection),
             "microvolts": summary.amplitude * 1e6,
         }
         for entry in cohort.entries
@@ -38,7 +39,7 @@ def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
         if summary.seconds < SHORT_SECONDS
     ]
     groups = {entry.group for entry in cohort.entries}
-    if len(groups) < 2 and len(recordings) > 1:
+    if len(groups) < 2 and len(inventory.summaries) > 1:
         cohort.conflicts.append(
             f"{source}: {'only one group' if any(groups) else 'no groups'}, and `cv` needs two or more."
         )
@@ -50,6 +51,19 @@ def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
         "inferred_people": files_by_person(cohort.entries) if cohort.people_are_inferred else {},
         "warnings": [*cohort.conflicts, *cohort.problems, *copies, *look_alikes, *short, *cohort.notices],
     }
+
+
+def _usable(entry: Entry, inventory: Inventory, selection: Selection) -> dict[str, Any]:
+    """Of the whole file, or of the part that is annotated with the entry's condition."""
+    summary = inventory.summaries[entry.path]
+    if not entry.annotation:
+        return {"usable_seconds": summary.seconds, "stretches": summary.stretches}
+    part = read_recording(entry.path, inventory.options).during(
+        entry.annotation, (selection.annotations or {}).values()
+    )
+    if not part.segments:
+        inventory.cohort.problems.append(f"{entry.path}: nothing usable is annotated {entry.annotation!r}.")
+    return {"usable_seconds": part.seconds, "stretches": len(part.segments)}
 
 
 def _look_alikes(inventory: Inventory) -> list[str]:

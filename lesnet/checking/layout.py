@@ -2,19 +2,16 @@
 
 import math
 import statistics
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lesnet.checking.inventory import Inventory
-from lesnet.checking.quality import Summary
+from lesnet.checking.units import settle_units
 from lesnet.cohort.channels import in_canonical_order, standard_name
 from lesnet.cohort.montages import standard_positions
 from lesnet.cohort.recording import Position
 from lesnet.errors import InputError, listing
-
-# People differ in amplitude by far less than this; units differ by 1000.
-UNIT_RATIO = 150
 
 
 @dataclass(frozen=True)
@@ -25,15 +22,6 @@ class Layout:
     sfreq: float
     positions: dict[str, Position]
     amplitude: float
-
-    def unit_factor(self, summary: Summary) -> float:
-        """The power of 1000 that undoes a wrong unit, or 1."""
-        ratio = self.amplitude / summary.amplitude
-        return 1.0 if 1 / UNIT_RATIO < ratio < UNIT_RATIO else 1000.0 ** round(math.log(ratio, 1000))
-
-    def profile(self, summary: Summary) -> dict[str, float]:
-        """Log measures by which a recording can be unlike the others."""
-        return {"amplitude": math.log(summary.amplitude * self.unit_factor(summary))} | summary.profile
 
 
 def reconcile(
@@ -65,17 +53,10 @@ def reconcile(
         key=lambda p: len(p.keys() & channels),
     )
     known = template if all(name in template for name in channels) else own
-    amplitude = statistics.median_low(summary.amplitude for summary in inventory.summaries.values())
-    layout = Layout(channels, sfreq, {name: known[name] for name in channels if name in known}, amplitude)
-
-    rescaled = defaultdict(list)
-    for path, summary in inventory.summaries.items():
-        rescaled[layout.unit_factor(summary)].append(path.name)
-    for factor in sorted(rescaled.keys() - {1.0}):
-        cohort.notices.append(
-            f"{listing(rescaled[factor])}: in another unit than the rest, so multiplied by {factor:g}."
-        )
-    return layout
+    inventory.summaries, notices = settle_units(inventory.summaries, cohort.entries)
+    cohort.notices += notices
+    amplitude = statistics.median_low(summary.corrected_amplitude for summary in inventory.summaries.values())
+    return Layout(channels, sfreq, {name: known[name] for name in channels if name in known}, amplitude)
 
 
 def _shared_channels(inventory: Inventory, picks: Sequence[str] | None) -> list[str]:

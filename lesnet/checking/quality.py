@@ -9,10 +9,10 @@ import numpy as np
 from lesnet.cache import fetch, mapped
 from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, measure_equipment, measure_traits
-from lesnet.cohort.bids import find_sidecars
-from lesnet.cohort.formats import files_of, suffix_of
+from lesnet.cohort.formats import files_of, split_part, suffix_of
 from lesnet.cohort.readers import check_present, read_recording
 from lesnet.cohort.recording import Position, ReadOptions, Recording
+from lesnet.cohort.sidecars import find_sidecars
 from lesnet.errors import InputError, listing
 from lesnet.storage import content_key, settings_key
 
@@ -22,12 +22,16 @@ PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13
 
 @dataclass(frozen=True)
 class Summary:
-    """`amplitude` is a typical channel's SD within a second, in volts. `key` stands for the file's content."""
+    """`amplitude` is a typical channel's SD within a second, in volts. `key` stands for the file's content.
+
+    `unit_factor` undoes a wrong unit. It is known only beside the other recordings.
+    """
 
     key: str
     sfreq: float
     n_samples: int
     seconds: float
+    stretches: int
     channels: list[str]
     positions: dict[str, Position]
     bads: list[str]
@@ -43,6 +47,15 @@ class Summary:
     equipment: dict[str, float]
     trait_channels: list[str]
     packed_traits: np.ndarray | Path  # a cohort's stay in the cache until they are needed
+    unit_factor: float = 1.0
+
+    @property
+    def corrected_amplitude(self) -> float:
+        return self.amplitude * self.unit_factor
+
+    def log_measures(self) -> dict[str, float]:
+        """By which a recording can be unlike the others."""
+        return {"amplitude": float(np.log(self.corrected_amplitude))} | self.profile
 
     def traits(self) -> Traits:
         values = mapped(self.packed_traits) if isinstance(self.packed_traits, Path) else self.packed_traits
@@ -52,17 +65,21 @@ class Summary:
 def summarise_file(path: Path, options: ReadOptions) -> Summary:
     check_present(path)
     montage = [Path(options.montage)] if options.montage and Path(options.montage).is_file() else []
+    sidecars, part = find_sidecars(path), split_part(path)[1]
+    tables = [sidecars.pop(kind) for kind in ("channels", "events") if kind in sidecars]
     try:
-        content = content_key([*files_of(path), *find_sidecars(path).values(), *montage])
+        content, electrodes = content_key([*files_of(path), *tables, *montage]), content_key(sidecars.values())
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}.") from error
-    key = settings_key(content, suffix_of(path), asdict(options))
+    # Stored runs hold this key, so nothing may be added for a file that had one.
+    flags = {"sfreq": options.sfreq, "channels": options.channels, "montage": options.montage}
+    key = settings_key(content, suffix_of(path), flags, *[part] * (part is not None))
 
     def compute() -> tuple[np.ndarray, dict[str, Any]]:
         details = asdict(summarise(read_recording(path, options), key))
         return details.pop("packed_traits"), details
 
-    cached = fetch("summaries", key, compute)
+    cached = fetch("summaries", [key, electrodes, options.encoding], compute)
     return Summary(**cached.details, packed_traits=cached.path)
 
 
@@ -99,6 +116,7 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         sfreq=recording.sfreq,
         n_samples=recording.data.shape[1],
         seconds=recording.seconds,
+        stretches=len(recording.segments),
         channels=list(recording.channels),
         positions=recording.positions,
         bads=list(recording.bads),

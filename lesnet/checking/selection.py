@@ -37,10 +37,11 @@ class Selection:
             channels = as_names(read_text(Path(channels[0]))[0].splitlines())
         if self.montage:
             load_montage(self.montage)  # one error now, not one a file
-        return ReadOptions(self.sfreq, channels, self.montage)
+        return ReadOptions(self.sfreq, channels, self.montage, self.encoding)
 
     def inventory(self, source: str | Path) -> Inventory:
-        cohort = load_cohort(Path(source).expanduser(), self.label_column, self.encoding, bool(self.sfreq))
+        options = self.read_options()
+        cohort = load_cohort(Path(source).expanduser(), self.label_column, options)
         filters = {
             "condition": self.conditions,
             "task": self.tasks,
@@ -54,4 +55,4 @@ class Selection:
             self.annotations,
         )
         cohort.notices += unread_notices(cohort.entries)
-        return take_inventory(cohort, self.read_options())
+        return take_inventory(cohort, options)

@@ -50,8 +50,10 @@ def _device(options: Namespace) -> dict[str, Any]:
 def inspect(options: Namespace) -> None:
     from lesnet.checking.inspection import inspect_cohort
     from lesnet.checking.selection import Selection
+    from lesnet.safe_yaml import text_mapping
 
-    found = inspect_cohort(options.source, Selection(**_given(options, COHORT_FLAGS)))
+    annotations = options.annotations and text_mapping(options.annotations, "--data.annotations")
+    found = inspect_cohort(options.source, Selection(annotations=annotations, **_given(options, COHORT_FLAGS)))
     if options.json:
         return show_json(found)
     groups = defaultdict(list)

@@ -77,6 +77,9 @@ def build_parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "show a cohort or a file, and every problem with it")
     inspect.add_argument("source", type=Path, metavar="COHORT_OR_FILE")
     _reading(inspect, COHORT_FLAGS)
+    inspect.add_argument(
+        "--data.annotations", dest="annotations", metavar="MAPPING", help='conditions in each file: "{EO: eyes open}"'
+    )
 
     cv = command("cv", "cross-validate a model by subject", SETTINGS)
     cv.add_argument("--config", action="append", default=[], metavar="NAME_OR_YAML", help="default: les_weighted")

@@ -17,10 +17,16 @@ NOT_EEG = re.compile(
     r"eog|ecg|ekg|emg|trig(?!on)|(?<![a-z])ear(?![a-z])|"
     r"^(pol|dig|stim?|status|markers?|events?|aux|misc|exg|gsr|eda|erg|resp|pleth?|spo2|sao2|pulse|photic|accel|gyro|"
     r"dc|bio|ref|reref|vref|gnd|cms|drl|chin|ibi|bursts|suppr|annotations?|counter|battery|time|timestamps?|"
-    r"[vh]eo[a-z]?|[xyz]|acc_?[xyz])(?![a-z])|"
+    r"audio|sound|mic|photo(diode)?|light|snore|thorax|abdomen|airflow|breath|bip|sync|ttl|meg|"
+    r"[vh]eo[a-z]?|[xy]|acc_?[xyz])(?![a-z])|"
+    r"^z(?![a-z\d])|"  # Z1 is on the midline of ANT's caps
+    r"^m[lrz][cfopt]\d\d(-\d+)?$|"  # CTF's MEG sensors
     r"^(temp|acc|loc|roc)(\d*$|-)",  # with more after them, these begin the names of brain regions
     re.I,
 )
+# A label that only numbers a channel.
+PLACEHOLDER = re.compile(r"(e|ch|chan|channel|col|column|var|v|x|sensor|signal|electrode)?[ _.#-]*\d+", re.I)
+ON_A_CAP = re.compile(rf"{PLACEHOLDER.pattern}|[a-z]{{1,2}}\d+|\d+[a-z]{{1,2}}", re.I)
 
 
 @dataclass
@@ -70,7 +76,7 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoic
     rows = [row for row, label in enumerate(labels) if typed_eeg[row] and not NOT_EEG.search(bare(label))]
     parts = {row: split_label(labels[row]) for row in rows}
     against = [second for first, second in parts.values() if first and second]
-    common_reference = len(against) > 1 and len(set(against)) == 1
+    common_reference = len(set(against)) == 1 and len(against) > max(1, sum(bool(a) for a, _ in parts.values()) / 2)
     single = {row: first for row, (first, second) in parts.items() if first and (common_reference or not second)}
     pairs = {row: f"{a}-{b}" for row, (a, b) in parts.items() if a and b and row not in single}
     # BioSemi's A1..D32 holds a few labels that only look like electrodes.
@@ -92,7 +98,7 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoic
         names = pairs
         selection.notes.append("the channels are bipolar pairs, which have no positions and match no single electrode")
     else:
-        names = {row: bare(labels[row]) or str(row + 1) for row in rows}
+        names = _of_the_cap({row: bare(labels[row]) or str(row + 1) for row in rows})
     # Among names that aren't electrodes, what looks auxiliary is less sure to be so.
     doubtful = rows if selection.standard else [row for row, typed in enumerate(typed_eeg) if typed]
     if unknown := [labels[row] for row in doubtful if row not in names and row not in single]:
@@ -104,6 +110,13 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoic
         selection.notes.append(f"duplicate channel: {name} stands {times}, so it is left out; rename one to use it")
     selection.eeg = {name: row for row, name in names.items() if counts[name] == 1}
     return selection
+
+
+def _of_the_cap(names: dict[int, str]) -> dict[int, str]:
+    """On a numbered cap, a name that has no number and is no electrode belongs to something else."""
+    if 4 * sum(bool(ON_A_CAP.fullmatch(name)) for name in names.values()) < 3 * len(names):
+        return names
+    return {row: name for row, name in names.items() if re.search(r"\d", name) or electrode(name)}
 
 
 def in_canonical_order(names: Sequence[str]) -> list[str]:

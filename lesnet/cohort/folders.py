@@ -7,16 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key
+from lesnet.cohort.exports.people import add_people_of_tables
 from lesnet.cohort.formats import (
     FOLDER_SUFFIXES,
     SIDECAR_SUFFIXES,
+    TEXT_SUFFIXES,
     files_of,
     is_recording_name,
     stem_of,
     suffix_of,
 )
-from lesnet.cohort.matrices import TEXT_SUFFIXES
 from lesnet.cohort.names import describe_inference, holds_several_people, infer_people, is_origin
+from lesnet.cohort.recording import ReadOptions
 from lesnet.errors import listing
 
 LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini|__macosx|@eadir)$|readme|licen[cs]e", re.I)
@@ -38,13 +40,13 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield child
 
 
-def read_folders(root: Path, text_matrices: bool) -> Cohort:
-    """Text files count as recordings when `text_matrices` is set or there is nothing else."""
+def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> Cohort:
+    """Text files count as recordings when a rate is given for them, or there is nothing else."""
     cohort = Cohort(root, people_are_inferred=True)
     files = list(_walk(root))
     found = [file for file in files if is_recording_name(file)]
     binary = [file for file in found if suffix_of(file) not in TEXT_SUFFIXES]
-    if binary and not text_matrices:
+    if binary and not options.sfreq:
         found = binary
     headers = [file for file in found if file.is_file() and suffix_of(file) not in SIDECAR_SUFFIXES]
     claimed = {other for file in headers for other in files_of(file)[1:]}
@@ -55,13 +57,14 @@ def read_folders(root: Path, text_matrices: bool) -> Cohort:
     if ignored := [f.relative_to(root) for f in files if f not in used and suffix_of(f) not in SIDECAR_SUFFIXES]:
         cohort.notices.append(f"Not taken as recordings of a group: {listing(ignored)}.")
 
-    entries = _entries({file: file.relative_to(root).parts[:-1] for file in found}, cohort.notices)
-    groups = defaultdict(set)
+    cohort.entries = _entries({file: file.relative_to(root).parts[:-1] for file in found}, cohort.notices)
+    add_people_of_tables(cohort, options, label_column)
+    entries, groups = cohort.entries, defaultdict(set)
     for entry in entries:
         groups[name_key(entry.subject)].add(name_key(entry.group))
     if shared := sorted({entry.subject for entry in entries if len(groups[name_key(entry.subject)]) > 1}):
         cohort.notices.append(
-            f"{listing(shared)}: in more than one group folder, and taken as different people. "
+            f"{listing(shared)}: in more than one group, and taken as different people. "
             "If they are the same people, list them in a cohort table."
         )
     cohort.entries = [replace(e, subject=f"{e.group}/{e.subject}") if e.subject in shared else e for e in entries]

@@ -10,57 +10,45 @@ from pathlib import Path
 
 from lesnet.cohort.bids import is_bids_root, read_bids
 from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key, one_spelling
+from lesnet.cohort.exports.people import add_people_of_tables, holds_samples
 from lesnet.cohort.folders import entry_for, read_folders
-from lesnet.cohort.formats import FOLDER_SUFFIXES, suffix_of
+from lesnet.cohort.formats import FOLDER_SUFFIXES, split_part, suffix_of
 from lesnet.cohort.names import alike_groups
+from lesnet.cohort.recording import ReadOptions
 from lesnet.cohort.tables import TABLE_SUFFIXES, column_name, read_table
-from lesnet.cohort.text import read_text, to_number
 from lesnet.errors import InputError, listing
 
 UNKNOWN_LIKE = ("na", "nan", "none", "null", "unknown", "?", "-")
 MERGE_HINT = "Each folder or name is a group of its own. If some are parts of one, merge them with"
 
 
-def load_cohort(
-    source: Path, label_column: str | None = None, encoding: str | None = None, text_matrices: bool = False
-) -> Cohort:
-    """Read a table, a folder that holds one, a BIDS root, group folders or a single recording."""
-    if not source.exists() and not source.is_symlink():
+def load_cohort(source: Path, label_column: str | None = None, options: ReadOptions = ReadOptions()) -> Cohort:
+    """Read a table, a folder that holds one, a BIDS root, group folders, a long table or a single recording."""
+    encoding, is_part = options.encoding, split_part(source)[1] is not None
+    if not (is_part or source.exists() or source.is_symlink()):
         raise InputError(f"{source}: no such file or folder. Check the path.")
     if source.is_dir() and suffix_of(source) not in FOLDER_SUFFIXES:
         tables = [f for f in sorted(source.iterdir()) if f.stem.lower() == "cohort" and suffix_of(f) in TABLE_SUFFIXES]
         if len(tables) > 1:
             raise InputError(f"{source}: holds {listing(table.name for table in tables)}. Point at one of them.")
         if tables:
-            cohort = read_table(tables[0], label_column, encoding)
-        elif is_bids_root(source):
+            return load_cohort(tables[0], label_column, options)
+        if is_bids_root(source):
             cohort = read_bids(source, label_column, encoding)
         else:
-            cohort = read_folders(source, text_matrices)
+            cohort = read_folders(source, options, label_column)
     elif suffix_of(source) in (".xls", ".ods"):
         raise InputError(f"{source}: this spreadsheet format isn't read. Save it as XLSX or CSV.")
-    elif suffix_of(source) in TABLE_SUFFIXES and not _is_matrix(source, encoding):
+    elif suffix_of(source) in TABLE_SUFFIXES and not (is_part or holds_samples(source, options)):
         cohort = read_table(source, label_column, encoding)
     else:
         cohort = Cohort(source, [entry_for(source)])
+        add_people_of_tables(cohort, options, label_column)
     if not (cohort.entries or cohort.problems or cohort.conflicts):
         found = " ".join(cohort.notices)
         raise InputError(f"{source}: no recordings found. Give group folders, a cohort table or a BIDS root. {found}")
     _unify(cohort)
     return cohort
-
-
-def _is_matrix(path: Path, encoding: str | None) -> bool:
-    """Whether a text file ends in rows of numbers, where a table would name a file."""
-    if suffix_of(path) in (".xlsx", ".xlsm"):
-        return False
-    lines = read_text(path, encoding)[0].translate(str.maketrans(',;|"', "    ")).split("\n")
-    rows = [cells for line in lines[-50:] if (cells := line.split())][-3:]
-    numeric = [
-        len(cells) > 1 and "." not in cells[0].strip("-+.0123456789eE") and None not in map(to_number, cells[1:])
-        for cells in rows
-    ]
-    return len(numeric) > 1 and all(numeric[-2:])
 
 
 def _unify(cohort: Cohort) -> None:

@@ -1,35 +1,43 @@
 """Any supported file or MNE object in, one checked `Recording` out."""
 
+import errno
 import io
 import re
 import warnings
-from collections.abc import Sequence
-from contextlib import redirect_stdout
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import mne
-import numpy as np
 
-from lesnet.cohort.bids import apply_sidecars
-from lesnet.cohort.channels import ChannelChoice, bare, select_eeg, standard_name
-from lesnet.cohort.edf import has_mixed_rates, open_edf
-from lesnet.cohort.formats import Opened, as_mne_expects, is_recording_name, open_with_mne, suffix_of
-from lesnet.cohort.matrices import MATRIX_SUFFIXES, read_matrix
-from lesnet.cohort.montages import load_montage, match_montage, positions_of, standard_positions
-from lesnet.cohort.recording import Position, ReadOptions, Recording, Span, padding, without
-from lesnet.errors import InputError, listing
-from lesnet.threads import map_threads
+from lesnet.cohort.assembly import assemble
+from lesnet.cohort.channels import PLACEHOLDER, bare, select_eeg, standard_name
+from lesnet.cohort.exports.recordings import read_delimited
+from lesnet.cohort.formats import (
+    TEXT_SUFFIXES,
+    as_mne_expects,
+    is_recording_name,
+    split_part,
+    suffix_of,
+)
+from lesnet.cohort.limits import MAX_VALUES, check_file_size
+from lesnet.cohort.recording import ReadOptions, Recording
+from lesnet.cohort.sidecars import apply_sidecars
+from lesnet.cohort.signals import Opened, Signals, from_opened
+from lesnet.cohort.vendors.brainvision import read_brainvision
+from lesnet.cohort.vendors.edf import read_edf
+from lesnet.cohort.vendors.matlab import read_matlab
+from lesnet.cohort.vendors.matrices import read_eea, read_npy
+from lesnet.cohort.vendors.through_mne import read_eeglab, read_with_mne
+from lesnet.errors import InputError
 
-MAX_CHANNELS = 2048
-STRETCH_VALUES = 1 << 19
-MAX_VALUES = 2_000_000_000
-UNKNOWN_YEAR = 1985  # EDF's date for an anonymised file
-CUT = re.compile(r"boundary|edge\b|new segment|dc correction", re.I)
+NEED_OPTIONS = {".npy": read_npy, ".mat": read_matlab} | dict.fromkeys(TEXT_SUFFIXES, read_delimited)
+NEED_NOTHING = {".edf": read_edf, ".bdf": read_edf, ".eea": read_eea}
+THROUGH_MNE = {".vhdr": read_brainvision, ".ahdr": read_brainvision, ".set": read_eeglab}
 
 
 def check_present(path: Path) -> None:
-    remedy = "Fetch it with `datalad get` or `git annex get`."
+    path, remedy = split_part(path)[0], "Fetch it with `datalad get` or `git annex get`."
     if path.is_symlink() and not path.exists():
         raise InputError(f"{path}: a link to content that was never downloaded (git-annex). {remedy}")
     if not path.exists():
@@ -41,6 +49,7 @@ def check_present(path: Path) -> None:
     try:
         with path.open("rb") as stream:
             start = stream.read(40)
+        check_file_size(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from error
     if not start:
@@ -49,157 +58,77 @@ def check_present(path: Path) -> None:
         raise InputError(f"{path}: a pointer to content that was never downloaded (git-annex or LFS). {remedy}")
 
 
-def read_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:
+def read_recording(path: Path, options: ReadOptions = ReadOptions(), needed: Collection[str] = ()) -> Recording:
+    """`needed` names channels to keep even if they aren't EEG, as a saved model may have been trained on them."""
     check_present(path)
+    with _explained(path), _opened(path, options) as signals:
+        apply_sidecars(path, signals)
+        _apply_flags(signals, options)
+        return assemble(signals, str(path), options.montage, needed)
+
+
+def from_mne(opened: Opened, name: str, montage: str | None = None, needed: Collection[str] = ()) -> Recording:
+    """Take the EEG from MNE's Raw or Epochs."""
+    with mne.use_log_level("error"):
+        return assemble(from_opened(opened), name, montage, needed)
+
+
+@contextmanager
+def _opened(path: Path, options: ReadOptions) -> Iterator[Signals]:
     suffix = suffix_of(path)
-    notes: list[str] = []
-    labels, factors = None, None
-    with (
-        as_mne_expects(path) as readable,
-        mne.use_log_level("warning"),
-        warnings.catch_warnings(record=True) as caught,
-        redirect_stdout(io.StringIO()),  # where MNE logs
-    ):
+    with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()), mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        try:
-            if suffix in MATRIX_SUFFIXES:
-                opened = read_matrix(readable, options, notes)
-            elif suffix in (".edf", ".bdf"):
-                opened, labels, factors = open_edf(readable, notes)
-            else:
-                opened = open_with_mne(readable)
+        if suffix in NEED_OPTIONS or suffix in NEED_NOTHING:
+            yield NEED_OPTIONS[suffix](path, options) if suffix in NEED_OPTIONS else NEED_NOTHING[suffix](path)
+            return
+        with as_mne_expects(path) as readable:
+            signals = THROUGH_MNE.get(suffix, read_with_mne)(readable)
             if any("Invalid tag" in str(warning.message) for warning in caught):
                 raise InputError(f"{path}: the file is truncated. Copy it again.")
-            labels = apply_sidecars(path, opened, labels or opened.ch_names, notes)
-            recording = from_mne(opened, str(path), options.montage, labels, factors)
-        except InputError as error:
-            raise InputError(str(error).replace(str(readable), str(path))) from None
-        except FileNotFoundError as error:
-            remedy = "Put it beside the header, or fetch it if it was never downloaded."
-            raise InputError(f"{path}: a file that belongs to it is missing ({error}). {remedy}") from None
-        except Exception as error:
-            # A reader's message may quote the header, which can hold a name or a birth date.
-            cause = re.sub(r"b?'[^']*'|b?\"[^\"]*\"", "...", str(error).strip().split("\n")[0])[:200]
-            remedy = "It may be damaged or truncated: export it again."
-            raise InputError(f"{path}: can't be read ({cause or type(error).__name__}). {remedy}") from None
-    return replace(recording, notes=(*notes, *recording.notes))
+            yield signals
 
 
-def from_mne(
-    opened: Opened,
-    name: str,
-    montage: str | None = None,
-    labels: Sequence[str] | None = None,
-    factors: np.ndarray | None = None,
-) -> Recording:
-    """Take the EEG from MNE's Raw or Epochs. `labels` and `factors` (to volts) correct what MNE read."""
-    labels = labels or opened.ch_names
-    if len(labels) > MAX_CHANNELS or len(labels) * _n_samples(opened) > MAX_VALUES:
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """Whatever a reader raises, as a message. That it fails doesn't show that the file is damaged."""
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        remedy = "Put it beside the header, or fetch it if it was never downloaded."
+        raise InputError(f"{path}: a file that belongs to it is missing ({error}). {remedy}") from None
+    except Exception as error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            remedy = f"The limit is {MAX_VALUES:,} values, at 8 bytes each. Crop the recording."
+            raise InputError(f"{path}: too large for the memory that is free. {remedy}") from None
+        if missing := re.search(r"the module (\w+) is needed", str(error)):
+            raise InputError(f"{path}: reading it needs a package: pip install {missing[1]}") from None
+        # A reader's message may quote the header, which can hold a name or a birth date.
+        cause = re.sub(r"b?'[^']*'|b?\"[^\"]*\"", "...", str(error).strip().split("\n")[0])[:200]
+        remedy = "Check that it was copied whole. If its own software opens it, export it from there as EDF."
         raise InputError(
-            f"{name}: {len(labels)} channels of {_n_samples(opened)} samples are over the limit of "
-            f"{MAX_CHANNELS} channels and {MAX_VALUES} values. Check the header, or crop the recording."
-        )
-    selection, positions = _select(opened, name, labels, montage)
-    rows = [*selection.eeg.values(), *selection.ears.values()]
-    sfreq = round(float(opened.info["sfreq"]), 3)
-    data = _samples(opened, rows)
-    if isinstance(opened, mne.BaseEpochs):
-        length = data.shape[2]
-        annotations = [(edge, edge, "boundary") for edge in range(length, len(data) * length, length)]
-        data = np.concatenate(data, axis=1)
+            f"{path}: can't be read as {suffix_of(path)} ({cause or type(error).__name__}). {remedy}"
+        ) from None
+
+
+def _apply_flags(signals: Signals, options: ReadOptions) -> None:
+    """What a file states wins over a flag, and that is said. Mere numbers state no names."""
+    if options.sfreq and abs(signals.sfreq / options.sfreq - 1) > 1e-4:
+        signals.notes.append(f"the file states {signals.sfreq:g} Hz, which is used in place of --data.sfreq")
+    if not (names := options.channels) or tuple(signals.labels) == names:
+        return
+    numbered = [row for row, label in enumerate(signals.labels) if PLACEHOLDER.fullmatch(bare(label))]
+    eeg = select_eeg(signals.labels, signals.could_be_eeg).eeg
+    if not numbered or not set(eeg.values()) <= set(numbered):
+        if not _agree(names, signals.labels) and not _agree(names, list(eeg)):
+            signals.notes.append("the file names its channels, and not as --data.channels does, so that is not used")
+    elif rows := next((rows for rows in (numbered, range(len(signals.labels))) if len(rows) == len(names)), None):
+        for row, name in zip(rows, names, strict=True):
+            signals.labels[row] = name
     else:
-        starts = np.round((opened.annotations.onset - opened.first_time) * sfreq).astype(int)
-        stops = starts + np.round(np.nan_to_num(opened.annotations.duration) * sfreq).astype(int)
-        annotations = list(zip(starts.tolist(), stops.tolist(), map(str, opened.annotations.description), strict=True))
-    if factors is not None and (factors[rows] != 1).any():
-        data *= factors[rows, None]
-
-    eeg = data[: len(selection.eeg)]
-    recording = Recording(
-        name=name,
-        data=eeg,
-        sfreq=sfreq,
-        channels=tuple(selection.eeg),
-        segments=_usable_spans(eeg, sfreq, annotations, selection.notes),
-        positions=positions,
-        ears=dict(zip(selection.ears, data[len(eeg) :], strict=True)),
-        bads=tuple(channel for channel, row in selection.eeg.items() if opened.ch_names[row] in opened.info["bads"]),
-        annotations=tuple(annotations),
-        notes=tuple(selection.notes),
-        reference=selection.reference,
-        filters=_stated_filters(opened.info),
-        day=date.toordinal() if (date := opened.info["meas_date"]) and date.year > UNKNOWN_YEAR else None,
-    )
-    if not recording.segments:
-        raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
-    with np.errstate(invalid="ignore"):
-        finite = np.isfinite([piece.sum(axis=1) for piece in recording.pieces()]).all(axis=0)
-    if not finite.all():
-        where = listing(np.array(recording.channels)[~finite])
-        raise InputError(f"{name}: NaN or infinite samples in {where}. Remove them, or mark them BAD.")
-    return recording
+        signals.notes.append(f"--data.channels has {len(names)} names for its {len(numbered)} channels, so is not used")
 
 
-def _stated_filters(info: mne.Info) -> str:
-    """MNE gives 0 Hz and the Nyquist frequency where a header says nothing."""
-    stated = {"high-pass": info["highpass"], "low-pass": info["lowpass"] * (info["lowpass"] < info["sfreq"] / 2)}
-    return ", ".join(f"{kind} {hertz:.3g} Hz" for kind, hertz in stated.items() if hertz)
-
-
-def _samples(opened: Opened, rows: list[int]) -> np.ndarray:
-    """A long EDF or BDF file is decoded in stretches, which stay in the CPU's cache and use all cores."""
-    is_edf = type(opened).__name__ in ("RawEDF", "RawBDF")
-    step = max(1, STRETCH_VALUES // len(rows))
-    if not is_edf or opened.preload or opened.n_times < 2 * step or has_mixed_rates(Path(opened.filenames[0])):
-        return opened.get_data(picks=rows)
-    data = np.empty((len(rows), opened.n_times))
-
-    def decode(start: int) -> None:
-        data[:, start : start + step] = opened.get_data(rows, start, min(start + step, opened.n_times))
-
-    map_threads(decode, range(0, opened.n_times, step))
-    return data
-
-
-def _n_samples(opened: Opened) -> int:
-    return len(opened) * len(opened.times) if isinstance(opened, mne.BaseEpochs) else int(opened.n_times)
-
-
-def _select(
-    opened: Opened, name: str, labels: Sequence[str], montage: str | None
-) -> tuple[ChannelChoice, dict[str, Position]]:
-    selection = select_eeg(labels, [kind == "eeg" for kind in opened.get_channel_types()])
-    if not selection.eeg:
-        raise InputError(f"{name}: holds no EEG, only {listing(labels)}. {'; '.join(selection.notes)}".strip())
-    if montage:
-        cap = load_montage(montage)
-        matched = match_montage([bare(labels[row]) for row in selection.eeg.values()], cap)
-        if not matched:
-            raise InputError(f"{name}: no channel ({listing(selection.eeg)}) is in the montage {montage}.")
-        eeg, positions = {}, {}
-        for channel, row in selection.eeg.items():
-            if electrode := matched.get(bare(labels[row])):
-                channel = standard_name(electrode)
-                positions[channel] = cap.by_name[electrode]
-            eeg[channel] = row
-        return replace(selection, eeg=eeg), positions
-    own = positions_of(opened.info)
-    if all(opened.ch_names[row] in own for row in selection.eeg.values()):
-        return selection, {channel: own[opened.ch_names[row]] for channel, row in selection.eeg.items()}
-    if selection.standard:
-        return selection, {channel: standard_positions().by_name[channel] for channel in selection.eeg}
-    selection.notes.append("the channels have no known positions; --data.montage gives them to a numbered cap")
-    return selection, {}
-
-
-def _usable_spans(
-    data: np.ndarray, sfreq: float, annotations: list[tuple[int, int, str]], notes: list[str]
-) -> tuple[Span, ...]:
-    if not data.shape[1]:
-        return ()
-    # The duration of an EEGLAB boundary is what was removed there, not what follows.
-    gaps = [(start, start) for start, _, text in annotations if CUT.match(text)]
-    gaps += [(start, stop) for start, stop, text in annotations if text.lower().startswith("bad")]
-    if padded := padding(data, sfreq):
-        notes.append("runs of zero padding, or of no change in any channel, are left out")
-    return without(data.shape[1], gaps + padded)
+def _agree(first: Sequence[str], second: Sequence[str]) -> bool:
+    return list(map(standard_name, first)) == list(map(standard_name, second))

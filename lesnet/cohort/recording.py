@@ -18,6 +18,7 @@ class ReadOptions:
     sfreq: float | None = None
     channels: tuple[str, ...] | None = None
     montage: str | None = None
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ SYNONYMS = {
 # A vague title is taken for a role only if no other title hints at it.
 VAGUE = ("id", "type", "status", "label", "class")
 HINTS = {"subject": "subj|patient|particip|person", "group": "group|diagnos"}
+CODE_PAGE_NOTICE = "not UTF-8, so read as Windows-1252. If names look wrong, give --data.encoding."
 Record = tuple[int, dict[str, str]]
 
 
@@ -44,7 +45,7 @@ def column_name(title: str) -> str:
     return next((role for role, words in SYNONYMS.items() if key in (role, *words.split())), name_key(title))
 
 
-def _name_columns(titles: list[str], path: Path, label_column: str | None) -> list[str]:
+def name_columns(titles: list[str], path: Path, label_column: str | None) -> list[str]:
     names = [column_name(title) for title in titles]
     chosen = [name_key(title) == name_key(label_column or "") != "" for title in titles]
     if label_column and not any(chosen):
@@ -86,7 +87,7 @@ def read_records(
     else:
         text, assumed = read_text(path, encoding)
         if assumed:
-            notices.append(f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, give --data.encoding.")
+            notices.append(f"{path}: {CODE_PAGE_NOTICE}")
         head = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
         best = max(DELIMITERS, key=lambda mark: _find_header(split_rows(head, mark, path), required)[0])
         candidates = [split_rows(text, best, path)]
@@ -97,7 +98,7 @@ def read_records(
     if sum(other == score for other, _ in scores) > 1:
         notices.append(f"{path}: several sheets look like the table; the first is used.")
     titles = rows[start][1]
-    names = list(map(name_key, titles)) if literal_titles else _name_columns(titles, path, label_column)
+    names = list(map(name_key, titles)) if literal_titles else name_columns(titles, path, label_column)
     if missing := [role for role in required if role not in names]:
         hint = ", or name the group's column with --data.label_column" if "group" in missing else ""
         found = listing((title[:30] for title in titles if title), 20)

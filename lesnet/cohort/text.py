@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import re
 from pathlib import Path
 from unicodedata import normalize
 
@@ -20,20 +19,24 @@ BYTE_ORDER_MARKS = (
 Row = tuple[int, list[str]]
 
 
-def read_text(path: Path, code_page: str | None = None) -> tuple[str, bool]:
-    """The text with plain newlines, and whether its code page had to be assumed."""
+def read_text(path: Path, code_page: str | None = None, most_bytes: int = -1) -> tuple[str, bool]:
+    """The text with plain newlines, and whether its code page had to be assumed.
+
+    With `most_bytes`, a multiple of four, it has only the whole lines among so many bytes.
+    """
     try:
-        content = path.read_bytes()
+        with path.open("rb") as stream:
+            content = stream.read(most_bytes)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from error
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:400]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    assumed = False
+    assumed, is_whole = False, len(content) != most_bytes
     try:
         try:
-            text = content.decode(encoding or "utf-8")
+            text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(content, is_whole)
         except UnicodeDecodeError:
             if encoding or (not code_page and not content.decode(errors="ignore").isascii()):
                 raise  # part of it is UTF-8, so no single code page is right
@@ -44,11 +47,12 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, bool]:
         ) from error
     if "\0" in text:
         raise InputError(f"{path}: a binary file, not text. Save it as CSV in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), assumed
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return text if is_whole else text.rpartition("\n")[0] or text, assumed
 
 
 def trim(cell: str) -> str:
-    return re.sub(r"[\u200b\ufeff]", "", cell).replace("\xa0", " ").strip()
+    return cell.replace("\u200b", "").replace("\ufeff", "").replace("\xa0", " ").strip()
 
 
 def split_rows(text: str, delimiter: str, path: Path) -> list[Row]:

@@ -68,7 +68,7 @@ def _of_signals(features: FeatureSet) -> Iterator[Measure]:
     items, cohort = features.items, features.cohort
     summaries = [cohort.summary(item.entries[0]) for item in items]
     yield Measure("recording length", np.array([summary.seconds for summary in summaries]))
-    yield Measure("overall amplitude", np.array([cohort.layout.profile(summary)["amplitude"] for summary in summaries]))
+    yield Measure("overall amplitude", np.array([summary.log_measures()["amplitude"] for summary in summaries]))
     yield Measure("rejected share", np.array([item.features[0].details["rejected_share"] for item in items]))
 
     def measured(key: str) -> np.ndarray:
@@ -98,4 +98,4 @@ def _power_above(features: FeatureSet) -> Measure:
         logsumexp(traits.power[[traits.channels.index(channel) for channel in channels], above], axis=1)
         for traits in (summary.traits() for summary in summaries)
     ]
-    return Measure(name, np.array(powers) + 2 * np.log([[cohort.unit_factor(entry)] for entry in entries]))
+    return Measure(name, np.array(powers) + 2 * np.log([[summary.unit_factor] for summary in summaries]))

@@ -78,7 +78,7 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     kind, shared = type(extractor.method).__name__, extractor.key()
 
     def features(entry: Entry) -> Cached:
-        factor = cohort.unit_factor(entry)
+        factor = cohort.summary(entry).unit_factor
 
         def compute() -> tuple[np.ndarray, dict[str, Any]]:
             return extractor.extract(entry, read_recording(entry.path, cohort.options), factor, device)

@@ -102,7 +102,7 @@ def _group_quality(features: FeatureSet, name: str) -> dict[str, Any]:
     """What cleaning took from one class. Unequal removal is itself a confound."""
     items, cohort = [item for item in features.items if item.label == name], features.cohort
     details = [cached.details for item in items for cached in item.features]
-    amplitudes = [cohort.summary(e).amplitude * cohort.unit_factor(e) for item in items for e in item.entries]
+    amplitudes = [cohort.summary(e).corrected_amplitude for item in items for e in item.entries]
     components = sum((Counter(detail["components"]) for detail in details), Counter())
     return {
         "name": name,

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from lesnet.data.examples import DataSpec, Examples
-from lesnet.errors import InputError, require_positive
+from lesnet.errors import require_positive
 from lesnet.features.les import StatisticName, statistic
+from lesnet.imports import require_packages
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.estimators import Estimator, EstimatorName
 
@@ -117,8 +118,7 @@ class TangentSpace(Classical):
 
 
 def _tangent_space() -> Any:
-    try:
-        from pyriemann import tangentspace
-    except ImportError:
-        raise InputError('tangent_space needs pyRiemann. Install it with: pip install "pyriemann>=0.9"') from None
+    require_packages("tangent_space", ["pyriemann"], "riemann")
+    from pyriemann import tangentspace
+
     return tangentspace.TangentSpace()

@@ -69,7 +69,8 @@ def remove_components(recording: Recording, for_fitting: np.ndarray) -> tuple[Re
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ica.fit(raw, decim=max(1, raw.n_times // 60_000))
-        classes = label_components(raw, ica, method="iclabel")
+        # ICLabel's autocorrelation feature is one second at 100 Hz, and can't be made from fewer samples.
+        classes = label_components(raw.resample(128) if recording.sfreq < 100 else raw, ica, method="iclabel")
     removed = {
         index: ARTEFACT_CLASSES[label]
         for index, (label, confidence) in enumerate(zip(classes["labels"], classes["y_pred_proba"], strict=True))

@@ -95,9 +95,9 @@ class Acquaintances:
         return cls(Fingerprints(basis, stored["mean"], stored["spread"], vectors, np.empty(0)), stored["person"])
 
 
-def describe_training(summaries: Sequence[Summary], layout: Layout) -> dict[str, Any]:
+def describe_training(summaries: Sequence[Summary]) -> dict[str, Any]:
     """The part of model.json that `differences` reads."""
-    profiles = [layout.profile(summary) for summary in summaries]
+    profiles = [summary.log_measures() for summary in summaries]
     shares = [summary.equipment["common_share"] for summary in summaries]
     return {
         "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
@@ -113,7 +113,7 @@ def differences(summary: Summary, description: Mapping[str, Any], layout: Layout
     found = []
     if summary.sfreq < layout.sfreq:
         found.append(f"recorded at {summary.sfreq:g} Hz, below its {layout.sfreq:g} Hz")
-    for name, value in layout.profile(summary).items():
+    for name, value in summary.log_measures().items():
         low, high = description["training_ranges"].get(name, (value, value))
         margin = max(MARGIN * (high - low), LEAST_MARGIN)
         if not low - margin <= value <= high + margin:

@@ -72,7 +72,7 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold) -> N
         "spec": asdict(features.spec),
         "layout": asdict(layout),
         "regions": list(kernels),
-        **describe_training(summaries, layout),
+        **describe_training(summaries),
         "training_signatures": sorted((stored(summary.signature, layout.channels) for summary in summaries), key=str),
         "fingerprint_basis": fingerprints and asdict(fingerprints.basis),
     }

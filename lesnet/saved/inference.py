@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import torch
 
@@ -15,12 +15,15 @@ from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary, summarise
 from lesnet.checking.selection import Selection
 from lesnet.checking.signatures import among
+from lesnet.checking.units import settle_units
+from lesnet.cohort.channels import standard_name
 from lesnet.cohort.entries import Cohort, Entry, name_key
+from lesnet.cohort.exports.people import paths_of_people
 from lesnet.cohort.folders import entry_for
-from lesnet.cohort.formats import Opened
 from lesnet.cohort.loading import labels_of, select
 from lesnet.cohort.readers import from_mne, read_recording
-from lesnet.cohort.recording import Recording
+from lesnet.cohort.recording import ReadOptions, Recording
+from lesnet.cohort.signals import Opened
 from lesnet.cohort.text import as_names
 from lesnet.data.catalogue import Item, people_of
 from lesnet.data.examples import side_by_side
@@ -86,27 +89,27 @@ class SavedModel:
         channels: Sequence[str] | None = None,
         montage: str | None = None,
     ) -> list[Classification]:
-        """One result for each file, MNE Raw or MNE Epochs. The keywords describe files as `--data.*` does.
+        """One result for each file, MNE Raw or MNE Epochs, and for each person in a long table.
 
+        The keywords describe files as `--data.*` does.
         A fusion model takes each person's recordings one after the other, in the order of its conditions,
         unless their names end in _eo and _ec.
         """
         options = self._selection(sfreq=sfreq, channels=channels and list(channels), montage=montage).read_options()
-        paths = [
-            Path(r) if isinstance(r, str | Path) else Path(f"<recording {n + 1}>") for n, r in enumerate(recordings)
-        ]
-        in_memory = {path: r for path, r in zip(paths, recordings, strict=True) if not isinstance(r, str | Path)}
+        sources = self._named(recordings, options)
+        paths, by_path = [path for path, _ in sources], dict(sources)
 
+        @lru_cache(maxsize=1)
         def read(path: Path) -> Recording:
-            if path not in in_memory:
-                return read_recording(path, options)
-            with mne.use_log_level("error"):
-                return from_mne(in_memory[path], str(path), options.montage)
+            if isinstance(source := by_path[path], Path):
+                return read_recording(source, options, self.channels)
+            return from_mne(source, str(path), options.montage, self.channels)
 
+        summaries = settle_units({path: summarise(read(path)) for path in by_path}, [], self._layout.amplitude)[0]
         heard: dict[Path, list[np.ndarray]] = defaultdict(list)
         notes: dict[Path, list[str]] = {}
         for bundle in self._bundles(paths):
-            probabilities, warnings = self._hear([(entry, read(entry.path)) for entry in bundle])
+            probabilities, warnings = self._hear([(entry, read(entry.path), summaries[entry.path]) for entry in bundle])
             for entry in bundle:
                 heard[entry.path].append(probabilities)
                 notes[entry.path] = warnings
@@ -120,8 +123,24 @@ class SavedModel:
             for path, p in zip(paths, votes, strict=True)
         ]
 
+    @staticmethod
+    def _named(recordings: Sequence[str | Path | Opened], options: ReadOptions) -> list[tuple[Path, Path | Opened]]:
+        """Each recording with its name. A long table gives one for each of its people."""
+        named: list[tuple[Path, Path | Opened]] = []
+        for number, recording in enumerate(recordings, start=1):
+            if isinstance(recording, str | Path):
+                paths = paths_of_people(Path(recording), options) or [Path(recording)]
+                named += zip(paths, paths, strict=True)
+            else:
+                named.append((Path(f"<recording {number}>"), recording))
+        return named
+
     def _selection(self, **given: Any) -> Selection:
-        return replace(self._method.selection, **{key: value for key, value in given.items() if value})
+        own = self._method.selection
+        # lesnet 0.1 stored names that it had not used, where the files had numbered titles.
+        if not own.montage and not {standard_name(name) for name in own.channels or ()} & set(self.channels):
+            own = replace(own, channels=None)
+        return replace(own, **{key: value for key, value in given.items() if value})
 
     def _bundles(self, paths: Sequence[Path]) -> Iterable[tuple[Entry, ...]]:
         """What is heard together: the annotated stretches that training used, and a fusion model's pairs."""
@@ -136,12 +155,11 @@ class SavedModel:
             entries = [Entry(path, str(i // n), "", {"condition": paired[i % n]}) for i, path in enumerate(paths)]
         return self._extractor.bundles(entries, [])
 
-    def _hear(self, bundle: Sequence[tuple[Entry, Recording]]) -> tuple[np.ndarray, list[str]]:
+    def _hear(self, bundle: Sequence[tuple[Entry, Recording, Summary]]) -> tuple[np.ndarray, list[str]]:
         """(examples, classes) probabilities, and warnings."""
         parts, warnings = [], []
-        for entry, recording in bundle:
-            summary = summarise(recording)
-            parts.append(self._extractor.extract(entry, recording, self._layout.unit_factor(summary), self._device)[0])
+        for entry, recording, summary in bundle:
+            parts.append(self._extractor.extract(entry, recording, summary.unit_factor, self._device)[0])
             warnings += self._warnings(summary)
         examples = torch.from_numpy(side_by_side(parts))
         if self._territory and (excess := self._territory.excess(self._model.position(examples))) > 1:
@@ -162,7 +180,7 @@ class SavedModel:
             warnings.append(SEEN)
         elif self._recognises(summary):
             warnings.append(SAME_PERSON)
-        if (factor := self._layout.unit_factor(summary)) != 1:
+        if (factor := summary.unit_factor) != 1:
             warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
         return warnings + differences(summary, self._description, self._layout, bool(self._method.cleaning.reference))
 
@@ -204,12 +222,15 @@ class SavedModel:
             )
         )
 
+        summaries = settle_units(inventory.summaries, found.entries, self._layout.amplitude)[0]
         items, heard, unfamiliar = [], [], set()
         bundles, options = self._extractor.bundles(found.entries, found.notices), chosen.read_options()
         with stage("Scoring", len(bundles)) as progress:
             for bundle in bundles:
                 try:
-                    probabilities, warnings = self._hear([(e, read_recording(e.path, options)) for e in bundle])
+                    probabilities, warnings = self._hear(
+                        [(e, read_recording(e.path, options, self.channels), summaries[e.path]) for e in bundle]
+                    )
                 except InputError as error:
                     found.problems.append(str(error))
                     continue

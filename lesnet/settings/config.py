@@ -21,6 +21,7 @@ from lesnet.data.splits import Scheme
 from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
+from lesnet.safe_yaml import MAX_BYTES, check_text, load_yaml
 from lesnet.settings.flags import separate
 from lesnet.settings.mistakes import gist, refuse_nulls
 from lesnet.storage import check_version
@@ -72,23 +73,15 @@ def named_configs() -> dict[str, Path]:
     return {file.stem: file for file in sorted(folder.glob("*.yaml"))}
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a key that stands twice, where YAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        if twice := [key for key, _ in node.value if keys.count(key.value) > 1]:
-            raise yaml.MarkedYAMLError(problem=f"{twice[-1].value} stands twice", problem_mark=twice[-1].start_mark)
-        return super().construct_mapping(node, deep)
-
-
 def read_config(name: str | Path) -> Config:
     """A YAML file's content, without its format version."""
     path = Path(name) if Path(name).is_file() else named_configs().get(str(name))
     if path is None:
         raise InputError(f"--config {name}: neither a file nor one of {listing(named_configs(), 50)}.")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes for a config.")
     try:
-        content = yaml.load(read_text(path)[0], _Loader)
+        content = load_yaml(read_text(path)[0], path)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
@@ -135,6 +128,8 @@ def _parser() -> LightningArgumentParser:
 def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ()) -> Config:
     """Every setting of the run as plain values, with paths made absolute."""
     allow_local_modules()
+    for word in arguments:
+        check_text(word.split("=", 1)[-1] if word.startswith("--") else word, "command line")
     overrides, rest = separate(arguments)
     found = _layers(names, overrides)
     flags = [f"--config={json.dumps(content, default=str)}" for _, content in found]

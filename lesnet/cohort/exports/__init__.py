@@ -1,0 +1,1 @@
+"""Recordings in delimited text, as headsets, spreadsheets and data frames write them."""
