@@ -97,7 +97,7 @@ def test_ica_removes_planted_blinks_and_keeps_alpha(resting):
 def test_ica_works_at_low_rates(resting, sfreq):
     names = ["Fp1", "Fp2", "AF3", "AF4", "F7", "F8", "Fz", "T7", "T8", "Cz", "P7", "P8", "Pz", "Oz", *EIGHT]
     resting = resting.pick(names)
-    slow = replace(resting, data=signal.resample_poly(resting.data, sfreq, 160, axis=1), sfreq=sfreq, segments=())
+    slow = replace(resting, sfreq=sfreq).with_pieces([signal.resample_poly(resting.pieces()[0], sfreq, 160, axis=1)])
     truth, dirty = (clean(recording, Cleaning(), sfreq)[0].data for recording in (slow, with_blinks(slow)))
     result, removed = clean(with_blinks(slow), Cleaning(ica=True), sfreq)
     blinks = dirty[0] - truth[0]

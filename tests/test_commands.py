@@ -21,7 +21,9 @@ def with_rows(change):
 
 
 def with_nan(folder):
-    raw_of(noise() * np.where(np.arange(1280) == 5, np.nan, 1)).save(folder / "nan_raw.fif")
+    values = noise()
+    values[2, 5] = np.nan
+    raw_of(values).save(folder / "nan_raw.fif")
     with_rows(lambda rows: [rows[0] | {"path": "nan_raw.fif"}, *rows[1:]])(folder)
 
 
@@ -29,7 +31,7 @@ def with_nan(folder):
     ("damage", "flags", "cause"),
     [
         (lambda folder: without(folder, "edf/sim002.edf"), [], "sim002.edf: no such file"),
-        (lambda folder: (folder / "edf/sim002.edf").write_bytes(b"junk" * 999), [], "sim002.edf: the EDF header"),
+        (lambda folder: (folder / "edf/sim002.edf").write_bytes(b"junk" * 999), [], "sim002.edf: not an EDF"),
         (lambda folder: write_edf(folder / "edf/sim002.edf", noise(samples=128)), [], "sim002.edf: too short"),
         (with_nan, [], "nan_raw.fif: NaN"),
         (with_rows(lambda rows: rows[::2]), [], "only one group"),

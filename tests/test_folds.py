@@ -10,6 +10,7 @@ from helpers import experiment_of, rows_of
 from lightning import Trainer
 
 from lesnet import data, models
+from lesnet.data import DataSpec
 from lesnet.training import fitting
 
 QUICK = "cv", "--config", "les_nn", "--folds", 3, "--trainer.max_epochs", 2, "--refit", "false"
@@ -87,3 +88,13 @@ def test_a_checkpoint_of_another_fold_is_refused(cli, cohort, tmp_path):
     shutil.copy(next(tmp_path.rglob("best.ckpt")), tmp_path / "run/folds/repeat0_fold1.ckpt")
     error = cli("cv", *shared, "--out", tmp_path / "run", "--resume", expect=2).err
     assert "repeat0_fold1.ckpt: this checkpoint is of another fold" in error
+
+
+def test_a_model_suits_positions_that_another_processor_rounded_differently():
+    spec = DataSpec(["Cz"], 100, ["a", "b"], [1], {"Cz": [0.0, 0.03, 0.1]})
+    assert spec.differences(dataclasses.replace(spec, positions={"Cz": [1e-18, 0.03, 0.1 + 1e-16]})) == []
+    moved = dataclasses.replace(spec, sfreq=50, positions={"Cz": [0.001, 0.03, 0.1]})
+    assert spec.differences(moved) == [
+        "sfreq",
+        "positions",
+    ]

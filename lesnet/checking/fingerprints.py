@@ -88,6 +88,12 @@ class Fingerprints:
         """(recordings,): one less the cosine."""
         return 1 - self._directions @ _unit((self.basis.halves(traits).mean(axis=0) - self.mean) / self.spread)
 
+    def over_noise(self, traits: Traits, index: int) -> float:
+        """The squared distance to one recording, over what the new one's own noise would give. 1 if it is all noise."""
+        first, second = (self.basis.halves(traits) - self.mean) / self.spread
+        offset = (first + second) / 2 - self.vectors[index]
+        return float(2 * (offset**2).mean() / max(((first - second) ** 2).mean(), 1e-12))
+
     @cached_property
     def _tree(self) -> np.ndarray:
         n = len(self.vectors)

@@ -42,6 +42,15 @@ class DataSpec:
     def task(self) -> Task:
         return Classification(tuple(self.classes))
 
+    def differences(self, other: "DataSpec") -> list[str]:
+        """The fields that differ. Positions are computed, so their last digits vary from one processor to another."""
+        names = [name for name, value in vars(self).items() if value != getattr(other, name)]
+        if self.positions.keys() == other.positions.keys() and all(
+            np.allclose(position, other.positions[name], atol=1e-6) for name, position in self.positions.items()
+        ):
+            return [name for name in names if name != "positions"]
+        return names
+
 
 class Batch(TypedDict):
     x: Tensor

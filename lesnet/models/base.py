@@ -62,7 +62,7 @@ class Classifier(LightningModule):
         if not hasattr(self, "spec"):
             self.network = self.build(spec)
             self.spec = spec
-        elif differing := [key for key, value in asdict(spec).items() if value != getattr(self.spec, key)]:
+        elif differing := spec.differences(self.spec):
             raise InputError(f"The model was trained on data with other {listing(differing)}. Use `lesnet score`.")
 
     @property

@@ -17,6 +17,9 @@ UNLIKE = "unlike the training data"
 MARGIN, LEAST_MARGIN = 0.5, 0.4
 # The limit lies this many robust SDs above the training recordings' own median log distance.
 ROBUST_SDS, LEAST_FACTOR = 3.5, 1.4
+# Strangers lie about 1 apart. Among few training people, one is often the nearest by far without being near.
+# A short recording may lie further from its own person, but only about as far as its halves lie from each other.
+FARTHEST_SELF, LIKE_HALVES = 0.45, 1.25
 
 
 @dataclass(frozen=True)
@@ -71,14 +74,15 @@ class Acquaintances:
         return cls(replace(fingerprints, vectors=fingerprints.vectors[order]), person)
 
     def recognises(self, summary: Summary) -> bool:
-        """Whether the recording is far nearer to one training person than to any other."""
+        """Whether the recording is near one training person, and far nearer than to any other."""
         basis = self.fingerprints.basis
         shared = Basis.shared_by([basis.channels, summary.trait_channels], summary.sfreq)
         if not shared or shared.channels != basis.channels or shared.n_bands < basis.n_bands:
             return False
-        distances = self.fingerprints.distances_to(summary.traits()).clip(min=0)
-        others = distances[self.person != self.person[distances.argmin()]]
-        return len(others) >= 3 and basis.comparable(distances.min() / max(others.min(), 1e-12)) <= LIKELY
+        distances = self.fingerprints.distances_to(traits := summary.traits()).clip(min=0)
+        others = distances[self.person != self.person[nearest := int(distances.argmin())]]
+        is_near = distances.min() <= FARTHEST_SELF or self.fingerprints.over_noise(traits, nearest) <= LIKE_HALVES
+        return len(others) >= 3 and is_near and basis.comparable(distances.min() / max(others.min(), 1e-12)) <= LIKELY
 
     def numbers(self) -> dict[str, np.ndarray]:
         own = self.fingerprints
