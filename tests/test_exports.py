@@ -245,3 +245,21 @@ def test_a_long_table_trains_and_is_classified_as_its_files_are(cli, cohort, tmp
     assert all(result["seen"] for result in results)
     with pytest.raises(InputError, match="holds several people"):
         read_recording(table, ReadOptions(128))
+
+
+def test_one_odd_cell_in_a_long_table(tmp_path):
+    def table(odd_name, odd_time="0.0390625"):
+        def row(n, values):
+            return (
+                f"{odd_time},{odd_name},a,{values}"
+                if n == 5
+                else f"{n % 512 / 128},{'AB'[n // 512]}x,{'ab'[n // 512]},{values}"
+            )
+
+        return written(tmp_path / f"{odd_name}{len(odd_time)}.csv", [f"time,subject,group,{NAMES}"], row)
+
+    first, _ = load_cohort(table("aX", "")).entries
+    recording = read_recording(first.path)
+    assert (first.subject, recording.sfreq, recording.segments) == ("Ax", 128, ((0, 512),))
+    with pytest.raises(InputError, match="line 7: no other row has the subject 'Ay'"):
+        load_cohort(table("Ay"))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lesnet.cohort.channels import electrode
+from lesnet.cohort.entries import name_key
 from lesnet.cohort.signals import VOLTS
 from lesnet.cohort.text import Row, to_number, trim
 from lesnet.errors import InputError
@@ -218,4 +219,11 @@ def _joined(title: str, parts: Sequence[tuple[np.ndarray, np.ndarray | None]]) -
     if all(texts is None for _, texts in parts):
         return Column(title, numbers, None)
     texts = [np.full(len(own), "", object) if texts is None else texts for own, texts in parts]
-    return Column(title, numbers, np.concatenate(texts))
+    return Column(title, numbers, _spelt_one_way(np.concatenate(texts)))
+
+
+def _spelt_one_way(texts: np.ndarray) -> np.ndarray:
+    """Names that differ only in case or spacing take their commonest spelling."""
+    usual: dict[str, str] = {}
+    spelling = {text: usual.setdefault(name_key(text), text) for text, _ in Counter(texts).most_common()}
+    return texts if len(usual) == len(spelling) else np.array([spelling[text] for text in texts], object)

@@ -30,8 +30,8 @@ class Timing:
 
 
 def seconds_of(column: Column, rows: np.ndarray) -> np.ndarray | None:
-    """(rows,) times in seconds; None if the column only numbers the samples, or has holes."""
-    numbers = column.numbers[rows]
+    """(rows,) times in seconds; None if the column only numbers the samples, or has many holes."""
+    numbers = _filled_in(column.numbers[rows])
     if not np.isfinite(numbers).all():
         return _time_of_day(column.text_at(rows))
     if len(numbers) < 3 or not (numbers != numbers[0]).any():
@@ -44,6 +44,15 @@ def seconds_of(column: Column, rows: np.ndarray) -> np.ndarray | None:
         return None
     fitting = (unit for unit in SECONDS.values() if SLOWEST_HZ <= 1 / (step * unit) < FASTEST_HZ)
     return (numbers - numbers[0]) * (_stated_unit(column.title) or next(fitting, 1.0))
+
+
+def _filled_in(numbers: np.ndarray) -> np.ndarray:
+    """A few missing stamps follow from their neighbours."""
+    rows, known = np.arange(len(numbers)), np.flatnonzero(np.isfinite(numbers))
+    if not 0.9 * len(rows) < len(known) < len(rows):
+        return numbers
+    step = np.median(np.diff(numbers[known]) / np.diff(known))
+    return step * rows + np.interp(rows, known, numbers[known] - step * known)
 
 
 def _stated_unit(title: str) -> float | None:

@@ -47,8 +47,8 @@ def read_export(path: Path, options: ReadOptions) -> Export:
     """A table of people is parsed once, and not for each of them."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_TEXT_BYTES:,} bytes for a text file. Split it.")
-    if names_people(path, options):
-        return _remembered(path, options, file_state(path))
+    if names_people(path, options):  # remembered by the options that matter to parsing
+        return _remembered(path, ReadOptions(channels=options.channels, encoding=options.encoding), file_state(path))
     return _parse(path, options)
 
 
@@ -119,6 +119,10 @@ def _parts(path: Path, grid: Grid, person: Column, signals: list[Column]) -> dic
     parting = [c.text_at(slice(None)) for c in grid.columns if c.texts is not None and column_name(c.title) in PARTING]
     parts: dict[str, np.ndarray] = {}
     for name, rows in _rows_by(names, np.flatnonzero(is_sample)).items():
+        if len(rows) == 1:
+            raise InputError(
+                f"{path}, line {grid.lines[rows[0]]}: no other row has the {person.title} {name!r}. Mend it."
+            )
         own = {name: rows}
         for values in (v for v in parting if len(changes(v[rows])) and is_in_long_runs(v[rows])):
             own = {f"{key},{value}": some for key, old in own.items() for value, some in _rows_by(values, old).items()}
