@@ -7,15 +7,17 @@ model:
     backbone: cnn
     head: forest
     lr: 0.0005
-    patience: 8
+    patience: null
+    anneal: true
 data:
   class_path: lesnet.data.FragmentDataModule
   init_args:
     samples: 100
     domain: time
     batch_size: 64
+    augment: true
     cleaning:
       max_sfreq: 128
 trainer:
-  max_epochs: 30
+  max_epochs: 22
   limit_train_batches: 60

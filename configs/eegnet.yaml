@@ -5,14 +5,17 @@ model:
   class_path: lesnet.models.Network
   init_args:
     network: lesnet.networks.EEGNet
-    patience: 8
+    lr: 0.005
+    patience: null
+    anneal: true
 data:
   class_path: lesnet.data.FragmentDataModule
   init_args:
     samples: 512
     scale: std
+    augment: true
     cleaning:
       max_sfreq: 128
 trainer:
-  max_epochs: 25
+  max_epochs: 20
   limit_train_batches: 30

@@ -5,17 +5,18 @@ model:
   class_path: lesnet.models.Network
   init_args:
     network: lesnet.networks.ETSNet
-    lr_patience: 3
-    patience: 7
+    filter_bank: true
+    lr: 0.002
+    patience: null
+    anneal: true
 data:
   class_path: lesnet.data.ChannelDataModule
   init_args:
     target: condition
-    seconds: 4
-    val_examples: 48
+    seconds: 2
+    augment: true
     cleaning:
       max_sfreq: 128
-    batch_size: 16
 trainer:
-  max_epochs: 15
+  max_epochs: 8
   limit_train_batches: 100

@@ -5,16 +5,17 @@ model:
   class_path: lesnet.models.TopoCNNLSTM
   init_args:
     depth: C
-    lr: 0.0002
-    patience: 5
+    precondition: true
+    lr: 0.0003
+    patience: null
+    anneal: true
 data:
   class_path: lesnet.data.TopomapDataModule
   init_args:
     feature: fuzzy_entropy
     batch_size: 16
-    val_examples: 10
     cleaning:
       max_sfreq: 500
 trainer:
-  max_epochs: 10
+  max_epochs: 7
   limit_train_batches: 50

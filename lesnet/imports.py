@@ -26,7 +26,7 @@ def import_class(path: str, base: type) -> Any:
     module, _, name = path.rpartition(".")
     try:
         found = getattr(import_module(module), name)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
+    except (ImportError, OSError, AttributeError, ValueError, TypeError) as error:
         raise InputError(f"Can't import {path} ({error}). Give it as module.Class, on the Python path.") from error
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{path} is not a subclass of {base.__name__}.")

@@ -15,6 +15,8 @@ CROPS = [*BRIEF, "--data.seconds", 0.6, "--data.pick_channels", "F3", "O1"]
 CASES = {
     "les_weighted": [],
     "les_nn": [*BRIEF, "--model.basis", 10],
+    "les_nn_bands": BRIEF,
+    "minirocket": ["--model.kernels", 84, "--data.windows", 2],
     "les_svm": [],
     "statistics_svm": [],
     "tangent_space": [],
@@ -32,7 +34,7 @@ CASES = {
     "cnn_forest": BRIEF,
     "cnn_forest_paper": [*BRIEF, "--model.backbone", "rnn", "--model.head", "svm", "--data.domain", "frequency"],
 }
-IMAGES = {"les_nn": {"model/test_function"}, "les_weighted": {"model/test_function"}, "topo_lstm": {"model/frames"}}
+IMAGES = {"les_nn": {"model/test_function"}, "les_nn_bands": {"model/band_functions"}, "topo_lstm": {"model/frames"}}
 
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "configs").glob("*.yaml")))

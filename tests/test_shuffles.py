@@ -15,9 +15,11 @@ def with_columns(cohort, tmp_path, **columns):
     return folder
 
 
-def test_the_shortcut_gives_what_refitting_gives(paired_cohort, tmp_path, monkeypatch):
-    folder = with_columns(paired_cohort, tmp_path, family=lambda row: "f" * (row < 4))
-    experiment = experiment_of("les_weighted", folder, "--folds", 2)
+@pytest.mark.parametrize("flags", [[], ["--data.views", "null"]], ids=["views", "basis"])
+def test_the_shortcut_gives_what_refitting_gives(tmp_path, monkeypatch, flags):
+    cohort = simulate(tmp_path / "three", 12, ("A", "B", "C"), effect=2, channels=8, sfreq=128, seconds=12)
+    folder = with_columns(cohort, tmp_path, family=lambda row: "f" * (row < 4))
+    experiment = experiment_of("les_weighted", folder, "--folds", 3, *flags)
     features, rng = experiment.features, np.random.default_rng(0)
     part = np.isin(np.arange(12), experiment.splits[0].test)
     labellings = [features, shuffled(features, exchangeable(features, part), rng)]

@@ -2,16 +2,20 @@ import numpy as np
 import pytest
 import torch
 from helpers import experiment_of, fit, held_out, noise, rows_of, write_edf
-from scipy import signal, stats
+from scipy import linalg, signal, stats
 from sklearn.kernel_ridge import KernelRidge
 
 from lesnet.cohort.readers import read_recording
 from lesnet.cohort.simulation import simulate
-from lesnet.data import BandMatrixDataModule
+from lesnet.data import BandMatrixDataModule, DataSpec
+from lesnet.data.view_index import ViewIndex
 from lesnet.evaluation.metrics import score
 from lesnet.features.bands import to_triangle
-from lesnet.models.evidence import Evidence, leave_family_out
+from lesnet.models.evidence import Evidence, blend, leave_family_out
+from lesnet.models.view_terms import ViewEvidence
 from lesnet.networks import WeightedLES
+
+BOTH_KINDS = pytest.mark.parametrize("flags", [[], ["--data.views", "null"]], ids=["views", "basis"])
 
 
 def test_the_identity_on_one_band_is_the_plain_les():
@@ -32,35 +36,94 @@ def test_the_identity_on_one_band_is_the_plain_les():
 
 def test_closed_forms_equal_refitting_and_scipy():
     torch.manual_seed(0)
-    basis, spectrum = torch.randn(12, 3, 4, 6).double(), torch.randn(12, 3, 5).double()
+    kernel = torch.randn(12, 20).double().cov()
     targets, family, weight = torch.tensor([[1.0, -1], [-1, 1]] * 6).double(), torch.arange(12) // 3, torch.ones(12)
-    evidence, losses, expected = Evidence(3, 4).requires_grad_(False), [], []
+    evidence, losses, expected = Evidence(()).requires_grad_(False), [], []
     for ridge in (0, 2):
         evidence.ridge.fill_(ridge)
-        covariance = evidence.covariance(*evidence.kernels(basis, spectrum), weight)
+        covariance = evidence.covariance(kernel, weight, family)
         scale = float(targets[:, 0] @ covariance.inverse() @ targets[:, 0]) / 12
         expected.append(
             ridge**2 / 2 - stats.multivariate_normal(cov=scale * covariance.numpy()).logpdf(targets[:, 0].numpy())
         )
-        losses.append(12 * float(evidence(basis, spectrum, targets, weight)))
+        losses.append(12 * float(evidence(covariance, targets)))
     assert np.diff(losses) == pytest.approx(np.diff(expected))
     refit = KernelRidge(alpha=1e-12, kernel="precomputed").fit(covariance[3:, 3:].numpy(), targets[3:].numpy())
     duals = leave_family_out(covariance.inverse(), targets, family)[0]
     np.testing.assert_allclose(duals, np.vstack([np.zeros((3, 2)), refit.dual_coef_]), atol=1e-8)
 
 
-def test_the_network_gives_the_kernel_models_scores(cohort):
-    experiment = experiment_of("les_weighted", cohort)
-    model, _ = fit(experiment)
+@BOTH_KINDS
+def test_the_network_gives_the_kernel_models_scores(cohort, flags):
+    model, _ = fit(experiment_of("les_weighted", cohort, *flags))
     model.prepare(model.fitting_examples())
-    kernels, variances = model.evidence.kernels(model.basis.values, model.spectrum.values)
-    covariance = model.evidence.covariance(kernels, variances, model.weight)
-    scores = (torch.einsum("tab,t->ab", kernels, variances) @ torch.linalg.solve(covariance, model.targets))[
-        :, 1
-    ].detach()
+    kernel = model.terms.kernel(model.evidence).detach()
+    covariance = model.evidence.covariance(kernel, model.weight, model.family).detach()
+    scores = (kernel @ torch.linalg.solve(covariance, model.targets))[:, 1]
     logits = model(model.fitting_examples().features())[:, 1]
     assert stats.pearsonr(scores, logits).statistic == pytest.approx(1, abs=1e-9)
-    assert model.evidence.phi.abs().max() > 1e-3
+    assert all(values.abs().max() > 1e-3 for values in model.evidence.parameters())
+
+
+def views_of(x, **settings):
+    names = ["matrices", "contrasts", "steps", "phase_lags", "spectrum"]
+    method = BandMatrixDataModule(**{"band_edges": [2, 8, 20, 40], "matrix_seconds": [2], "views": names} | settings)
+    (features,) = method.featurise([torch.from_numpy(x)], 100)
+    index = ViewIndex.of(method.describe(DataSpec(list(map(str, range(len(x)))), 100, ["a", "b"], [len(features)])))
+    return dict(zip(names, (part.numpy() for part in features.split(list(index.sizes.values()))), strict=True)), index
+
+
+def test_each_view_equals_scipy():
+    x = noise(4, 600)
+
+    def cross_spectra(length):
+        """(windows, channels, channels, bins)."""
+        windows = np.lib.stride_tricks.sliding_window_view(x, length, 1)[:, :: length // 2].swapaxes(0, 1)
+        return signal.csd(windows[:, None], windows[:, :, None], fs=100, nperseg=length)[1] * 100 / length
+
+    def floored_log(matrix):
+        return linalg.logm(matrix + 1e-4 * np.trace(matrix).real / 4 * np.eye(4))
+
+    logs, lags = [], []
+    for low, high in [(2, 8), (8, 20), (20, 40)]:
+        logs.append(np.mean([floored_log(s) for s in cross_spectra(200)[..., 2 * low : 2 * high].sum(-1).real], 0))
+        each = cross_spectra(100)[..., low:high].sum(-1)
+        lags.append(floored_log(np.mean([h / np.trace(h) for h in each], 0)).imag[np.triu_indices(4, 1)])
+    logs = to_triangle(torch.tensor(np.array(logs))).numpy()
+    power = np.log(signal.spectrogram(np.array([x, x - x.mean(0)]), 100, "hann", 200, 100)[2][:, :, 4:80]).mean(-1)
+    expected = [logs, logs - logs.mean(0), np.diff(logs, axis=0), lags, power - power.mean(-1, keepdims=True)]
+    for found, right in zip(views_of(x)[0].values(), expected, strict=True):
+        np.testing.assert_allclose(found, np.ravel(right), atol=2e-3, rtol=5e-3)  # the spectrum's floor
+
+
+def test_the_index_names_the_band_and_the_channels_of_a_planted_lag():
+    x, rhythm = noise(5, 3000), np.exp(2j * np.pi * 12 * np.arange(3000) / 100)
+    x[[1, 3]] += 3 * x.std() * np.array([rhythm.real, rhythm.imag])
+    views, index = views_of(x)
+    starts = dict(zip(views, np.cumsum([0, *index.sizes.values()]), strict=False))
+    lag, peak = (starts[view] + np.abs(views[view]).argmax() for view in ("phase_lags", "spectrum"))
+    assert (index.bands[:, lag].tolist(), index.channels[:, lag].tolist()) == ([1, 1], [1, 3])
+    assert index.bands[0, peak] == 1 and index.channels[0, peak] in (1, 3)
+
+
+def test_the_evidence_favours_the_view_with_the_effect_and_gives_relatives_a_shared_term():
+    torch.manual_seed(0)
+    sign, evidence = 2.0 * (torch.arange(60) % 2) - 1, ViewEvidence(["steps", "spectrum"])
+    views = torch.randn(60, 200), torch.randn(60, 200) + 0.3 * sign[:, None]
+    kernels = torch.stack([view @ view.T / 200 for view in views]).double()
+    adam = torch.optim.Adam(evidence.parameters(), 0.15)
+    for _ in range(25):
+        adam.zero_grad()
+        covariance = evidence.covariance(blend(kernels, evidence.weights()), torch.ones(60), torch.arange(60))
+        evidence(covariance, torch.stack([sign, -sign], 1).double()).backward()
+        adam.step()
+    assert evidence.weights()[1] > 0.8
+    assert evidence.kinship(torch.tensor([4, 7, 4])).tolist() == [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
+
+
+@pytest.mark.parametrize("flags", [["--data.pick_channels", "F3"], ["--data.band_edges", "[4,8]"]])
+def test_views_that_one_channel_or_one_band_leaves_empty(cohort, flags):
+    assert score(held_out("les_weighted", cohort, "--folds", 2, *flags), "ab")["auroc"] > 0.6
 
 
 def rewritten(cohort, folder, change):
@@ -101,11 +164,19 @@ def test_bands_that_the_rate_cannot_carry_are_dropped(tmp_path):
     assert "22-30 Hz, 30-45 Hz" in experiment.features.notices[-1]
 
 
-def test_the_explanation_points_to_the_planted_band_and_region(tmp_path):
-    experiment = experiment_of("les_weighted", simulate(tmp_path, sfreq=128, seconds=30))
+@BOTH_KINDS
+def test_the_explanation_points_to_the_planted_band_and_region(tmp_path, flags):
+    experiment = experiment_of("les_weighted", simulate(tmp_path, sfreq=128, seconds=30), *flags)
     model, _ = fit(experiment)
     explanation = model.explain(model.fitting_examples())
     assert max(explanation["contributions"], key=explanation["contributions"].get) == "5-7 Hz"
+    if not flags:
+        regions, views = explanation["region_contributions"], explanation["view_contributions"]
+        assert max(regions, key=regions.get) == "frontal" and list(views) == model.spec.views
+        assert sum(explanation["view_weights"].values()) == pytest.approx(1)
     patterns = explanation["patterns"]["FES"]
     band, channel = np.unravel_index(np.argmax(list(patterns.values())), (10, 19))
-    assert (list(patterns)[band], model.spec.channels[channel]) == ("5-7 Hz", "Fz")
+    # The source is under Fz. As a share of their own power, its neighbours gain as much.
+    assert list(patterns)[band] == "5-7 Hz" and model.spec.channels[channel] in (
+        ["Fz"] if flags else ["F3", "Fz", "F4"]
+    )

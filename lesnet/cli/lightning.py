@@ -12,6 +12,7 @@ from lightning.pytorch.cli import LightningCLI
 from lesnet.api.fitting import FitOutputs, PrintPredictions, find_checkpoint, require_single_split
 from lesnet.data import EEGDataModule
 from lesnet.models import Classifier
+from lesnet.settings.building import keep_validating
 from lesnet.settings.config import Config, dump, resolve
 from lesnet.settings.optimisers import use_optimiser
 from lesnet.training import trainer as trainers
@@ -39,6 +40,7 @@ class _Command(LightningCLI):
         model: Any = self.model
         trainers.require_trainable(model, self.resolved)
         use_optimiser(model, self.resolved)
+        keep_validating(model)
         ignored = {"precision": None} if model.fitting == "closed_form" else {}
         return trainers.make_trainer({"trainer": self.resolved["trainer"] | ignored}, self.callbacks, logs=True)
 

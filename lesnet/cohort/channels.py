@@ -1,14 +1,16 @@
 """From the labels in a file to standard electrode names."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from lesnet.cohort.montages import standard_positions
 from lesnet.errors import listing
 
 TEN_TWENTY = "F3 F4 C3 C4 P3 P4 O1 O2 Fz Cz Pz F7 F8 T7 T8 P7 P8 Fp1 Fp2".split()  # noqa: SIM905
+LOBES = {"F": "frontal", "C": "central", "T": "temporal", "P": "parietal", "O": "occipital"}
 OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 EARS = {"a1": "A1", "a2": "A2", "m1": "M1", "m2": "M2"}
 REFERENCE = re.compile(r"(ref\d?|le|re|ar|av|avg|average|car|cms|gnd|g\d|org|([am][12]\+?){1,2}|[am]12)$", re.I)
@@ -125,3 +127,13 @@ def in_canonical_order(names: Sequence[str]) -> list[str]:
     if all(name in rank for name in names):
         return sorted(names, key=rank.__getitem__)
     return sorted(names, key=lambda name: (re.sub(r"\d+", lambda number: number[0].zfill(9), name), name))
+
+
+def scalp_regions(channels: Sequence[str], positions: Mapping[str, Sequence[float]]) -> list[str]:
+    """Each channel's lobe, by the nearest 10-20 electrode. One without a position is a region of its own."""
+    template = standard_positions().by_name
+
+    def lobe(position: Sequence[float]) -> str:
+        return LOBES[min(TEN_TWENTY, key=lambda name: math.dist(position, template[name]))[0]]
+
+    return [lobe(positions[name]) if name in positions else name for name in channels]

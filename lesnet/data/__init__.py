@@ -1,7 +1,7 @@
 """DataModules, subject splits and the feature cache."""
 
 from lesnet.data.base import EEGDataModule
-from lesnet.data.eigenvalues import EigenvalueDataModule
+from lesnet.data.eigenvalues import BandEigenvalueDataModule, EigenvalueDataModule
 from lesnet.data.examples import DataSpec
 from lesnet.data.signals import ChannelDataModule, FragmentDataModule, PairedChannelDataModule
 from lesnet.data.summaries import (
@@ -9,12 +9,14 @@ from lesnet.data.summaries import (
     CovarianceDataModule,
     SpectrumDataModule,
     StatisticsDataModule,
+    WindowSetDataModule,
 )
 from lesnet.data.topomaps import TopomapDataModule
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.sources import Sources
 
 __all__ = [
+    "BandEigenvalueDataModule",
     "BandMatrixDataModule",
     "ChannelDataModule",
     "Cleaning",
@@ -28,4 +30,5 @@ __all__ = [
     "SpectrumDataModule",
     "StatisticsDataModule",
     "TopomapDataModule",
+    "WindowSetDataModule",
 ]

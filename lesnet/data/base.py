@@ -15,7 +15,7 @@ from lesnet.checking.checked import check_cohort
 from lesnet.checking.selection import Selection
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.text import as_names
-from lesnet.data.examples import DataSpec, Examples
+from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
@@ -58,6 +58,7 @@ class EEGDataModule(LightningDataModule):
         val_examples: The most examples of one recording that early stopping looks at.
         num_workers: Processes that put batches together; 0 for none. It changes no result.
         allow_look_alikes: Count subjects as different people though their EEG says that they are one.
+        augment: Give stretches of signal a random sign and shift while training. Other features stay as they are.
     """
 
     def __init__(
@@ -85,6 +86,7 @@ class EEGDataModule(LightningDataModule):
         val_examples: int = 64,
         num_workers: int = 0,
         allow_look_alikes: bool = False,
+        augment: bool = False,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
@@ -105,7 +107,7 @@ class EEGDataModule(LightningDataModule):
             montage,
         )
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates
-        self.allow_look_alikes = allow_look_alikes
+        self.allow_look_alikes, self.augment = allow_look_alikes, augment
         self.cleaning, self.sources = cleaning, sources
         self.batch_size, self.val_examples, self.num_workers = batch_size, val_examples, num_workers
         self._features: FeatureSet | None = None
@@ -135,6 +137,10 @@ class EEGDataModule(LightningDataModule):
     def _bundle(self, entries: Sequence[Entry], notices: list[str]) -> list[tuple[Entry, ...]]:
         """The recordings that make up an example together."""
         return [(entry,) for entry in entries]
+
+    def _varied(self, x: Tensor) -> Tensor:
+        """A training batch, changed at random in ways that can't change its classes."""
+        return x
 
     def _own_classes(self) -> list[type]:
         return [cls for cls in type(self).__mro__ if issubclass(cls, EEGDataModule) and cls is not EEGDataModule]
@@ -214,6 +220,11 @@ class EEGDataModule(LightningDataModule):
         return self._loader(self.subset("test"))
 
     predict_dataloader = test_dataloader
+
+    def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
+        if self.augment and self.trainer and self.trainer.training:
+            batch["x"] = self._varied(batch["x"])
+        return batch
 
     def state_dict(self) -> dict[str, Any]:
         return self.served_fold.record() if self._features else {}

@@ -1,14 +1,23 @@
 """Runs of windowed eigenvalues, for LES-NN and the classical LES pipelines."""
 
+from functools import partial
 from typing import Any, Literal
 
 import torch
 from torch import Tensor
 
 from lesnet.data.base import EEGDataModule
+from lesnet.data.summaries import SpectrumDataModule
 from lesnet.errors import InputError, require_positive
+from lesnet.features.bands import band_eigenvalues
 from lesnet.features.eigenvalues import window_eigenvalues
-from lesnet.features.windows import cut_all, zscore
+from lesnet.features.windows import cut, cut_all, map_chunks, zscore
+
+
+def _in_runs(windows: Tensor, length: int) -> Tensor:
+    """(windows, ...) to (runs, length, ...)."""
+    runs = max(1, len(windows) // length)
+    return windows[torch.arange(runs * length, device=windows.device) % len(windows)].unflatten(0, (runs, length))
 
 
 class EigenvalueDataModule(EEGDataModule):
@@ -38,9 +47,30 @@ class EigenvalueDataModule(EEGDataModule):
 
     def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         eigenvalues = torch.cat([window_eigenvalues(signal, self.window, self.standardise) for signal in signals])
-        runs = max(1, len(eigenvalues) // self.run_length)
-        order = torch.arange(runs * self.run_length, device=eigenvalues.device) % len(eigenvalues)
-        return eigenvalues[order].unflatten(0, (runs, self.run_length))
+        return _in_runs(eigenvalues, self.run_length)
+
+
+class BandEigenvalueDataModule(SpectrumDataModule):
+    """An example is (run_length, bands, channels): each band's eigenvalues, as shares of their window's power.
+
+    Args:
+        run_length: Half-overlapping windows in an example. A recording with fewer repeats its windows to fill one.
+    """
+
+    def __init__(self, run_length: int = 16, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        require_positive(run_length=run_length)
+        self.run_length = run_length
+
+    def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        return torch.cat(
+            [_in_runs(self.summarise(part, sfreq), self.run_length) for part in self._parts(signals, sfreq)]
+        )
+
+    def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        length, of_chunk = self.min_samples(sfreq), partial(band_eigenvalues, bands=self._bands(sfreq), sfreq=sfreq)
+        windows = (cut(signal, length, length // 2) for signal in signals)
+        return torch.cat([chunk for own in windows for chunk in map_chunks(of_chunk, own, own[0].numel())])
 
 
 class WindowDataModule(EigenvalueDataModule):

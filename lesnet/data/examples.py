@@ -28,6 +28,7 @@ class DataSpec:
         positions: Where known, each channel's (x, y, z) in metres.
         bands: The (low, high) frequency bands of the features, if they have any.
         frequencies: The frequencies of the features' spectrum, if they have one.
+        views: The views that the features are made of, if they are.
     """
 
     channels: list[str]
@@ -37,6 +38,7 @@ class DataSpec:
     positions: dict[str, list[float]] = field(default_factory=dict)
     bands: list[list[float]] = field(default_factory=list)
     frequencies: list[float] = field(default_factory=list)
+    views: list[str] = field(default_factory=list)
 
     @property
     def task(self) -> Task:

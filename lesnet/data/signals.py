@@ -16,6 +16,12 @@ from lesnet.errors import InputError, listing, require_positive
 from lesnet.features.windows import cut, cut_all, zscore
 
 
+def flipped_and_shifted(signals: Tensor) -> Tensor:
+    """(batch, channels, time), each with a random sign, and rolled round in time. At rest neither tells the class."""
+    signs = 2 * torch.randint(2, (len(signals), 1, 1)) - 1
+    return signals.roll(int(torch.randint(signals.shape[-1], ())), -1) * signs.to(signals)
+
+
 class FragmentDataModule(EEGDataModule):
     """An example is (channels, samples), or (channels, frequencies).
 
@@ -46,6 +52,9 @@ class FragmentDataModule(EEGDataModule):
         size = fragments.abs().amax((1, 2)) if self.scale == "max" else fragments.std((1, 2))
         return fragments / size.clamp(min=1e-200)[:, None, None]
 
+    def _varied(self, x: Tensor) -> Tensor:
+        return flipped_and_shifted(x) if self.domain == "time" else x
+
 
 class ChannelDataModule(EEGDataModule):
     """An example is (1, time): a z-scored crop of one channel or region.
@@ -72,6 +81,9 @@ class ChannelDataModule(EEGDataModule):
             for signal in signals
         ]
         return rearrange(torch.cat(crops), "crop channel time -> (crop channel) 1 time")
+
+    def _varied(self, x: Tensor) -> Tensor:
+        return flipped_and_shifted(x)
 
 
 class PairedChannelDataModule(ChannelDataModule):

@@ -1,7 +1,9 @@
 """Features that sum up a whole recording: band matrices, covariances, spectra and plain statistics."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from typing import Any, Self
 
@@ -11,8 +13,18 @@ from torch import Tensor
 from lesnet.data.base import EEGDataModule
 from lesnet.data.examples import DataSpec
 from lesnet.errors import InputError, listing, require_positive
-from lesnet.features.bands import Band, bins, log_spectrum, mean_basis_matrices, mean_covariances, to_triangle
+from lesnet.features.bands import (
+    MATRIX_BASIS,
+    Band,
+    bins,
+    log_spectrum,
+    mean_basis_matrices,
+    mean_covariances,
+    to_triangle,
+)
 from lesnet.features.statistics import seven_statistics
+from lesnet.features.views import View, band_contrasts, band_steps, phase_lags, relative_spectrum
+from lesnet.features.windows import cut
 from lesnet.preprocessing.pipeline import Pipeline
 
 BAND_EDGES = [1.0, 3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 17.0, 22.0, 30.0, 45.0]
@@ -47,11 +59,14 @@ class SummaryDataModule(EEGDataModule):
         raise NotImplementedError
 
     def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        return torch.stack([self.summarise(part, sfreq) for part in self._parts(signals, sfreq)])
+
+    def _parts(self, signals: list[Tensor], sfreq: float) -> list[list[Tensor]]:
         each = -(-self.parts // len(signals))
         shortest = self.min_samples(sfreq)
         pieces = [p for signal in signals for p in signal.tensor_split(min(each, signal.shape[1] // shortest), dim=1)]
         shares = torch.arange(len(pieces)).tensor_split(min(self.parts, len(pieces)))
-        return torch.stack([self.summarise([pieces[index] for index in share], sfreq) for share in shares])
+        return [[pieces[index] for index in share] for share in shares]
 
     def for_window_split(self) -> Self:
         twin = copy.copy(self)
@@ -64,6 +79,29 @@ class StatisticsDataModule(SummaryDataModule):
 
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         return seven_statistics(torch.cat(signals, dim=1))
+
+
+class WindowSetDataModule(SummaryDataModule):
+    """An example is (windows, channels, time): windows spread evenly over a recording, each over its own SD.
+
+    Args:
+        seconds: The length of a window.
+        windows: How many are taken. A recording with fewer repeats some.
+    """
+
+    def __init__(self, seconds: float = 4.0, windows: int = 24, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        require_positive(seconds=seconds, windows=windows)
+        self.seconds, self.windows = seconds, windows
+
+    def min_samples(self, sfreq: float) -> int:
+        return max(round(self.seconds * sfreq), 9)  # the length of MiniRocket's kernels
+
+    def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        length = self.min_samples(sfreq)
+        windows = [window for signal in signals for window in cut(signal, length, length // 2)]
+        chosen = torch.stack([windows[at * len(windows) // self.windows] for at in range(self.windows)])
+        return chosen / chosen.std((1, 2), keepdim=True).clamp(min=1e-200)
 
 
 class SpectrumDataModule(SummaryDataModule):
@@ -117,17 +155,25 @@ class CovarianceDataModule(SpectrumDataModule):
 
 
 class BandMatrixDataModule(SpectrumDataModule):
-    """An example is one vector: the window means of phi_k(S_b), then the log spectrum.
+    """An example is one vector: its `views`, one after the other.
 
-    The first part unfolds to (window lengths, bands, basis, triangle), the second to (channels, frequencies).
+    Without views it holds the window means of phi_k(S_b), which unfold to (window lengths, bands, basis, triangle),
+    and then the (channels, frequencies) log spectrum.
 
     Args:
-        matrix_seconds: The window lengths at which the band matrices are taken.
+        matrix_seconds: The window lengths at which the band matrices are taken. Views take the mean over them.
+        views: Any of `matrices` (log S_b), `contrasts` (less its mean over bands), `steps` (less the band below),
+            `phase_lags` and `spectrum` (relative, as recorded and at the average reference).
     """
 
-    def __init__(self, matrix_seconds: list[float] = [1.0, 2.0], **kwargs: Any) -> None:  # noqa: B006
+    def __init__(
+        self,
+        matrix_seconds: list[float] = [1.0, 2.0],  # noqa: B006
+        views: list[View] | None = None,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(**kwargs)
-        self.matrix_seconds = list(matrix_seconds)
+        self.matrix_seconds, self.views = list(matrix_seconds), list(dict.fromkeys(views)) if views else None
         self._require_resolution(min(matrix_seconds, default=0))
 
     def min_samples(self, sfreq: float) -> int:
@@ -135,5 +181,27 @@ class BandMatrixDataModule(SpectrumDataModule):
 
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         bands = self._bands(sfreq)
-        means = [mean_basis_matrices(signals, round(seconds * sfreq), bands, sfreq) for seconds in self.matrix_seconds]
-        return torch.cat([to_triangle(torch.stack(means)).flatten(), super().summarise(signals, sfreq).flatten()])
+
+        def matrices(n_basis: int) -> Tensor:
+            lengths = (round(seconds * sfreq) for seconds in self.matrix_seconds)
+            return to_triangle(torch.stack([mean_basis_matrices(signals, n, bands, sfreq, n_basis) for n in lengths]))
+
+        if not self.views:
+            return torch.cat([matrices(len(MATRIX_BASIS)).flatten(), super().summarise(signals, sfreq).flatten()])
+        logs = cache(lambda: matrices(1).mean(0))
+        compute: dict[str, Callable[[], Tensor]] = {
+            "matrices": logs,
+            "contrasts": lambda: band_contrasts(logs()),
+            "steps": lambda: band_steps(logs()),
+            "phase_lags": lambda: phase_lags(signals, round(self._lag_seconds() * sfreq), bands, sfreq),
+            "spectrum": lambda: relative_spectrum(signals, round(self.seconds * sfreq), self._span(sfreq), sfreq),
+        }
+        return torch.cat([compute[view]().flatten() for view in self.views])
+
+    def _lag_seconds(self) -> float:
+        """A second, if the other windows are as long and it resolves the bands."""
+        narrowest = min(high - low for low, high in pairwise(self.band_edges))
+        return min(max(1, 2 / narrowest), *self.matrix_seconds)
+
+    def describe(self, spec: DataSpec) -> DataSpec:
+        return replace(super().describe(spec), views=list(self.views or ()))

@@ -12,6 +12,7 @@ from lesnet.checking.look_alikes import SamePeople
 from lesnet.data.splits import Split
 from lesnet.errors import InputError, listing
 from lesnet.settings.config import Config, dump, resolve
+from lesnet.settings.retuned import with_values_of
 from lesnet.storage import read_json, write_bytes, write_json, write_text
 from lesnet.training.devices import world_size_of
 from lesnet.training.result import FoldResult
@@ -63,9 +64,13 @@ class RunFolder:
             raise InputError(f"{self.path}: exists and is not empty. Choose a new folder for --out.")
 
     def as_begun(self, config: Config) -> Config:
-        """A run of version 1 never looked for look-alikes. It counts them as it did, and its report says so."""
+        """A run of version 1 keeps the named config of its day.
+
+        It never looked for look-alikes, so it counts them as it did, and its report says so.
+        """
         if not self.has("run") or "allow_look_alikes" in self.read("run")["config"]["data"]["init_args"]:
             return config
+        config = with_values_of(resolve([self.read("run")["config"]]), config)
         data = config["data"]
         return config | {"data": data | {"init_args": data["init_args"] | {"allow_look_alikes": True}}}
 

@@ -2,17 +2,20 @@
 
 from lesnet.models.base import Classifier
 from lesnet.models.classical import Classical, LESClassical, TangentSpace
-from lesnet.models.les_nn import LESNN
+from lesnet.models.les_nn import LESNN, BandLESNN
 from lesnet.models.les_weighted import LESWeighted
 from lesnet.models.neural import CNNForest, Network, TopoCNNLSTM
+from lesnet.models.rocket import MiniRocket
 
 __all__ = [
     "LESNN",
+    "BandLESNN",
     "CNNForest",
     "Classical",
     "Classifier",
     "LESClassical",
     "LESWeighted",
+    "MiniRocket",
     "Network",
     "TangentSpace",
     "TopoCNNLSTM",

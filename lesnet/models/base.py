@@ -27,8 +27,10 @@ class Classifier(LightningModule):
     Args:
         lr: Adam's learning rate.
         l2: The weight of half the sum of squared weights in the loss.
-        patience: Stop after this many epochs without a better validation loss.
+        patience: Stop after this many epochs without a better validation loss. With null for both patiences, the
+            validation subjects train too, and the last weights are kept.
         lr_patience: Divide the learning rate by 10 after this many such epochs.
+        anneal: Raise the learning rate over the first tenth of the steps, and lower it to zero along a cosine.
     """
 
     # How it is fitted. The runner and the DataModule obey.
@@ -36,10 +38,20 @@ class Classifier(LightningModule):
     # A model that doesn't stop early is fitted to the validation subjects too.
     stops_early = True
 
-    def __init__(self, lr: float = 1e-3, l2: float = 0.0, patience: int = 20, lr_patience: int | None = None) -> None:
+    def __init__(
+        self,
+        lr: float = 1e-3,
+        l2: float = 0.0,
+        patience: int | None = 20,
+        lr_patience: int | None = None,
+        anneal: bool = False,
+    ) -> None:
         super().__init__()
         require_positive(lr=lr, patience=patience, lr_patience=lr_patience)
         self.lr, self.l2, self.patience, self.lr_patience = lr, l2, patience, lr_patience
+        self.anneal = anneal
+        if patience is None and lr_patience is None:
+            self.stops_early = False
         self.held_out: list[tuple[Tensor, Tensor]] = []
         self.save_hyperparameters(logger=False)
 

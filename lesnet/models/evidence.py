@@ -1,7 +1,7 @@
 """Fitting the weighted LES: ridge regression in the dual, with its few free choices set by the evidence.
 
-For a given phi, the best A_b follow in closed form from a subjects x subjects kernel. Phi, the bands' weights,
-the spectrum's weight and the ridge strength maximise the marginal likelihood of the training labels.
+For given weights of the terms, the best A_b follow in closed form from a subjects x subjects kernel. Those weights and
+the ridge strength maximise the marginal likelihood of the training labels.
 """
 
 from dataclasses import dataclass
@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-# Priors, as standard deviations around phi = log with even weights. Tight, since cohorts are small.
-PHI_SD, BAND_SD, BLEND_SD, RIDGE_SD = 0.2, 0.5, 0.5, 1.0
-BLEND_LOGIT, RIDGE = -0.5, 0.1
+# The ridge's prior: its centre, and the standard deviation of its logarithm.
+RIDGE, RIDGE_SD = 0.1, 1.0
 INTERCEPT_VARIANCE = 10.0
 
 
@@ -23,29 +22,20 @@ class Standardised:
     mean: Tensor
     scale: Tensor
 
+    @classmethod
+    def of(cls, values: Tensor) -> "Standardised":
+        """(cases, ...), with a scale for each entry."""
+        mean = values.mean(0)
+        scale = floored((values - mean).square().mean(0).sqrt())
+        return cls((values - mean) / scale, mean, scale)
+
     def like(self, other: Tensor) -> Tensor:
         return (other - self.mean) / self.scale
 
 
-def _floored(spread: Tensor) -> Tensor:
+def floored(spread: Tensor) -> Tensor:
     """An entry that hardly varies, such as a dead channel's, must not be blown up."""
     return torch.maximum(spread, 0.05 * spread.mean(-1, keepdim=True)).clamp(min=1e-6)
-
-
-def standardise_basis(basis: Tensor) -> Standardised:
-    """(cases, matrices, basis, triangle), in place. Scale is one number an entry times one a function, so that
-    a linear model of the result is still Tr(A phi(S)), with one phi for all bands."""
-    mean = basis.mean(0)
-    variance = basis.var(0, correction=0)
-    by_entry = _floored(variance[:, :1].sqrt())
-    by_function = (variance / by_entry.square()).mean((0, 2), keepdim=True).sqrt().clamp(min=1e-4)
-    return Standardised(basis.sub_(mean).div_(by_entry * by_function), mean, by_entry * by_function)
-
-
-def standardise_spectrum(spectrum: Tensor) -> Standardised:
-    """(cases, channels, frequencies)."""
-    mean, scale = spectrum.mean(0), _floored(spectrum.std(0, correction=0))
-    return Standardised((spectrum - mean) / scale, mean, scale)
 
 
 def blend(kernels: Tensor, variances: Tensor) -> Tensor:
@@ -57,46 +47,40 @@ def blend(kernels: Tensor, variances: Tensor) -> Tensor:
 
 
 class Evidence(nn.Module):
-    """The free choices, each in units of its prior's standard deviation. `batch` holds several sets of them."""
+    """The free choices and their sizes, each in units of its prior's SD. `batch` holds several sets of them."""
 
-    def __init__(self, n_matrices: int, n_basis: int, batch: tuple[int, ...] = ()) -> None:
+    ridge: Tensor
+    # How much of their class relatives may share for reasons that are not in the EEG.
+    family_variance = 0.0
+
+    def __init__(self, batch: tuple[int, ...], **sizes: int) -> None:
         super().__init__()
-        self.phi, self.bands, self.blend, self.ridge = (
-            nn.Parameter(torch.zeros(*batch, size, dtype=torch.float64)) for size in (n_basis - 1, n_matrices, 1, 1)
-        )
+        for name, size in (sizes | {"ridge": 1}).items():
+            self.register_parameter(name, nn.Parameter(torch.zeros(*batch, size, dtype=torch.float64)))
 
-    def coefficients(self) -> Tensor:
-        """(..., basis): phi in the standardised basis, where the logarithm has weight 1."""
-        return torch.cat([torch.ones_like(self.blend), PHI_SD * self.phi], dim=-1)
-
-    def variances(self, sizes: Tensor, spectrum_size: int) -> Tensor:
-        """(..., matrices + 1): each kernel's prior variance, given the (..., matrices) means of their diagonals."""
-        share = torch.sigmoid(BLEND_LOGIT + BLEND_SD * self.blend)
-        weights = (BAND_SD * self.bands).softmax(-1)
-        size = (weights * sizes).sum(-1, keepdim=True).clamp(min=1e-12)
-        return torch.cat([(1 - share) * weights / size, share / spectrum_size], dim=-1)
+    def mixture(self, sizes: Tensor) -> Tensor:
+        """(..., products): the weight of each of the terms' `products`, given the means of their diagonals."""
+        raise NotImplementedError
 
     def noise(self, weight: Tensor) -> Tensor:
         """(..., cases). A rare class's cases get less noise, which balances the classes."""
         return RIDGE * (RIDGE_SD * self.ridge).exp() / weight
 
+    def kinship(self, family: Tensor) -> Tensor:
+        """(cases, cases): a random effect for each family, as in a mixed model."""
+        related = family[:, None] == family
+        return self.family_variance * (related & (related.sum(1) > 1))
+
     def prior(self) -> Tensor:
         return torch.stack([values.square().sum() for values in self.parameters()]).sum() / 2
 
-    def kernels(self, basis: Tensor, spectrum: Tensor) -> tuple[Tensor, Tensor]:
-        """The (matrices + 1, cases, cases) kernels, the spectrum's last, and each one's prior variance."""
-        mixed = (self.coefficients() @ basis).transpose(0, 1)
-        by_band, by_spectrum = mixed @ mixed.mT, spectrum.flatten(1) @ spectrum.flatten(1).T
-        variances = self.variances(by_band.diagonal(dim1=1, dim2=2).mean(1), spectrum[0].numel())
-        return torch.cat([by_band, by_spectrum[None]]), variances
-
-    def covariance(self, kernels: Tensor, variances: Tensor, weight: Tensor) -> Tensor:
+    def covariance(self, kernel: Tensor, weight: Tensor, family: Tensor) -> Tensor:
         """(cases, cases)."""
-        return blend(kernels, variances) + INTERCEPT_VARIANCE + self.noise(weight).diag()
+        return kernel + INTERCEPT_VARIANCE + self.noise(weight).diag() + self.kinship(family)
 
-    def forward(self, basis: Tensor, spectrum: Tensor, targets: Tensor, weight: Tensor) -> Tensor:
+    def forward(self, covariance: Tensor, targets: Tensor) -> Tensor:
         """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""
-        root = torch.linalg.cholesky(self.covariance(*self.kernels(basis, spectrum), weight))
+        root = torch.linalg.cholesky(covariance)
         misfit = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
         evidence = (targets.shape[1] - 1) * (len(targets) / 2 * misfit.log() + root.diagonal().log().sum())
         return (evidence + self.prior()) / len(targets)

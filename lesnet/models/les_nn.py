@@ -7,6 +7,8 @@ import torch
 from lesnet.data.examples import DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
+from lesnet.models.terms import band_names
+from lesnet.networks.band_les import BandLESNet
 from lesnet.networks.les import LESNet
 
 SCALER_EXAMPLES = 32
@@ -55,3 +57,33 @@ class LESNN(Classifier):
             "so the statistic of x is constant and its weight means nothing.",
         }
         return {"test_function": function}
+
+
+class BandLESNN(Classifier):
+    """LES-NN on a filter bank, with a learnt test function for each band.
+
+    Args:
+        hidden: The widths of the MLP's hidden layers.
+    """
+
+    network: BandLESNet
+
+    def __init__(self, hidden: list[int] = [32], **kwargs: Any) -> None:  # noqa: B006
+        super().__init__(**kwargs)
+        self.hidden = hidden
+
+    def build(self, spec: DataSpec) -> BandLESNet:
+        require_axes(spec, 3, self, "BandEigenvalueDataModule")
+        return BandLESNet(spec.input_shape[1], spec.task.n_outputs, self.hidden)
+
+    def prepare(self, examples: Examples) -> None:
+        self.network.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
+
+    @torch.no_grad()
+    def explain(self, examples: Examples) -> dict[str, Any]:
+        """Each function over the eigenvalues that its band has. Its sign and scale are the MLP's to undo."""
+        curves, seen = {}, examples.thinned(1).features()
+        for band, name in enumerate(band_names(self.spec)):
+            x = torch.logspace(-7, float(seen[:, :, band].max().clamp(min=1e-6).log10()), 100)
+            curves[name] = {"x": x.tolist(), "phi": self.network.phi(x.to(self.network.mix))[band].tolist()}
+        return {"band_functions": curves}

@@ -13,8 +13,13 @@ from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import import_class
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.estimators import Estimator
+from lesnet.networks.etsnet import ETSNet, ETSNetFusion, start_as_filter_bank
 from lesnet.networks.fragments import FragmentANN, FragmentCNN, FragmentRNN
 from lesnet.networks.topo_lstm import TopoLSTM
+
+# A trial is so noisy that a CNN at the full rate changes its features faster than the LSTM can learn to read them.
+PART_RATES = {"cnn": 0.1, "lstm": 1.0, "head": 3.0}
+BRAINDECODE_NAMES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
 
 
 def network_path(network: str | dict[str, Any]) -> str:
@@ -26,30 +31,42 @@ def network_path(network: str | dict[str, Any]) -> str:
 class Network(Classifier):
     """Any `nn.Module` from (batch, channels, time) to logits: ETSNet, EEGNet or your own.
 
-    Its constructor gets those of `n_channels`, `n_times`, `n_classes`, `n_conditions` and `sfreq` that it names.
+    Its constructor gets those of `n_channels`, `n_times`, `n_classes`, `n_conditions` and `sfreq` that it names,
+    or braindecode's `n_chans` and `n_outputs`.
 
     Args:
         network: The module's import path, or {class_path: my_package.MyNet, init_args: {...}}.
+        filter_bank: Start an ETSNet from band-pass filters in place of random ones. Other networks stay as they are.
     """
 
-    def __init__(self, network: str | dict[str, Any] = "lesnet.networks.ETSNet", **kwargs: Any) -> None:
+    def __init__(
+        self, network: str | dict[str, Any] = "lesnet.networks.ETSNet", filter_bank: bool = False, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
+        self.filter_bank = filter_bank
         self.network_class = import_class(network_path(network), nn.Module)
         self.arguments = {} if isinstance(network, str) else dict(network.get("init_args") or {})
 
     def build(self, spec: DataSpec) -> nn.Module:
-        facts: dict[str, float] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
+        facts: dict[str, Any] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
         facts |= {"n_times": spec.input_shape[-1], "n_classes": spec.task.n_outputs, "sfreq": spec.sfreq}
         wanted = inspect.signature(self.network_class).parameters
+        # braindecode refuses its own name and the older one together.
+        facts |= {theirs: facts.pop(ours) for theirs, ours in BRAINDECODE_NAMES.items() if theirs in wanted}
+        if "n_outputs" in wanted:
+            facts["input_window_seconds"] = spec.input_shape[-1] / spec.sfreq
+            facts |= dict.fromkeys(("final_conv_length", "final_fc_length"), "auto")  # one output an example
         name = self.network_class.__name__
         try:
             network = self.network_class(**{key: facts[key] for key in facts if key in wanted} | self.arguments)
             with torch.no_grad():
                 shape = list(network.eval()(torch.zeros(2, *spec.input_shape)).shape)
-        except (TypeError, RuntimeError) as error:
+        except (TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}") from error
         if shape != [2, spec.task.n_outputs]:
             raise InputError(f"{name} gives {shape[1:]} outputs an example, for {spec.task.n_outputs} classes.")
+        if self.filter_bank and isinstance(network, ETSNet | ETSNetFusion):
+            start_as_filter_bank(network)
         return network.train()
 
 
@@ -59,19 +76,30 @@ class TopoCNNLSTM(Classifier):
     Args:
         depth: The CNN's configuration in the paper's Table 3.
         lstm_size: The LSTM's width, which the paper doesn't give.
+        precondition: Centre the CNN's features, as the LSTM's bias could, and scale each part's learning rate.
     """
 
     network: TopoLSTM
 
-    def __init__(self, depth: Literal["A", "B", "C", "D"] = "C", lstm_size: int = 128, **kwargs: Any) -> None:
+    def __init__(
+        self, depth: Literal["A", "B", "C", "D"] = "C", lstm_size: int = 128, precondition: bool = False, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
-        self.depth, self.lstm_size = depth, lstm_size
+        self.depth, self.lstm_size, self.precondition = depth, lstm_size, precondition
 
     def build(self, spec: DataSpec) -> TopoLSTM:
         require_axes(spec, 3, self, "TopomapDataModule")
         require_positions(spec.channels, spec.positions, "A topomap")
         positions = np.array([spec.positions[name] for name in spec.channels])
-        return TopoLSTM(positions, spec.task.n_outputs, self.depth, self.lstm_size)
+        return TopoLSTM(positions, spec.task.n_outputs, self.depth, self.lstm_size, self.precondition)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer | None:
+        if not self.precondition:
+            return super().configure_optimizers()
+        parts = self.network.named_children()
+        return torch.optim.Adam(
+            [{"params": part.parameters(), "lr": PART_RATES[name] * self.lr} for name, part in parts]
+        )
 
     def prepare(self, examples: Examples) -> None:
         self.network.fit_scale(examples.thinned(64).features())

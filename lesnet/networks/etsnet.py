@@ -1,5 +1,8 @@
 """ETSNet (Shah et al., 2023, doi:10.1016/j.compbiomed.2023.106857), as in its Table 4."""
 
+import math
+
+import torch
 from torch import Tensor, cat, nn
 
 from lesnet.errors import InputError
@@ -8,6 +11,8 @@ from lesnet.networks.fft_conv import SameConv1d
 WIDTHS = 128, 64, 32, 16, 8  # a block's filters, and the length of its kernel
 DROPOUT = 0.2
 SHRINK = 2 ** len(WIDTHS)
+# The highest band-pass, in cycles a sample; and how much larger than usual the shaped kernels start, so that they last.
+HIGHEST_BAND, KERNEL_GAIN = 0.35, 3
 
 
 class SqueezeExcitation(nn.Module):
@@ -60,3 +65,27 @@ class ETSNetFusion(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.head(cat([branch(signal) for branch, signal in zip(self.branches, x.split(1, 1), strict=True)], 1))
+
+
+@torch.no_grad()
+def start_as_filter_bank(network: ETSNet | ETSNetFusion) -> None:
+    """Other starting weights: band-passes in the first block, smoothing in the later ones, and a head that averages.
+
+    From random kernels, a short training never finds that the class lies in a band's power and not in its phase.
+    """
+    for blocks in network.branches if isinstance(network, ETSNetFusion) else [network.blocks]:
+        first, *later = (layer.weight for layer in blocks.modules() if isinstance(layer, SameConv1d))
+        first.copy_(KERNEL_GAIN * first.norm(dim=2).mean() * _band_passes(len(first), first.shape[2])[:, None])
+        for weight in later:
+            smoothing = torch.randn(*weight.shape[:2], 1) * torch.hann_window(weight.shape[2] + 2, False)[1:-1]
+            weight.copy_(KERNEL_GAIN * weight.std() * smoothing / smoothing.std())
+    head = network.head
+    head.weight.copy_(torch.linspace(-0.5, 0.5, head.out_features)[:, None] / head.in_features)
+
+
+def _band_passes(count: int, length: int) -> Tensor:
+    """(count, length) Gabor wavelets of unit norm and random phase, spaced evenly in log frequency."""
+    frequency = torch.logspace(-math.log10(length), math.log10(HIGHEST_BAND), count)[:, None]
+    cycles = frequency * (torch.arange(length) - (length - 1) / 2)
+    envelope = torch.hann_window(length, False) * (-(cycles**2) / 8).exp()
+    return nn.functional.normalize(envelope * (2 * math.pi * (cycles + torch.rand(count, 1))).cos())

@@ -15,6 +15,26 @@ DEPTHS = {"A": (2,), "B": (2, 2), "C": (2, 2, 1), "D": (4, 2, 1)}
 SIZE = 32
 
 
+class Centre(nn.Module):
+    """Subtracts the batch's mean while training, and its running mean afterwards.
+
+    Rectified features are all positive, so a step on the next layer's weights mostly shifts every example alike.
+    """
+
+    mean: Tensor
+
+    def __init__(self, *shape: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(shape))
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.training:
+            return x - self.mean
+        mean = x.mean(0)
+        self.mean.lerp_(mean.detach().to(self.mean), 0.1)
+        return x - mean
+
+
 class TopoLSTM(nn.Module):
     """(batch, frames, 3, channels) electrode values to logits. `positions` is (channels, 3)."""
 
@@ -28,6 +48,7 @@ class TopoLSTM(nn.Module):
         n_classes: int,
         depth: Literal["A", "B", "C", "D"] = "C",
         lstm_size: int = 128,
+        centre: bool = False,
     ) -> None:
         super().__init__()
         self.register_buffer("matrix", interpolation_matrix(project(positions), SIZE).float())
@@ -39,17 +60,23 @@ class TopoLSTM(nn.Module):
                 self.cnn.extend([nn.Conv2d(width, 32 << stage, 3, padding=1), nn.ReLU(inplace=True)])
                 width = 32 << stage
             self.cnn.append(nn.MaxPool2d(2))
-        self.lstm = nn.LSTM(width * (SIZE >> len(DEPTHS[depth])) ** 2, lstm_size, batch_first=True)
+        side = SIZE >> len(DEPTHS[depth])
+        if centre:
+            self.cnn.append(Centre(width, side, side))
+        self.lstm = nn.LSTM(width * side**2, lstm_size, batch_first=True)
         self.head = nn.Sequential(
             nn.Dropout(0.5), nn.Linear(lstm_size, 512), nn.ReLU(), nn.Dropout(0.5), nn.Linear(512, n_classes)
         )
-        self._initialise()
+        self._initialise(centre)
 
-    def _initialise(self) -> None:
-        """Glorot's weights and an open forget gate. torch's defaults saturate an LSTM with so wide an input."""
+    def _initialise(self, is_centred: bool) -> None:
+        """Glorot's weights and an open forget gate. torch's defaults saturate an LSTM with so wide an input.
+
+        Centred features can have He's larger weights.
+        """
         for layer in self.cnn:
             if isinstance(layer, nn.Conv2d):
-                nn.init.xavier_uniform_(layer.weight)
+                (nn.init.kaiming_normal_ if is_centred else nn.init.xavier_uniform_)(layer.weight)
                 nn.init.zeros_(layer.get_parameter("bias"))
         nn.init.xavier_uniform_(self.lstm.get_parameter("weight_ih_l0"))
         nn.init.ones_(self.lstm.get_parameter("bias_ih_l0").data.chunk(4)[1])

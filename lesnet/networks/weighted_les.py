@@ -47,3 +47,27 @@ class WeightedLES(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.terms(x).sum(-1) + self.bias
+
+
+class WeightedViews(nn.Module):
+    """(batch, features) of a `BandMatrixDataModule`'s views, of these `sizes`, to logits in float64.
+
+    With phi = log, each view's Tr(A_b phi(S_b)) is a dot product: `weights` holds all the A_b.
+    """
+
+    weights: Tensor
+    bias: Tensor
+
+    def __init__(self, sizes: list[int], n_classes: int) -> None:
+        super().__init__()
+        self.sizes = sizes
+        self.register_buffer("weights", torch.zeros(n_classes, sum(sizes), dtype=torch.float64))
+        self.register_buffer("bias", torch.zeros(n_classes, dtype=torch.float64))
+
+    def terms(self, x: Tensor) -> Tensor:
+        """(batch, classes, views)."""
+        pairs = zip(x.double().split(self.sizes, dim=1), self.weights.split(self.sizes, dim=1), strict=True)
+        return torch.stack([view @ weights.T for view, weights in pairs], dim=-1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.terms(x).sum(-1) + self.bias

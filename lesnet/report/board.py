@@ -14,6 +14,8 @@ from lesnet.experiments.results import LEAKY_WARNING
 from lesnet.report import explanation_plots, performance_plots
 from lesnet.report.page import drawing
 
+PANEL_MARGINS = {"left": 0.06, "top": 0.88, "hspace": 0.5, "wspace": 0.4}
+
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
@@ -39,12 +41,17 @@ def log_fold(
             figures["test/roc"] = performance_plots.roc(tested, classes)
         if function := explanation.get("test_function"):
             figures["model/test_function"] = explanation_plots.learnt_function(function)
+        if curves := explanation.get("band_functions"):
+            figures["model/band_functions"] = explanation_plots.band_functions(curves)
+        if views := explanation.get("view_weights"):
+            scores |= {f"model/weight_of_{name}": weight for name, weight in views.items()}
         if frames := explanation.get("frames"):
             figures["model/frames"] = explanation_plots.frames(frames)
         for tag, figure in figures.items():
             # Fixed margins: a computed layout would take longer than fitting the fold.
             figure.set_layout_engine(None)
-            figure.subplots_adjust(left=0.2, bottom=0.16, right=0.97, top=0.97)
+            margins = PANEL_MARGINS if tag == "model/band_functions" else {"left": 0.2, "top": 0.97}
+            figure.subplots_adjust(bottom=0.16, right=0.97, **margins)
             (image := FigureCanvasAgg(figure)).draw()
             writer.add_image(tag, np.asarray(image.buffer_rgba())[..., :3], dataformats="HWC")
         if config["split"] == "leaky_window":

@@ -9,6 +9,9 @@ from matplotlib.figure import Figure
 from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal, scalp, scalp_points
 from lesnet.report.page import Plot
 
+CONTRIBUTIONS = {"view": "view_contributions", "band": "contributions", "region": "region_contributions"}
+MOST_BARS = 15
+
 
 def learnt_function(function: Mapping[str, Any]) -> Figure:
     figure, axes = canvas(xscale="log", ylabel="φ(x)")
@@ -17,9 +20,21 @@ def learnt_function(function: Mapping[str, Any]) -> Figure:
     return figure
 
 
+def band_functions(by_band: Mapping[str, Mapping[str, Sequence[float]]]) -> Figure:
+    rows = -(-len(by_band) // 5)
+    figure, panels = canvas(rows, 5, (WIDE, 2.1 * rows), xscale="log")
+    for axes in panels[len(by_band) :]:
+        axes.set_visible(False)
+    for axes, (band, curve) in zip(panels, by_band.items(), strict=False):
+        axes.plot(curve["x"], curve["phi"], color=colour(0))
+        axes.set(title=band, xticks=[1e-6, 1e-4, 1e-2])
+        axes.minorticks_off()
+    return figure
+
+
 def bars(values: Mapping[str, float], label: str) -> Figure:
     figure, axes = canvas(xlabel=label)
-    axes.barh(list(values), list(values.values()), color=colour(0))
+    axes.barh(list(map(literal, values)), list(values.values()), color=colour(0))
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.invert_yaxis()
     return figure
@@ -71,16 +86,22 @@ def small_plots(explanation: Mapping[str, Any]) -> list[Plot]:
         weights = dict(zip(function["basis"], function["weights"], strict=True))
         plots.append(Plot("test_function", "The learnt test function.", learnt_function(function)))
         plots.append(Plot("basis_weights", function["note"], bars(weights, "Weight of the basis function")))
-    if contributions := explanation.get("contributions"):
-        caption = "Each band's share in separating training subjects, each scored by a fit that left them out."
-        plots.append(Plot("band_contributions", caption, bars(contributions, "Share of the separation")))
+    for part, key in CONTRIBUTIONS.items():
+        if shares := explanation.get(key):
+            largest = sorted(shares, key=lambda name: -abs(shares[name]))[:MOST_BARS]
+            figure = bars({name: shares[name] for name in shares if name in largest}, "Share of the separation")
+            caption = f"Each {part}'s share in separating training subjects, each scored by a fit that left them out."
+            plots.append(Plot(f"{part}_contributions", caption, figure))
     return plots
 
 
 def wide_plots(explanation: Mapping[str, Any], spec: Mapping[str, Any]) -> list[Plot]:
-    plots = []
+    plots, measure = [], explanation.get("patterns_of", "band power")
+    if curves := explanation.get("band_functions"):
+        caption = "Each band's learnt test function, of an eigenvalue as a share of its window's power in all bands."
+        plots.append(Plot("band_functions", caption, band_functions(curves)))
     for number, (name, by_band) in enumerate(explanation.get("patterns", {}).items(), start=1):
-        caption = f"Haufe-transformed patterns: red is where band power rises with the score for {name}."
+        caption = f"Haufe-transformed patterns: red is where {measure} rises with the score for {name}."
         plots.append(Plot(f"patterns_{number}", caption, patterns(by_band, spec)))
     if images := explanation.get("frames"):
         plots.append(

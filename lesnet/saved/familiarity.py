@@ -34,13 +34,13 @@ class Territory:
     def of(cls, points: np.ndarray, subject: np.ndarray) -> "Territory":
         """From (recordings, features). Each subject's distance is taken from the others, as a stranger's will be."""
         points = points - (mean := points.mean(axis=0))
-        squares, logs = (points**2).sum(axis=0), []
+        squares, each = (points**2).sum(axis=0), []
         for own in (points[subject == number] for number in np.unique(subject)):
             others = max(len(points) - len(own), 1)
             centre = -own.sum(axis=0) / others
             spread = np.sqrt(((squares - (own**2).sum(axis=0)) / others - centre**2).clip(min=0))
-            logs += np.log(_distance(own - centre, _floored(spread)) + 1e-12).tolist()
-        middle = np.median(logs)
+            each.append(_distance(own - centre, _floored(spread)))
+        middle = np.median(logs := np.log(np.concatenate(each) + 1e-12))
         margin = max(ROBUST_SDS * 1.48 * np.median(np.abs(logs - middle)), np.log(LEAST_FACTOR))
         return cls(mean, _floored(points.std(axis=0)), np.exp([middle + margin]))
 

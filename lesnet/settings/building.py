@@ -17,7 +17,14 @@ from lesnet.settings.optimisers import use_optimiser
 def make_model(config: Config) -> Classifier:
     model = import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
     use_optimiser(model, config)
+    if "val/" in str([config.get("trainer"), config.get("lr_scheduler")]):  # something monitors the validation
+        keep_validating(model)
     return model
+
+
+def keep_validating(model: Classifier) -> None:
+    """Hold the validation subjects out of a network's training, even if it doesn't stop early."""
+    model.stops_early = type(model).stops_early
 
 
 def data_arguments(config: Config) -> dict[str, Any]:

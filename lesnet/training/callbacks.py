@@ -14,13 +14,20 @@ from lesnet.errors import InputError
 from lesnet.progress import describe
 from lesnet.storage import atomic
 
+WARM_UP = 0.1
+
 
 def derive_seed(*numbers: int) -> int:
     return int(np.random.SeedSequence(numbers).generate_state(1)[0])
 
 
+def annealed(step: int, steps: float) -> float:
+    """The share of the peak learning rate."""
+    return min((step + 1) / (WARM_UP * steps), (1 + math.cos(math.pi * step / steps)) / 2)
+
+
 class Schedule(Callback):
-    """Follows the validation loss: lowers the learning rate, stops, and restores the best weights.
+    """Anneals the learning rate, or follows the validation loss: lowers the rate, stops, and restores the best weights.
 
     One callback holds all of it, with the curves, so that one checkpoint continues a run exactly.
     """
@@ -36,11 +43,22 @@ class Schedule(Callback):
         self.state = state_dict
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        trainer.should_stop |= self.state["waited"] >= pl_module.patience
+        trainer.should_stop |= self._is_out_of_patience(pl_module)
         # An epoch's checkpoint is written before a plateau scheduler hears of its loss.
         for config in trainer.lr_scheduler_configs:
             if config.reduce_on_plateau and config.scheduler.last_epoch < len(self.state["history"]):
                 config.scheduler.step(self.state["history"][-1][config.monitor])
+
+    def _is_out_of_patience(self, model: Any) -> bool:
+        return model.patience is not None and self.state["waited"] >= model.patience
+
+    def on_train_batch_start(self, trainer: Trainer, pl_module: Any, batch: Any, batch_idx: int) -> None:
+        """The rate follows from the step alone, so it needs no state. A user's own scheduler takes its place."""
+        if not pl_module.anneal or trainer.lr_scheduler_configs:
+            return
+        if 0 < (steps := trainer.estimated_stepping_batches) < math.inf:
+            for group in trainer.optimizers[0].param_groups:
+                group["lr"] = group.setdefault("peak_lr", group["lr"]) * annealed(trainer.global_step, steps)
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
         # Dropout then depends on the epoch alone, not on whether the run was interrupted before it.
@@ -57,8 +75,8 @@ class Schedule(Callback):
         self.state["waited"] += 1
         if self.state["waited"] == pl_module.lr_patience:
             for group in trainer.optimizers[0].param_groups:
-                group["lr"] *= 0.1
-        trainer.should_stop |= self.state["waited"] >= pl_module.patience
+                group |= {key: 0.1 * group[key] for key in ("lr", "peak_lr") if key in group}
+        trainer.should_stop |= self._is_out_of_patience(pl_module)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
@@ -67,7 +85,7 @@ class Schedule(Callback):
         self.state["history"].append(metrics)
 
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
-        if self.state["weights"] is not None:
+        if self.state["weights"] is not None and pl_module.patience is not None:
             pl_module.load_state_dict(self.state["weights"])
 
     def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:

@@ -1,0 +1,36 @@
+"""Named configs that have changed since lesnet 0.1. The command that began a run then must still resume it."""
+
+from copy import deepcopy
+from typing import Any
+
+from lesnet.settings.config import Config
+
+# Each setting's pairs of values, then and now.
+RETUNED: dict[str, list[tuple[Any, Any]]] = {
+    "data.augment": [(False, True)],
+    "data.batch_size": [(16, 32)],
+    "data.matrix_seconds": [([1.0, 2.0], [2.0])],
+    "data.seconds": [(4.0, 2.0)],
+    "data.val_examples": [(48, 64), (10, 64)],
+    "data.views": [(None, ["matrices", "contrasts", "steps", "phase_lags", "spectrum"])],
+    "model.anneal": [(False, True)],
+    "model.precondition": [(False, True)],
+    "model.filter_bank": [(False, True)],
+    "model.lr": [(0.001, 0.005), (0.001, 0.002), (0.0002, 0.0003)],
+    "model.lr_patience": [(3, None)],
+    "model.patience": [(8, None), (7, None), (5, None)],
+    "trainer.max_epochs": [(30, 22), (25, 20), (15, 8), (10, 7)],
+}
+
+
+def with_values_of(begun: Config, config: Config) -> Config:
+    """`config`, with the value that `begun` has wherever the two differ only as the named configs do."""
+    restored, found = deepcopy(config), set()
+    for setting, pairs in RETUNED.items():
+        section, key = setting.split(".")
+        then, now = (one[section].get("init_args", one[section]) for one in (begun, restored))
+        if (then.get(key), now.get(key)) in pairs:
+            now[key] = then.get(key)
+            found.add(setting)
+    # Every changed config has one of these. Without them the user has changed a setting, and must hear of it.
+    return restored if found & {"data.views", "model.anneal"} else config

@@ -1,0 +1,21 @@
+# CNN, random forest and voting (Chu et al.), on a budget for two cores.
+format_version: 1
+threads: 0
+model:
+  class_path: lesnet.models.CNNForest
+  init_args:
+    backbone: cnn
+    head: forest
+    lr: 0.0005
+    patience: 8
+data:
+  class_path: lesnet.data.FragmentDataModule
+  init_args:
+    samples: 100
+    domain: time
+    batch_size: 64
+    cleaning:
+      max_sfreq: 128
+trainer:
+  max_epochs: 30
+  limit_train_batches: 60

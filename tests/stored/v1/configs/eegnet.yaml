@@ -1,0 +1,18 @@
+# EEGNet on all channels at once, the baseline of the ETSNet paper.
+format_version: 1
+threads: 0
+model:
+  class_path: lesnet.models.Network
+  init_args:
+    network: lesnet.networks.EEGNet
+    patience: 8
+data:
+  class_path: lesnet.data.FragmentDataModule
+  init_args:
+    samples: 512
+    scale: std
+    cleaning:
+      max_sfreq: 128
+trainer:
+  max_epochs: 25
+  limit_train_batches: 30
