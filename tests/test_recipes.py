@@ -20,11 +20,10 @@ BRIEF = "--trainer.max_epochs", 2, "--threads", 1
 
 def test_without_patience_everyone_trains_unless_something_monitors_the_validation(cohort):
     plateau = "--lr_scheduler", "ReduceLROnPlateau", "--lr_scheduler.monitor", "val/loss"
-    roles = [
-        fit(experiment_of("les_nn_bands", cohort, *BRIEF, *flags))[0].fitted_roles
-        for flags in ((), plateau, ("--model.patience", 1))
-    ]
-    assert roles == [("train", "val"), ("train",), ("train",)]
+    for flags, roles in [((), ("train", "val")), (plateau, ("train",)), (("--model.patience", 1), ("train",))]:
+        experiment = experiment_of("les_nn_bands", cohort, *BRIEF, *flags)
+        trained_on = fit(experiment)[0].trainer.train_dataloader.dataset.subject
+        assert set(trained_on) == {one for role in roles for one in getattr(experiment.splits[0], role)}
 
 
 def test_the_rate_warms_up_and_follows_a_cosine(cohort, monkeypatch):

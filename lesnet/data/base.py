@@ -207,7 +207,7 @@ class EEGDataModule(LightningDataModule):
         return getattr(self.trainer.lightning_module, name, default) if self.trainer and is_fitting else default
 
     def train_dataloader(self) -> DataLoader:
-        examples, fitting = self.subset("train"), self._stated("fitting", "minibatch")
+        examples, fitting = self.subset(*self._stated("fitted_roles", ["train"])), self._stated("fitting", "minibatch")
         if fitting != "minibatch":  # one example makes one step, and none makes none
             examples = examples.take(np.arange(int(fitting == "full_batch")))
         return self._loader(examples, shuffle=True)
