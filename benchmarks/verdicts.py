@@ -21,7 +21,7 @@ import numpy as np
 from lesnet.cohort.simulation import simulate
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.splits import reuse_of
-from lesnet.evaluation.intervals import COMPARED, difference, estimates
+from lesnet.evaluation.intervals import difference, estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.experiment import Experiment, draw_splits, prepare
@@ -30,6 +30,7 @@ from lesnet.settings.config import resolve
 from lesnet.training.trainer import quiet_libraries
 
 SIZES, EFFECTS, POOL = (20, 60, 97), (0.1, 0.2, 0.4), 1500
+COMPARED = "auroc", "balanced_accuracy"
 FLAGS = {"les_nn": ["--trainer.max_epochs=10"]}
 
 

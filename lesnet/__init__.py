@@ -6,10 +6,19 @@ from typing import TYPE_CHECKING, Any
 from lesnet.errors import InputError
 
 if TYPE_CHECKING:
-    from lesnet.api import audit, compare, cross_validate, load_model
+    from lesnet.api import audit, compare, cross_validate, extract_features, load_model, load_run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "__version__", "audit", "compare", "cross_validate", "load_model"]
+__all__ = [
+    "InputError",
+    "__version__",
+    "audit",
+    "compare",
+    "cross_validate",
+    "extract_features",
+    "load_model",
+    "load_run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,12 +1,12 @@
 """Classes named by their import path, and optional packages."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from lesnet.errors import InputError
+from lesnet.errors import InputError, listing
 
 PUBLIC_MODULES = ("lesnet.data", "lesnet.models", "lesnet.networks")
 
@@ -15,6 +15,13 @@ def allow_local_modules() -> None:
     """Let a config name a module in the working folder, as `python train.py` does. Installed ones win."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
+
+
+def class_path_of(named: str | Mapping[str, Any], setting: str) -> str:
+    """Of a class that is given by its path alone, or with its arguments."""
+    if not isinstance(named, str) and not {"class_path"} <= named.keys() <= {"class_path", "init_args"}:
+        raise InputError(f"model.{setting} takes a class_path and its init_args, not {listing(named)}.")
+    return named if isinstance(named, str) else str(named["class_path"])
 
 
 def is_lesnet_class(path: str) -> bool:

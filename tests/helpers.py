@@ -10,8 +10,7 @@ import mne
 import numpy as np
 
 from lesnet.evaluation.predictions import voted
-from lesnet.experiments.experiment import prepare
-from lesnet.experiments.results import window_predictions
+from lesnet.experiments.experiment import prepare, window_predictions
 from lesnet.settings.config import resolve
 from lesnet.training.fitting import train_fold
 from lesnet.training.trainer import quiet_libraries

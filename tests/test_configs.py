@@ -41,10 +41,10 @@ IMAGES = {"les_nn": {"model/test_function"}, "les_nn_bands": {"model/band_functi
 def test_config(name, cli, paired_cohort, tmp_path, monkeypatch):
     before, save = [], runner.save_model
 
-    def score_then_save(folder, config, model, fold):
+    def score_then_save(folder, config, model, fold, threshold):
         data = fold.features
         before.append(model.probabilities(data.examples.take(data.examples.source == 0)).mean(axis=0))
-        save(folder, config, model, fold)
+        save(folder, config, model, fold, threshold)
 
     monkeypatch.setattr(runner, "save_model", score_then_save)
     run = tmp_path / "run"

@@ -7,7 +7,7 @@ from typing import Any
 from lesnet.errors import InputError
 from lesnet.evaluation.metrics import measure
 from lesnet.experiments.claims import chance_of
-from lesnet.experiments.experiment import Experiment, prepare
+from lesnet.experiments.experiment import PLAIN, Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.permutation import permutation_test
 from lesnet.experiments.results import read_metrics, read_subjects, write_results
@@ -52,9 +52,10 @@ def audit(
             honest, honest_folder = _other_split(honest, "kfold", folder)
         metrics = honest_folder.read("metrics")
         leakage = _leakage(honest, folder, metrics)
-        observed = measure(read_subjects(honest_folder)[0].by("repeat")[0])["auroc"]
+        main = honest.features.spec.task.headline[0]
+        observed = measure(read_subjects(honest_folder)[0].by("repeat")[0])[main]
         chance = permutation_test(honest, sum(metrics["training"]["seconds"]) / honest.plan.repeats, permutations)
-    found = {"leakage": leakage, "chance": {"observed_auroc": observed} | chance, "confounds": metrics["confounds"]}
+    found = {"leakage": leakage, "chance": {f"observed_{main}": observed} | chance, "confounds": metrics["confounds"]}
     folder.write("audit", found)
     own = read_metrics(folder)
     folder.write("metrics", own | {"chance": chance_of(honest.features.spec.task, own, folder)})
@@ -64,8 +65,8 @@ def audit(
 
 def _other_split(original: Experiment, scheme: str, folder: RunFolder) -> tuple[Experiment, RunFolder]:
     """The same model under another split, once. It is kept inside the run, so a second audit reuses it."""
-    config = original.config | {"split": scheme, "repeats": 1, "refit": False}
-    experiment, inner = prepare(config, original.device), RunFolder(folder.path / "audit" / scheme)
+    config = original.config | PLAIN | {"split": scheme, "repeats": 1}
+    experiment, inner = prepare(config, original.device), folder.inner("audit", scheme)
     log.info(f"Running the same model under the {scheme} split.")
     run_folds(experiment, inner, Execution(resume=True), None)
     return experiment, inner
@@ -78,9 +79,8 @@ def _leakage(experiment: Experiment, folder: RunFolder, honest: dict[str, Any]) 
         return {"not_tested": str(error)}
     return {
         name: {
-            "subject_auroc": metrics["subject"]["auroc"],
-            "subject_balanced_accuracy": metrics["subject"]["balanced_accuracy"],
-            "window_accuracy": metrics["window"]["accuracy"],
+            **{f"subject_{key}": metrics["subject"][key] for key in experiment.features.spec.task.headline},
+            **{f"window_{key}": value for key, value in metrics["window"].items() if key in ("accuracy", "mae")},
         }
         for name, metrics in (("honest", honest), ("leaky", leaky.read("metrics")))
     }

@@ -10,7 +10,8 @@ from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.api.runs import destination, run_experiment
 from lesnet.data.splits import reuse_of
 from lesnet.errors import InputError, listing
-from lesnet.evaluation.intervals import COMPARED, paired_tests
+from lesnet.evaluation.intervals import paired_tests
+from lesnet.experiments.choice import chosen_results, run_inner_folds
 from lesnet.experiments.experiment import prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import read_subjects, splits_csv
@@ -33,17 +34,19 @@ def compare(
     grid: Mapping[str, Sequence[Any]] | None = None,
     resume: bool = False,
     jobs: int = 1,
+    choose: bool = False,
     **settings: Any,
 ) -> dict[str, Any]:
     """What `lesnet compare` does; returns the content of comparison.json.
 
     `grid` maps config keys to values, as in {"data.window": [100, 200]}, and each config runs at every
-    combination. The other arguments are those of `cross_validate`.
+    combination. `choose` also picks among them inside each fold, and adds that one estimate as `chosen`.
+    The other arguments are those of `cross_validate`.
     """
     flags = list(as_flags(settings | {"data.cohort": cohort_path(cohort)}))
     expanded = expand(configs, grid or {}, flags)
     with destination(Path(out), expanded.values()) as folder:
-        run_comparison(expanded, folder, Execution(resume, jobs))
+        run_comparison(expanded, folder, Execution(resume, jobs), choose)
         return on_first_rank(lambda: folder.read("comparison"))
 
 
@@ -66,7 +69,9 @@ def _folder_name(title: str) -> str:
     return re.sub(r"[^\w=.-]", "_", title).lstrip(".") or "model"
 
 
-def run_comparison(configs: Mapping[str, Config], folder: RunFolder, execution: Execution) -> bool:
+def run_comparison(
+    configs: Mapping[str, Config], folder: RunFolder, execution: Execution, choose: bool = False
+) -> bool:
     """True if this process wrote the comparison."""
     runs = {name: RunFolder(folder.path / _folder_name(name)) for name in configs}
     configs = {name: runs[name].as_begun(config) for name, config in configs.items()}
@@ -91,17 +96,24 @@ def run_comparison(configs: Mapping[str, Config], folder: RunFolder, execution: 
                 f"{listing(differing)} would not have the subjects, classes and folds of {first}. "
                 "Give all the same split, and leave out the subjects that one of them can't use."
             )
+        if choose and experiments[first].plan.split == "leaky_window":
+            raise InputError("--choose needs a split by subject, not leaky_window.")
+        for split in experiments[first].splits * choose:
+            experiments[first].inside(split)  # refused now, if it can't be drawn
         for name, experiment in experiments.items():
             log.info(f"Running {name}")
             run_experiment(experiment, runs[name], execution)
+            if choose:
+                run_inner_folds(experiment, runs[name], execution.jobs)
     if rank_and_size()[0] > 0:
         return False
-    _write(folder, runs)
+    chosen = {"chosen": chosen_results(experiments, runs, folder)} if choose else {}
+    _write(folder, runs, experiments[first].features.spec.task.headline, chosen)
     write_comparison_page(folder, runs[first])
     return True
 
 
-def _write(folder: RunFolder, runs: Mapping[str, RunFolder]) -> None:
+def _write(folder: RunFolder, runs: Mapping[str, RunFolder], compared: Sequence[str], more: dict[str, Any]) -> None:
     metrics = {name: run.read("metrics") for name, run in runs.items()}
     scores = {name: values["subject"] for name, values in metrics.items()}
     models = [
@@ -109,25 +121,25 @@ def _write(folder: RunFolder, runs: Mapping[str, RunFolder]) -> None:
             "name": name,
             "folder": run.path.name,
             "subject": scores[name],
-            **{key: metrics[name][key] for key in ("chance", "confounds")},
+            **{key: metrics[name][key] for key in ("chance", "confounds", "adjusted") if key in metrics[name]},
             "seconds": sum(metrics[name]["training"]["seconds"]),
         }
         for name, run in runs.items()
     ]
     config = next(iter(runs.values())).read("run")["config"]
     subjects = {name: read_subjects(run)[0] for name, run in runs.items()}
-    tests = paired_tests(subjects, reuse_of(config["split"], config["repeats"]))
+    tests = paired_tests(subjects, reuse_of(config["split"], config["repeats"]), compared)
     shared = {
         key: value
         for key, value in next(iter(metrics.values())).items()
         if key in ("leaky", "warning", "n_subjects", "caveats", "within_sites")
     }
-    folder.write("comparison", shared | {"models": models, "tests": tests})
-    header = ["model", *(f"{metric}{end}" for metric in COMPARED for end in ("", "_low", "_high")), "leaky"]
+    folder.write("comparison", shared | {"models": models, "tests": tests} | more)
+    header = ["model", *(f"{metric}{end}" for metric in compared for end in ("", "_low", "_high")), "leaky"]
     rows = (
         [
             name,
-            *(v for metric in COMPARED for v in (values[metric], *values["intervals"][metric])),
+            *(v for metric in compared for v in (values[metric], *values["intervals"][metric])),
             str(shared["leaky"]).lower(),
         ]
         for name, values in scores.items()

@@ -62,6 +62,8 @@ def require_single_split(config: Config) -> None:
         raise InputError(
             f"--split {config['split']} is for `lesnet cv`. A single fit keeps a random fifth for testing."
         )
+    if given := [key for key in ("sensitivity", "specificity", "prevalence", "learning_curve") if config[key]]:
+        raise InputError(f"--{given[0]} is for `lesnet cv`.")
 
 
 class FitOutputs(LastCheckpoint):

@@ -1,24 +1,33 @@
-"""A cohort of MNE objects, stored as files so that its run can be resumed, audited and repeated."""
+"""A cohort of Python objects, stored as files so that its run can be resumed, audited and repeated."""
 
 import csv
 import io
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mne
+import numpy as np
 
+from lesnet.cohort.tables import column_name
+from lesnet.cohort.text import as_names
+from lesnet.cohort.vendors.matrices import from_matrix
 from lesnet.errors import InputError
 from lesnet.storage import cache_root, content_key, settings_key, write_text
 
-CohortLike = str | Path | Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]]
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+CohortLike: TypeAlias = "str | Path | Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]] | DataFrame"
 
 
 def cohort_path(cohort: CohortLike) -> Path:
     """A path stays as it is. Rows, or {group: recordings}, become a table in the cache's `imported` folder."""
     if isinstance(cohort, str | Path):
         return Path(cohort)
+    if hasattr(cohort, "columns"):
+        cohort = _rows_of_frame(cohort)
     if isinstance(cohort, Mapping):
         cohort = [
             {"recording": recording, "subject": f"{group}-{number:03d}", "group": group}
@@ -27,11 +36,7 @@ def cohort_path(cohort: CohortLike) -> Path:
         ]
     folder = cache_root() / "imported"
     folder.mkdir(parents=True, exist_ok=True)
-    rows = []
-    for number, row in enumerate(cohort, start=1):
-        if not isinstance(row, Mapping) or not {"recording", "subject", "group"} <= row.keys():
-            raise InputError(f"Row {number} of the cohort must be a mapping with recording, subject and group.")
-        rows.append({"path": _stored(row["recording"], folder)} | {k: v for k, v in row.items() if k != "recording"})
+    rows = [_as_row(row, number, folder) for number, row in enumerate(cohort, start=1)]
     table = io.StringIO()
     writer = csv.DictWriter(table, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
@@ -41,15 +46,55 @@ def cohort_path(cohort: CohortLike) -> Path:
     return path
 
 
+def _rows_of_frame(frame: Any) -> list[dict[str, Any]]:
+    """A named index is a column, and what pandas counts as missing is empty."""
+    frame = frame.reset_index(drop=not any(name and name not in frame.columns for name in frame.index.names))
+    pairs = zip(frame.to_dict("records"), frame.isna().to_dict("records"), strict=True)
+    return [{str(key): None if missing[key] else value for key, value in row.items()} for row, missing in pairs]
+
+
+def _as_row(row: Any, number: int, folder: Path) -> dict[str, Any]:
+    keys = [key for key in row if column_name(str(key)) == "path"] if isinstance(row, Mapping) else []
+    if not keys or "subject" not in (column_name(str(key)) for key in row):
+        raise InputError(f"Row {number} of the cohort must be a mapping with recording (or path), subject and group.")
+    others = dict(row)
+    recording = others.pop("recording" if "recording" in keys else keys[0])
+    if isinstance(recording, np.ndarray) and {"sfreq", "channels"} <= others.keys():
+        recording = _as_mne(recording, others.pop("sfreq"), others.pop("channels"), number)
+    return {key: _as_cell(value) for key, value in others.items()} | {"path": _stored(recording, folder)}
+
+
+def _as_cell(value: Any) -> Any:
+    """pandas makes floats of a column of whole numbers that has a gap."""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else int(value) if value.is_integer() else value
+    return value
+
+
+def _as_mne(values: np.ndarray, sfreq: float, channels: Any, number: int) -> Any:
+    """From microvolts, in any layout that a .npy file may have."""
+    names = as_names(channels if isinstance(channels, str) else list(channels))
+    signals = from_matrix(Path(f"Row {number} of the cohort"), values, names, sfreq)
+    with mne.use_log_level("error"):
+        info, volts = mne.create_info(signals.labels, sfreq, "eeg"), signals.load(list(range(len(signals.labels))))
+        if not signals.marks:
+            return mne.io.RawArray(volts, info)
+        return mne.EpochsArray(np.array(np.split(volts, len(signals.marks) + 1, axis=1)), info)
+
+
 def _stored(recording: Any, folder: Path) -> Path:
     if isinstance(recording, str | Path):
         return Path(recording).absolute()
-    if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
-        raise InputError(f"A recording must be a path, an MNE Raw or MNE Epochs, not {type(recording).__name__}.")
-    ending = "_raw.fif" if isinstance(recording, mne.io.BaseRaw) else "-epo.fif"
+    endings = {mne.io.BaseRaw: "_raw.fif", mne.BaseEpochs: "-epo.fif", np.ndarray: ".npy"}
+    if not (ending := next((ending for kind, ending in endings.items() if isinstance(recording, kind)), "")):
+        raise InputError(
+            f"A recording must be a path, MNE Raw, MNE Epochs or an array, not {type(recording).__name__}."
+        )
     with tempfile.TemporaryDirectory(dir=folder) as scratch, mne.use_log_level("error"):
-        # Without names and dates, which also makes the same signal give the same bytes.
-        recording.copy().set_meas_date(None).anonymize().save(Path(scratch, f"recording{ending}"), fmt="double")
+        if isinstance(recording, np.ndarray):
+            np.save(Path(scratch, f"recording{ending}"), recording)
+        else:  # without names and dates, which also makes the same signal give the same bytes
+            recording.copy().set_meas_date(None).anonymize().save(Path(scratch, f"recording{ending}"), fmt="double")
         target = folder / content_key(sorted(Path(scratch).iterdir()))
         target.mkdir(exist_ok=True)
         for file in Path(scratch).iterdir():

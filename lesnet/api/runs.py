@@ -2,22 +2,32 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.data import DataSpec
+from lesnet.errors import InputError
 from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.learning_curve import run_learning_curve
+from lesnet.experiments.results import read_metrics, read_subjects
 from lesnet.experiments.runner import Execution, run_folds
+from lesnet.progress import log
 from lesnet.ranks import on_first_rank
 from lesnet.report.board import log_fold
+from lesnet.report.notebook import summary_html
 from lesnet.report.run_page import write_run_page
 from lesnet.settings.config import DEFAULT, Config, resolve
 from lesnet.settings.flags import as_flags
+from lesnet.tasks.table import prediction_rows
 from lesnet.training.launch import launched
 from lesnet.training.trainer import is_trial
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,33 @@ class Run:
     """A finished run: its folder, and the content of its metrics.json."""
 
     folder: Path
-    metrics: dict[str, Any]
+    metrics: dict[str, Any] = field(repr=False)
+
+    @property
+    def predictions(self) -> "DataFrame":
+        """The rows of predictions.csv, with every name as it was given."""
+        from pandas import DataFrame
+
+        (rows, names), task = read_subjects(RunFolder(self.folder)), DataSpec(**self._manifest["spec"]).task
+        header, *lines = prediction_rows(rows, names, task)
+        return DataFrame(lines, columns=header)
+
+    @property
+    def _manifest(self) -> dict[str, Any]:
+        return RunFolder(self.folder).read("run")
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.metrics, self._manifest["config"], self.folder / "report.html")
+
+
+def load_run(folder: str | Path) -> Run:
+    """A run that `cv` or `cross_validate` finished."""
+    run = RunFolder(Path(folder).expanduser())
+    if not run.has("metrics"):
+        raise InputError(
+            f"{folder}: not a finished run. Give the --out of `lesnet cv`, or a subfolder of a comparison."
+        )
+    return Run(run.path, read_metrics(run))
 
 
 def cross_validate(
@@ -40,8 +76,9 @@ def cross_validate(
     """What `lesnet cv` does.
 
     Args:
-        cohort: A path; {group: [recording, ...]} with one recording a person; or rows, each a mapping with
-            `recording`, `subject`, `group` and any other column. A recording is a path, MNE Raw or MNE Epochs.
+        cohort: A path; {group: [recording, ...]} with one recording a person; or a DataFrame or rows with
+            `recording` (or `path`), `subject`, `group` and any other column. A recording is a path, MNE Raw,
+            MNE Epochs, or an array in microvolts, whose `sfreq` and `channels` are in its row or in `data`.
         out: The run's folder.
         config: A config's name, or a YAML file.
         resume: Continue the run in `out`.
@@ -71,6 +108,11 @@ def run_config(config: Config, folder: RunFolder, execution: Execution) -> bool:
 
 
 def run_experiment(experiment: Experiment, folder: RunFolder, execution: Execution) -> bool:
-    if finished := run_folds(experiment, folder, execution, log_fold):
+    finished = run_folds(experiment, folder, execution, log_fold)
+    if experiment.plan.learning_curve and execution.fold is None:
+        run_learning_curve(experiment, folder, execution.jobs)
+    elif experiment.plan.learning_curve and finished:
+        log.warning("For the learning curve, run the command once more with --resume in place of --fold.")
+    if finished:
         write_run_page(folder)
     return finished

@@ -29,6 +29,7 @@ class Selection:
     sfreq: float | None = None
     channels: Names = None
     montage: str | None = None
+    needs_group: bool = True  # a score can be predicted without one
 
     def read_options(self) -> ReadOptions:
         require_positive(**{"--data.sfreq": self.sfreq})
@@ -41,7 +42,7 @@ class Selection:
 
     def inventory(self, source: str | Path) -> Inventory:
         options = self.read_options()
-        cohort = load_cohort(Path(source).expanduser(), self.label_column, options)
+        cohort = load_cohort(Path(source).expanduser(), self.label_column, options, self.needs_group)
         filters = {
             "condition": self.conditions,
             "task": self.tasks,

@@ -9,7 +9,7 @@ from lesnet.cli.output import show_json, show_table
 from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWITCHES
 from lesnet.errors import InputError, listing
 from lesnet.progress import log
-from lesnet.report import tables, verdicts
+from lesnet.report import findings, tables, verdicts
 from lesnet.report.tables import Table
 from lesnet.storage import cache_root, write_text
 
@@ -27,7 +27,8 @@ def demo(options: Namespace) -> None:
 def simulate(options: Namespace) -> None:
     from lesnet.cohort import simulation
 
-    keys = "out", "subjects", "groups", "effect", "channels", "sfreq", "seconds", "seed", "conditions"
+    keys: tuple[str, ...] = "out", "subjects", "groups", "effect", "channels", "sfreq", "seconds", "seed", "conditions"
+    keys += "age_effect", "age_gap", "sites", "score"
     out = simulation.simulate(**{key: getattr(options, key) for key in keys})
     print(f"Simulated {options.subjects} subjects: {out / 'cohort.csv'}")
 
@@ -110,6 +111,8 @@ def cv(options: Namespace) -> None:
     elif finished:
         metrics = folder.read("metrics")
         _show_metrics(metrics)
+        if folder.has("learning_curve"):
+            show_table(tables.curve_table(folder.read("learning_curve"), metrics))
         print(*metrics["caveats"], *verdicts.confound_findings(metrics["confounds"]), sep="\n")
         print(f"\n{verdicts.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
 
@@ -117,10 +120,9 @@ def cv(options: Namespace) -> None:
 def _show_metrics(metrics: dict[str, Any]) -> None:
     if "warning" in metrics:
         print(metrics["warning"])
-    show_table(tables.metrics_table(metrics))
-    if "sites" in metrics:
-        show_table(tables.site_table(metrics))
-    print(tables.positive_text(metrics), *verdicts.site_text(metrics))
+    for table in tables.result_tables(metrics):
+        show_table(table)
+    print(tables.positive_text(metrics), *verdicts.site_text(metrics), *findings.further_findings(metrics), sep="\n")
 
 
 def compare(options: Namespace) -> None:
@@ -132,7 +134,7 @@ def compare(options: Namespace) -> None:
 
     configs = expand(options.configs, parse_grid(options.grid), options.settings)
     with destination(options.out, configs.values()) as folder:
-        finished = run_comparison(configs, folder, Execution(options.resume, options.jobs))
+        finished = run_comparison(configs, folder, Execution(options.resume, options.jobs), options.choose)
     if finished and folder.path != options.out:
         print(TRIAL_PASSED)
     elif finished:
@@ -146,6 +148,8 @@ def _show_comparison(folder: Any) -> None:
     show_table(tables.comparison_table(comparison))
     within = ", comparing people within each site" * comparison.get("within_sites", False)
     print(f"{comparison['n_subjects']} subjects, on identical folds{within}; 95% intervals.")
+    if "chosen" in comparison:
+        print(findings.choice_finding(comparison["chosen"]))
     for warning in verdicts.comparison_warnings(comparison):
         print(warning)
     print(f"Report: {folder.path / 'report.html'}")
@@ -189,12 +193,19 @@ def classify(options: Namespace) -> None:
         for result in results
     ]
     rows = [
-        [result.path, result.predicted, *(f"{p:.3f}" for p in result.probabilities.values()), *[mark] * any(marks)]
+        [
+            result.path,
+            format(result.predicted, "" if model.classes else ".4g"),
+            *(f"{p:.3f}" for p in result.probabilities.values()),
+            *[mark] * any(marks),
+        ]
         for result, mark in zip(results, marks, strict=True)
     ]
     show_table(
         Table(["Recording", "Predicted", *(f"p({name})" for name in model.classes), *["Warning"] * any(marks)], rows)
     )
+    if model.threshold is not None:
+        print(f"{model.classes[1]} is predicted above a probability of {model.threshold:.3f}, as chosen in training.")
     if any(marks):
         print("A marked row's prediction and probabilities are no evidence.")
     print(RESEARCH_ONLY)
@@ -220,6 +231,8 @@ def score(options: Namespace) -> None:
     if options.json:
         return show_json(metrics)
     _show_metrics(metrics)
+    if finding := findings.group_finding(metrics):
+        print(finding)
     if unfamiliar := metrics["unfamiliar"]:
         print(f"{len(unfamiliar)} of the subjects are unlike the training data, so the model may not suit them.")
     print(f"{metrics['n_subjects']} subjects. {RESEARCH_ONLY}")

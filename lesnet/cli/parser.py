@@ -17,6 +17,12 @@ Any config key is a flag as well:
   --data.cohort COHORT    group folders, a cohort table or a BIDS root
   --split SCHEME          kfold (default), loso, holdout, site; leaky_window is the papers' leaky split
   --folds 5  --repeats 1  --seed_everything 0
+  --task regression --data.target COLUMN
+                          predict a number, such as a symptom score
+  --adjust COLUMN ...     keep training from leaning on these, and compare people alike in them
+  --sensitivity 0.9       or --specificity: choose the threshold inside each training fold
+  --prevalence 0.01       give the predictive values at this share of positives
+  --learning_curve        also train on a quarter, a half and three quarters of the people
   --refit false           don't train and save a final model
   --data.*  --model.*  --trainer.*  --optimizer  --lr_scheduler
                           such as --data.groups HC FES, --data.cleaning.notch 50, --trainer.devices 2
@@ -89,6 +95,9 @@ def build_parser() -> argparse.ArgumentParser:
     compare = command("compare", "cross-validate several models on identical folds", SETTINGS)
     compare.add_argument("--configs", nargs="+", required=True, metavar="NAME_OR_YAML")
     compare.add_argument("--grid", nargs="+", action="extend", default=[], metavar="KEY=A,B", help="sweep config keys")
+    compare.add_argument(
+        "--choose", action="store_true", help="also pick among them inside each fold: one honest estimate"
+    )
     _running(compare, required=True)
 
     audit = command("audit", "check a run for leakage, chance and confounds")
@@ -135,6 +144,10 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=float, default=60, help="default: 60")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     parser.add_argument("--conditions", nargs="+", default=[], metavar="EO|EC", help="one recording for each")
+    parser.add_argument("--age_effect", type=float, default=0, help="how much age moves the EEG; adds age and sex")
+    parser.add_argument("--age_gap", type=float, default=0, metavar="YEARS", help="from one group to the next (SD 10)")
+    parser.add_argument("--sites", type=int, default=1, help="each with its own amplifier (default: 1)")
+    parser.add_argument("--score", action="store_true", help="add a symptom score, which the effect follows")
 
 
 def _running(parser: argparse.ArgumentParser, required: bool) -> None:

@@ -15,7 +15,7 @@ def is_bids_root(folder: Path) -> bool:
     return described or ((folder / "participants.tsv").is_file() and any(folder.glob("sub-*/**/eeg")))
 
 
-def read_bids(root: Path, label_column: str | None, encoding: str | None) -> Cohort:
+def read_bids(root: Path, label_column: str | None, encoding: str | None, needs_group: bool = True) -> Cohort:
     from mne_bids import find_matching_paths
 
     cohort = Cohort(root)
@@ -23,7 +23,9 @@ def read_bids(root: Path, label_column: str | None, encoding: str | None) -> Coh
     if not table.is_file():
         raise InputError(f"{table}: missing, and it is where the groups come from.")
     people: dict[str, dict[str, str]] = {}
-    for line, record in read_records(table, ("subject", "group"), cohort.notices, label_column, encoding):
+    for line, record in read_records(
+        table, ("subject", "group")[: 1 + needs_group], cohort.notices, label_column, encoding
+    ):
         subject = "sub-" + record.pop("subject").removeprefix("sub-")
         known = {name: value for name, value in record.items() if value.lower() not in UNKNOWN}
         if people.setdefault(subject, known).get("group") != known.get("group"):
@@ -39,12 +41,12 @@ def read_bids(root: Path, label_column: str | None, encoding: str | None) -> Coh
         subject = f"sub-{entities.get('sub')}"
         recorded.add(subject)
         columns = dict(people.get(subject, {}))
-        if "group" not in columns:
+        if needs_group and "group" not in columns:
             unlabelled.add(subject)
             continue
         named = {"session": "ses", "task": "task", "run": "run", "condition": "task"}
         columns |= {column: entities[key] for column, key in named.items() if key in entities}
-        cohort.entries.append(Entry(file, subject, columns.pop("group"), columns))
+        cohort.entries.append(Entry(file, subject, columns.pop("group", ""), columns))
     if unlabelled:
         cohort.notices.append(f"Left out, since their group is n/a or missing: {listing(sorted(unlabelled))}.")
     if absent := sorted(people.keys() - recorded):

@@ -22,7 +22,9 @@ UNKNOWN_LIKE = ("na", "nan", "none", "null", "unknown", "?", "-")
 MERGE_HINT = "Each folder or name is a group of its own. If some are parts of one, merge them with"
 
 
-def load_cohort(source: Path, label_column: str | None = None, options: ReadOptions = ReadOptions()) -> Cohort:
+def load_cohort(
+    source: Path, label_column: str | None = None, options: ReadOptions = ReadOptions(), needs_group: bool = True
+) -> Cohort:
     """Read a table, a folder that holds one, a BIDS root, group folders, a long table or a single recording."""
     encoding, is_part = options.encoding, split_part(source)[1] is not None
     if not (is_part or source.exists() or source.is_symlink()):
@@ -32,15 +34,15 @@ def load_cohort(source: Path, label_column: str | None = None, options: ReadOpti
         if len(tables) > 1:
             raise InputError(f"{source}: holds {listing(table.name for table in tables)}. Point at one of them.")
         if tables:
-            return load_cohort(tables[0], label_column, options)
+            return load_cohort(tables[0], label_column, options, needs_group)
         if is_bids_root(source):
-            cohort = read_bids(source, label_column, encoding)
+            cohort = read_bids(source, label_column, encoding, needs_group)
         else:
             cohort = read_folders(source, options, label_column)
     elif suffix_of(source) in (".xls", ".ods"):
         raise InputError(f"{source}: this spreadsheet format isn't read. Save it as XLSX or CSV.")
     elif suffix_of(source) in TABLE_SUFFIXES and not (is_part or holds_samples(source, options)):
-        cohort = read_table(source, label_column, encoding)
+        cohort = read_table(source, label_column, encoding, needs_group)
     else:
         cohort = Cohort(source, [entry_for(source)])
         add_people_of_tables(cohort, options, label_column)
@@ -149,15 +151,21 @@ def _keep(cohort: Cohort, column: str, values: Sequence[str], key: Callable[[str
         cohort.notices.append(f"Left out, with no recording in the {column} {listing(values)}: {listing(lost)}.")
 
 
-def labels_of(entries: Sequence[Entry], target: str, source: object) -> list[str]:
-    """Each entry's class: its value in the target column."""
-    column = name_key(target) if any(name_key(target) in e.columns for e in entries) else column_name(target)
-    values = [entry.value(column) for entry in entries]
-    if not any(values):
+def column_of(entries: Sequence[Entry], name: str, source: object, use: str = "predict") -> str:
+    """The column that a user's name means."""
+    column = name_key(name) if any(name_key(name) in e.columns for e in entries) else column_name(name)
+    if not any(entry.value(column) for entry in entries):
         if column == "group":
             raise InputError(f"{source}: no groups. Put each group in a subfolder, or write a cohort table.")
         known = listing(["group", *sorted({name for entry in entries for name in entry.columns})], 20)
-        raise InputError(f"{source}: no column {target} to predict; there are {known}.")
+        raise InputError(f"{source}: no column {name} to {use}; there are {known}.")
+    return column
+
+
+def labels_of(entries: Sequence[Entry], target: str, source: object) -> list[str]:
+    """Each entry's class: its value in the target column."""
+    column = column_of(entries, target, source)
+    values = [entry.value(column) for entry in entries]
     if empty := [entry.subject for entry, value in zip(entries, values, strict=True) if not value]:
         raise InputError(f"{source}: no {target} for {listing(dict.fromkeys(empty))}. Fill it in.")
     spelling = one_spelling(values, column, [])

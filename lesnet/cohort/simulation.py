@@ -19,6 +19,7 @@ from lesnet.progress import stage
 from lesnet.storage import write_text
 
 N_DIPOLES = 120
+MEAN_AGE = 45
 THETA_HZ, THETA_SITE = 6.0, "Fz"
 
 
@@ -70,9 +71,12 @@ def _noise(spectrum: np.ndarray, count: int, n_samples: int, rng: np.random.Gene
 
 
 def simulate_recording(
-    head: Head, person: Sequence[int], severity: float, eyes_open: bool, sfreq: float, n_samples: int
+    head: Head, person: Sequence[int], severity: float, eyes_open: bool, sfreq: float, n_samples: int, ageing: float = 0
 ) -> np.ndarray:
-    """(channels, time) in microvolts. `person` seeds the fingerprint; `severity` scales the group effect."""
+    """(channels, time) in microvolts. `person` seeds the fingerprint; `severity` scales the group effect.
+
+    `ageing` slows and weakens the alpha rhythm.
+    """
     traits, rng = np.random.default_rng([*person, 0]), np.random.default_rng([*person, 1 + eyes_open])
     frequencies = fft.rfftfreq(n_samples, 1 / sfreq)
 
@@ -90,6 +94,7 @@ def simulate_recording(
     pink = np.maximum(frequencies, 1.0) ** (-traits.uniform(1.0, 1.4) / 2)
     signal = gain.astype(np.float32) @ _noise(pink, N_DIPOLES, n_samples, rng)
     alpha_hz, alpha_size = traits.normal(10.2, 0.5), traits.lognormal(-0.5, 0.2) * (0.35 if eyes_open else 1)
+    alpha_hz, alpha_size = alpha_hz - 0.6 * ageing, alpha_size * np.exp(-0.25 * ageing)
     parts = [
         (topography("O1", 0.4) * alpha_size, rhythm(alpha_hz, 0.7)),
         (topography("O2", 0.4) * alpha_size, rhythm(alpha_hz, 0.7)),
@@ -103,6 +108,14 @@ def simulate_recording(
     return 12 * traits.lognormal(0, 0.15) * traits.lognormal(0, 0.08, (len(signal), 1)) * signal
 
 
+def _through_amplifier(signal: np.ndarray, site: int, sfreq: float) -> np.ndarray:
+    """Each site after the first has a higher gain and a lower roll-off."""
+    if not site:
+        return signal
+    response = (1 + 0.3 * site) / np.hypot(1, site * fft.rfftfreq(signal.shape[1], 1 / sfreq) / 40)
+    return fft.irfft(fft.rfft(signal) * response, signal.shape[1])
+
+
 def simulate(
     out: Path,
     subjects: int = 40,
@@ -113,9 +126,18 @@ def simulate(
     seconds: int = 60,
     seed: int = 0,
     conditions: Sequence[str] = (),
+    age_effect: float = 0,
+    age_gap: float = 0,
+    sites: int = 1,
+    score: bool = False,
 ) -> Path:
-    """Write the recordings and their `cohort.csv`. The effect grows by `effect` from each group to the next."""
-    require_positive(subjects=subjects, sfreq=sfreq, seconds=seconds)
+    """Write the recordings and their `cohort.csv`. The effect grows by `effect` from each group to the next.
+
+    Age grows by `age_gap` years, and moves the EEG by `age_effect` a decade. With a `score`, the effect follows it.
+    """
+    require_positive(subjects=subjects, sfreq=sfreq, seconds=seconds, sites=sites)
+    if not np.isfinite([age_effect, age_gap]).all():
+        raise InputError("--age_effect and --age_gap must be finite.")
     if sfreq != int(sfreq) or seconds != int(seconds):
         raise InputError("--sfreq and --seconds must be whole numbers, since EDF stores records of one second.")
     if seed < 0 or not 0 <= effect < np.inf:
@@ -132,20 +154,42 @@ def simulate(
     (out / "edf").mkdir(parents=True)
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(["path", "subject", "group", *(["condition"] if states else [])])
+    wanted = {"age": age_effect or age_gap, "sex": age_effect or age_gap, "site": sites > 1, "score": score}
+    columns = [name for name, is_wanted in wanted.items() if is_wanted]
+    writer.writerow(["path", "subject", "group", *(["condition"] if states else []), *columns])
     with stage("Simulating", subjects) as progress:
         for index in range(subjects):
             subject, level = f"sim{index + 1:03d}", index % len(groups)
+            rng, site = np.random.default_rng([seed, index, 3]), index // len(groups) % sites
+            age = round(max(18.0, rng.normal(MEAN_AGE + age_gap * level, 10)))
+            illness = level + score * rng.uniform(0, 1)
+            person = {
+                "age": age,
+                "sex": "FM"[rng.integers(2)],
+                "site": f"site{site + 1}",
+                "score": round(30 + 20 * illness + rng.normal(0, 2)),
+            }
             for state, condition in (states or {"ec": ""}).items():
                 n_samples = int(sfreq * seconds)
-                signal = simulate_recording(head, (seed, index), effect * level, state == "eo", sfreq, n_samples)
+                signal = simulate_recording(
+                    head,
+                    (seed, index),
+                    effect * illness,
+                    state == "eo",
+                    sfreq,
+                    n_samples,
+                    age_effect * (age - MEAN_AGE) / 10,
+                )
+                signal = _through_amplifier(signal, site, sfreq)
                 name = f"edf/{subject}_{state}.edf" if states else f"edf/{subject}.edf"
                 traces = [
                     edfio.EdfSignal(row, sfreq, label=label, physical_dimension="uV")
                     for label, row in zip(head.channels, signal, strict=True)
                 ]
                 edfio.Edf(traces).write(out / name)
-                writer.writerow([name, subject, groups[level], *([condition] if states else [])])
+                writer.writerow(
+                    [name, subject, groups[level], *([condition] if states else []), *map(person.get, columns)]
+                )
             progress.advance()
     write_text(out / "cohort.csv", table.getvalue())
     return out

@@ -147,13 +147,13 @@ def _cell_text(cell: Any) -> str:
     return "" if cell.value is None else trim(str(cell.value))
 
 
-def read_table(path: Path, label_column: str | None, encoding: str | None) -> Cohort:
+def read_table(path: Path, label_column: str | None, encoding: str | None, needs_group: bool = True) -> Cohort:
     cohort = Cohort(path)
-    required = "path", "subject", "group"
+    required = ("path", "subject", "group")[: 2 + needs_group]
     unlabelled = []
     for line, record in read_records(path, required, cohort.notices, label_column, encoding):
-        file, subject, group = values = [record.pop(role) for role in required]
-        if empty := [role for role, value in zip(required, values, strict=True) if not value]:
+        file, subject, group = values = [record.pop(role, "") for role in ("path", "subject", "group")]
+        if empty := [role for role, value in zip(required, values, strict=False) if not value]:
             cohort.problems.append(f"{path}, line {line}: no {' or '.join(empty)}. Fill it in or delete the row.")
         elif any("\n" in value for value in values):
             cohort.conflicts.append(f"{path}, line {line}: a cell runs over several lines. Check the quotation marks.")

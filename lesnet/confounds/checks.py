@@ -1,12 +1,13 @@
 """Each measure against the class, corrected for their number; and each flagged one against the model's score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
+from lesnet.cohort.loading import column_of
 from lesnet.confounds.measures import Measure, measures_of
 from lesnet.data.examples import Examples
 from lesnet.data.feature_set import FeatureSet
@@ -14,7 +15,8 @@ from lesnet.data.splits import inner_folds
 from lesnet.evaluation.association import association_p, ranked
 from lesnet.evaluation.group_tests import holm
 from lesnet.evaluation.intervals import estimates
-from lesnet.evaluation.predictions import Predictions, first_of, vote
+from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
+from lesnet.tasks import Classification
 
 # Flagged when the corrected p is this low and the effect isn't slight.
 LEVEL, FLAG_AUROC = 0.05, 0.6
@@ -37,21 +39,25 @@ def check_confounds(features: FeatureSet, subjects: Predictions) -> list[dict[st
     """One row a measure. `subjects` are the model's held-out predictions."""
     examples = features.examples
     cases, case_of_item = examples.take(first_of(examples.case)), examples.case[first_of(examples.source)]
-    return judge(measures_of(features), cases, case_of_item, subjects)
+    entries = [item.entries[0] for item in features.items]
+    adjusted = {column_of(entries, name, features.cohort.source) for name in features.extractor.method.adjust}
+    marks = {"of_halves": True} if subjects.is_score else {}
+    rows = judge(measures_of(features), cases, case_of_item, subjects)
+    return [row | marks | ({"adjusted": True} if row["name"] in adjusted else {}) for row in rows]
 
 
 def judge(
     measures: Sequence[Measure], cases: Examples, case_of_item: np.ndarray, subjects: Predictions
 ) -> list[dict[str, Any]]:
-    rows, tested = [], []
+    rows, tested, halves = [], [], _in_halves(cases)
     for measure in measures:
         row: dict[str, Any] = {"name": measure.name, "auroc": None, "interval": None, "flagged": False}
         rows.append(row)
-        design = measure.values if isinstance(measure.values, str) else _design(measure, case_of_item, cases.label)
+        design = measure.values if isinstance(measure.values, str) else _design(measure, case_of_item, halves.label)
         if isinstance(design, str):
             row |= {"not_tested": design, "constant": design == SAME}
         else:
-            row |= _against_the_class(design, cases.take(design.known))
+            row |= _against_the_class(design, cases.take(design.known), halves.take(design.known))
             tested.append((row, design))
     for (row, _), p in zip(tested, holm([row["p"] for row, _ in tested]), strict=True):
         row |= {"p_holm": float(p), "flagged": bool(p <= LEVEL and (row["auroc"] or 0) >= FLAG_AUROC)}
@@ -63,6 +69,15 @@ def judge(
     for (row, _), p in zip(varying, holm([p for _, p in varying]), strict=True):
         row |= {"used": bool(p <= LEVEL), "used_p": float(p)}
     return rows
+
+
+def _in_halves(cases: Examples) -> Examples:
+    """A score as two classes, the lower and the upper half, so that a confound has an AUROC."""
+    if cases.label.dtype.kind != "f":
+        return cases
+    middle = np.median(cases.label)
+    is_upper = cases.label > middle if middle < cases.label.max() else cases.label >= middle
+    return replace(cases, label=is_upper.astype(int), task=Classification(("lower", "upper")))
 
 
 def _design(measure: Measure, case_of_item: np.ndarray, labels: np.ndarray) -> Design | str:
@@ -111,9 +126,11 @@ def _components(columns: np.ndarray) -> np.ndarray:
     return np.linalg.svd(columns - columns.mean(axis=0), full_matrices=False)[0][:, :count]
 
 
-def _against_the_class(design: Design, cases: Examples) -> dict[str, Any]:
+def _against_the_class(design: Design, exact: Examples, cases: Examples) -> dict[str, Any]:
+    """`cases` are `exact` in halves."""
     classes = np.eye(cases.task.n_outputs)[cases.label]
-    p = association_p(design.tested, classes, cases.family, np.zeros(len(cases), int))
+    targets = ranked(exact.label[:, None]) if exact.label.dtype.kind == "f" else classes
+    p = association_p(design.tested, targets, cases.family, np.zeros(len(cases), int))
     x = (design.columns - design.columns.mean(axis=0)) / design.columns.std(axis=0)
     # One column has only a direction to fit, for each class. More need held-out subjects.
     is_fitted = x.shape[1] > 1
@@ -134,12 +151,12 @@ def _held_out(x: np.ndarray, cases: Examples) -> np.ndarray:
 def _against_the_score(design: Design, cases: Examples, subjects: Predictions) -> float | None:
     """Spisak's partial confounder test (doi:10.1093/gigascience/giac082): among people of one class, does the score
     depend on the measure? None if the measure doesn't vary within any class."""
-    n_classes = cases.task.n_outputs
-    scored, case = np.unique(subjects.subject * n_classes + subjects.label, return_inverse=True)
     own = cases.take(design.known)
-    keys = own.subject * n_classes + own.label
-    if (is_scored := np.isin(keys, scored)).sum() <= n_classes:
+    number = numbered(np.concatenate([subjects.subject, own.subject]), np.concatenate([subjects.label, own.label]))
+    (scored, case), keys = np.unique(number[: -len(own)], return_inverse=True), number[-len(own) :]
+    if (is_scored := np.isin(keys, scored)).sum() <= max(2, cases.task.n_outputs):
         return None
-    scores = vote(subjects.probabilities, case)[np.searchsorted(scored, keys[is_scored]), 1:]
-    own = own.take(is_scored)
-    return association_p(design.tested[is_scored], ranked(scores), own.family, own.label)
+    predicted = subjects.probabilities[:, :1] if subjects.is_score else subjects.probabilities[:, 1:]
+    scores, own = vote(predicted, case)[np.searchsorted(scored, keys[is_scored])], own.take(is_scored)
+    blocks = own.task.strata(own.label) if subjects.is_score else own.label
+    return association_p(design.tested[is_scored], ranked(scores), own.family, blocks)

@@ -21,6 +21,7 @@ from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
 from lesnet.data.loaders import make_loader
 from lesnet.data.splits import HOLDOUT_PARTS, make_splits
+from lesnet.data.targets import TaskName
 from lesnet.errors import InputError, require_positive
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
@@ -59,6 +60,8 @@ class EEGDataModule(LightningDataModule):
         num_workers: Processes that put batches together; 0 for none. It changes no result.
         allow_look_alikes: Count subjects as different people though their EEG says that they are one.
         augment: Give stretches of signal a random sign and shift while training. Other features stay as they are.
+        task: Whether the target is a class or a number. `--task` sets it.
+        adjust: Columns, such as age and sex, that training must not lean on. `--adjust` sets it.
     """
 
     def __init__(
@@ -87,6 +90,8 @@ class EEGDataModule(LightningDataModule):
         num_workers: int = 0,
         allow_look_alikes: bool = False,
         augment: bool = False,
+        task: TaskName = "classification",
+        adjust: list[str] | str | None = None,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
@@ -105,7 +110,9 @@ class EEGDataModule(LightningDataModule):
             sfreq,
             channels,
             montage,
+            needs_group=task == "classification",
         )
+        self.task, self.adjust = task, as_names(adjust) or ()
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates
         self.allow_look_alikes, self.augment = allow_look_alikes, augment
         self.cleaning, self.sources = cleaning, sources

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lesnet.cohort.entries import Entry
 from lesnet.data.examples import Examples
 from lesnet.data.splits import People
 from lesnet.errors import InputError, listing
-from lesnet.tasks import Task
+from lesnet.tasks import Classification, Task
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Item:
     entries: tuple[Entry, ...]
     label: str
     features: tuple[Cached, ...]
+    covariates: tuple[float, ...] = ()
 
     @property
     def subject(self) -> str:
@@ -31,7 +32,7 @@ class Item:
         return min(cached.shape[0] for cached in self.features)
 
 
-def people_of(items: Sequence[Item]) -> People:
+def people_of(items: Sequence[Item], task: Task) -> People:
     values: Mapping[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for item in items:
         values[item.subject]["label"].add(item.label)
@@ -47,7 +48,12 @@ def people_of(items: Sequence[Item]) -> People:
 
     first: dict[str, int] = {}
     numbers = [first.setdefault(name, index) if name else index for index, name in enumerate(joined("family"))]
-    return People(names, joined("label"), np.array(numbers), joined("site"))
+    people = People(names, joined("label"), np.array(numbers), joined("site"))
+    if isinstance(task, Classification):
+        return people
+    return replace(
+        people, band=task.strata(np.array([task.encode(list(values[name]["label"])).mean() for name in names]))
+    )
 
 
 def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:
@@ -63,4 +69,5 @@ def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:
         label=np.repeat(task.encode([item.label for item in items]), counts),
         seconds=np.repeat([sum(c.details["seconds"] / c.shape[0] for c in item.features) for item in items], counts),
         task=task,
+        covariates=np.repeat([item.covariates for item in items], counts, axis=0),
     )

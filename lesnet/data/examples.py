@@ -12,8 +12,9 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from lesnet.cache import mapped
-from lesnet.evaluation.predictions import Predictions
-from lesnet.tasks import Classification, Task
+from lesnet.evaluation.covariates import CovariateModel
+from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
+from lesnet.tasks import Classification, Regression, Task
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class DataSpec:
         bands: The (low, high) frequency bands of the features, if they have any.
         frequencies: The frequencies of the features' spectrum, if they have one.
         views: The views that the features are made of, if they are.
+        score: The name of the number that is predicted, where there are no classes.
     """
 
     channels: list[str]
@@ -39,10 +41,11 @@ class DataSpec:
     bands: list[list[float]] = field(default_factory=list)
     frequencies: list[float] = field(default_factory=list)
     views: list[str] = field(default_factory=list)
+    score: str = ""
 
     @property
     def task(self) -> Task:
-        return Classification(tuple(self.classes))
+        return Regression(self.score) if self.score else Classification(tuple(self.classes))
 
     def differences(self, other: "DataSpec") -> list[str]:
         """The fields that differ. Positions are computed, so their last digits vary from one processor to another."""
@@ -59,6 +62,7 @@ class Batch(TypedDict):
     y: Tensor
     weight: Tensor
     index: Tensor
+    covariates: Tensor
 
 
 def side_by_side(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -72,6 +76,7 @@ class Examples(Dataset):
     """Each array has one value an example. Example i is `row[i]` of the files `sources[source[i]]`.
 
     `subject` and `family` number the people and their relatives; `seconds` is the EEG behind an example.
+    `covariates` is (examples, numbers), of the columns that training is adjusted for.
     """
 
     sources: Sequence[tuple[Path, ...]]
@@ -82,17 +87,20 @@ class Examples(Dataset):
     label: np.ndarray
     seconds: np.ndarray
     task: Task
+    covariates: np.ndarray
 
     def __len__(self) -> int:
         return len(self.row)
 
     def __getitems__(self, indices: Sequence[int]) -> Batch:
         index = np.asarray(indices)
+        y = torch.from_numpy(self.label[index])
         return Batch(
             x=self.features(index),
-            y=torch.from_numpy(self.label[index]),
+            y=y.float() if y.is_floating_point() else y,
             weight=torch.from_numpy(self.weight[index]).float(),
             index=torch.from_numpy(index),
+            covariates=torch.from_numpy(self.covariates[index]).float(),
         )
 
     def features(self, index: np.ndarray | None = None) -> Tensor:
@@ -105,18 +113,23 @@ class Examples(Dataset):
 
     def take(self, index: np.ndarray) -> "Examples":
         """A copy, whose arrays are the caller's own."""
-        names = "source", "row", "subject", "family", "label", "seconds"
+        names = "source", "row", "subject", "family", "label", "seconds", "covariates"
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     @cached_property
     def case(self) -> np.ndarray:
         """Numbers what gets one prediction: a subject, in one class if the target varies within subjects."""
-        return np.unique(self.subject * (self.label.max(initial=0) + 1) + self.label, return_inverse=True)[1]
+        return numbered(self.subject, self.label)
 
     @cached_property
     def weight(self) -> np.ndarray:
         """What each example counts for in a loss. The mean is 1."""
         return self.task.weights(self.label, self.case)
+
+    def covariate_model(self) -> CovariateModel:
+        """What these people's covariates say of their targets."""
+        label, weight = self.label[first_of(self.case)], np.bincount(self.case, self.weight)
+        return CovariateModel.of(vote(self.covariates, self.case), label, weight)
 
     def with_predictions(self, predicted: np.ndarray, repeat: Any = 0, fold: Any = 0) -> Predictions:
         """`predicted` is (examples, outputs). `repeat` and `fold` are one number, or one an example."""

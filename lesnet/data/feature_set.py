@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,14 @@ import torch
 from lesnet.cache import Cached, fetch
 from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort
 from lesnet.cohort.entries import Entry
-from lesnet.cohort.loading import labels_of
 from lesnet.cohort.readers import read_recording
 from lesnet.data.catalogue import Item, examples_of, people_of
 from lesnet.data.examples import DataSpec, Examples, side_by_side
 from lesnet.data.extraction import Extractor
 from lesnet.data.splits import People, read_only
+from lesnet.data.targets import require_overlap, targets_of, task_of
 from lesnet.errors import InputError, raise_all
 from lesnet.ranks import map_cached
-from lesnet.tasks import Classification
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class FeatureSet:
 
     @cached_property
     def people(self) -> People:
-        return read_only(people_of(self.items))
+        return read_only(people_of(self.items, self.spec.task))
 
     @cached_property
     def examples(self) -> Examples:
@@ -50,12 +49,23 @@ class FeatureSet:
         items = tuple(replace(item, label=str(label)) for item, label in zip(self.items, labels, strict=True))
         return replace(self, items=items)
 
+    def of_subjects(self, subjects: np.ndarray) -> "FeatureSet":
+        """Without everyone else. Subjects are numbered anew."""
+        names = {self.people.names[subject] for subject in subjects}
+        return replace(self, items=tuple(item for item in self.items if item.subject in names))
+
 
 def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> FeatureSet:
-    method, pipeline, entries = extractor.method, extractor.pipeline, cohort.entries
-    labels = dict(zip(map(id, entries), labels_of(entries, method.target, cohort.source), strict=True))
-    Classification.of(labels.values(), method.positive, cohort.source)  # refused now, before the slow part
-    notices = [*cohort.notices, *method._check(pipeline)]
+    method, pipeline = extractor.method, extractor.pipeline
+    targets = targets_of(cohort.entries, method.task, method.target, method.adjust, cohort.source)
+    task_for = partial(task_of, task=method.task, target=method.target, positive=method.positive, source=cohort.source)
+    task = task_for(targets.labels)  # refused now, before the slow part
+    if method.adjust:
+        require_overlap(targets, task, method.adjust, cohort.source)
+    cohort = replace(cohort, entries=(entries := targets.entries))
+    labels = dict(zip(map(id, entries), targets.labels, strict=True))
+    covariates = dict(zip(labels, map(tuple, targets.covariates.tolist()), strict=True))
+    notices = [*cohort.notices, *targets.notices, *method._check(pipeline)]
     if method.sources.head == "sphere":
         notices.append("The sources are 78 geometric sectors of a sphere head, not AAL regions.")
 
@@ -64,13 +74,16 @@ def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     features = {key: result for key, result in results.items() if isinstance(result, Cached)}
     raise_all([] if method.skip_bad_files and features else failures, SKIP_REMEDY if features else "")
     bundles = extractor.bundles([entry for entry in entries if id(entry) in features], notices)
-    items = tuple(Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b)) for b in bundles)
+    items = tuple(
+        Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b), covariates[id(b[0])]) for b in bundles
+    )
 
-    task = Classification.of((item.label for item in items), method.positive, cohort.source)
+    task = task_for([item.label for item in items])
     known = pipeline.layout.positions
     positions = {name: list(known[name]) for name in pipeline.channels if name in known}
     shape = side_by_side([np.empty((0, *cached.shape[1:])) for cached in items[0].features]).shape[1:]
     spec = DataSpec(pipeline.channels, pipeline.layout.sfreq, list(task.classes), list(shape), positions)
+    spec = replace(spec, score=method.target * (method.task == "regression"))
     return FeatureSet(cohort, extractor, items, method.describe(spec), tuple(notices), (*cohort.skipped, *failures))
 
 

@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from lesnet.cohort.text import to_number
 from lesnet.errors import InputError, listing
 
 Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
@@ -24,12 +25,29 @@ def read_only(value: Frozen) -> Frozen:
 
 @dataclass(frozen=True)
 class People:
-    """One value a subject, in order of name. `stratum` is the class, or all of a subject's classes joined."""
+    """One value a subject, in order of name. `stratum` is the class, or all of a subject's classes joined.
+
+    For a score it is the score, and `band` numbers the ranges of scores that splits spread evenly.
+    """
 
     names: list[str]
     stratum: np.ndarray
     family: np.ndarray
     site: np.ndarray
+    band: np.ndarray | None = None
+
+    @property
+    def dealt_by(self) -> np.ndarray:
+        return self.stratum if self.band is None else self.band
+
+    @property
+    def kind(self) -> np.ndarray:
+        """What every fold needs some of. With a score, everyone is of one kind."""
+        return self.stratum if self.band is None else np.full(len(self.stratum), "The cohort")
+
+    @property
+    def has_one_target(self) -> np.ndarray:
+        return np.strings.find(self.stratum, "\n") < 0
 
 
 @dataclass(frozen=True)
@@ -73,11 +91,11 @@ def deal(strata: np.ndarray, units: np.ndarray, parts: int, rng: np.random.Gener
 def with_validation(people: People, test: np.ndarray, repeat: int, fold: int, seed: int) -> Split:
     """A fifth of those not tested validate. Nobody does if training would lose a class by it."""
     rest, rng = np.flatnonzero(~test), np.random.default_rng([seed, repeat, fold + 1] if test.any() else seed)
-    if absent := _classes(people.stratum) - _classes(people.stratum[rest]):
+    if absent := _classes(people.kind) - _classes(people.kind[rest]):
         raise InputError(f"Fold {fold} would train on no subject of {listing(sorted(absent))}. Choose another --split.")
-    smallest = min(Counter(name for stratum in people.stratum[rest] for name in stratum.split("\n")).values())
-    held = deal(people.stratum[rest], people.family[rest], max(2, min(VALIDATION_PARTS, smallest)), rng) == 0
-    if _classes(people.stratum[rest[~held]]) != _classes(people.stratum[rest]):
+    smallest = min(Counter(name for stratum in people.kind[rest] for name in stratum.split("\n")).values())
+    held = deal(people.dealt_by[rest], people.family[rest], max(2, min(VALIDATION_PARTS, smallest)), rng) == 0
+    if _classes(people.kind[rest[~held]]) != _classes(people.kind[rest]):
         held[:] = False
     return Split(repeat, fold, rest[~held], rest[held], np.flatnonzero(test))
 
@@ -114,18 +132,31 @@ def _test_sets(people: People, scheme: Scheme, folds: int, rng: np.random.Genera
     else:
         parts = HOLDOUT_PARTS if scheme == "holdout" else folds
         _require_enough(people, parts)
-        part = deal(people.stratum, people.family, parts, rng)
+        part = deal(people.dealt_by, people.family, parts, rng)
     for value in np.unique(part)[: 1 if scheme == "holdout" else None]:
         yield part == value
 
 
+def keeps_every_class(people: People, chosen: np.ndarray) -> bool:
+    """Whether these subjects have two or more of each."""
+    counts = Counter(name for kind in people.kind[chosen] for name in kind.split("\n"))
+    return all(counts[name] >= 2 for name in _classes(people.kind))
+
+
+def most_folds(people: People) -> int:
+    """The number of families in the rarest class."""
+    kinds = [kind.split("\n") for kind in people.kind]
+    return min(len(set(people.family[[name in own for own in kinds]])) for name in _classes(people.kind))
+
+
 def _require_enough(people: People, folds: int) -> None:
-    for name in sorted(_classes(people.stratum)):
-        members = [name in stratum.split("\n") for stratum in people.stratum]
+    for name in sorted(_classes(people.kind)):
+        members = [name in stratum.split("\n") for stratum in people.kind]
         if (count := len(set(people.family[members]))) < folds:
             what = "subjects" if count == sum(members) else "families"
+            hint = " If the target is a score, add --task regression." * (to_number(name) is not None)
             raise InputError(
-                f"{name} has {count} {what}, fewer than the {folds} folds. Lower --folds, or use --split loso."
+                f"{name} has {count} {what}, fewer than the {folds} folds. Lower --folds, or use --split loso.{hint}"
             )
 
 
@@ -144,6 +175,9 @@ def _sites(people: People) -> np.ndarray:
 
 def inner_folds(labels: np.ndarray, families: np.ndarray) -> Sequence[tuple[np.ndarray, np.ndarray]]:
     """(train, test) indices that keep families whole, for tuning and calibration inside a training fold."""
+    is_score = labels.dtype.kind == "f"
     part = deal(labels, families, VALIDATION_PARTS, np.random.default_rng(0))
     folds = [(np.flatnonzero(part != value), np.flatnonzero(part == value)) for value in np.unique(part)]
-    return [(train, test) for train, test in folds if set(labels[train]) == set(labels)]
+    return [
+        (train, test) for train, test in folds if (len(train) > 1 if is_score else set(labels[train]) == set(labels))
+    ]

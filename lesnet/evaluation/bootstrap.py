@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lesnet.evaluation.metrics import defined_mean, overall, ratio, site_numbers
+from lesnet.evaluation.metrics import defined_mean, errors, overall, ratio, site_numbers
 from lesnet.evaluation.predictions import Predictions
 
 RESAMPLES = 2000
@@ -12,7 +12,7 @@ def resampled(predictions: Predictions) -> dict[str, np.ndarray]:
     """Each metric in every resample of families, (resamples,). The same people give the same resamples."""
     families, first = np.unique(predictions.family, return_index=True)
     site = site_numbers(predictions)
-    strata = (predictions.label * (site.max() + 1) + site)[first]
+    strata = (site if predictions.is_score else predictions.label * (site.max() + 1) + site)[first]
     rng = np.random.default_rng(0)
     counts = np.zeros((RESAMPLES, len(families)))
     for stratum in np.unique(strata):
@@ -29,13 +29,15 @@ def resampled(predictions: Predictions) -> dict[str, np.ndarray]:
 
 def weighted(rows: Predictions, counts: np.ndarray, site: np.ndarray) -> dict[str, np.ndarray]:
     """The metrics when row i, of the set `site[i]`, is counted `counts[:, i]` times."""
+    if rows.is_score:
+        return errors(rows, counts)
     tables = [_weighted_tables(rows.take(site == number), counts[:, site == number]) for number in np.unique(site)]
     return overall(*(np.stack(parts, axis=1) for parts in zip(*tables, strict=True)))
 
 
 def _weighted_tables(rows: Predictions, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     n_classes = rows.probabilities.shape[1]
-    cell = rows.label * n_classes + rows.probabilities.argmax(axis=1)
+    cell = rows.label * n_classes + rows.called
     confusion = (counts @ np.eye(n_classes**2)[cell]).reshape(-1, n_classes, n_classes)
     auroc = []
     for k in range(n_classes):

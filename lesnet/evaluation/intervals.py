@@ -7,7 +7,7 @@ An interval holds the true values under which the estimate is not surprising. It
 and not at the estimate, so the interval never shrinks to a point, and it excludes chance just when a test would.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -20,7 +20,6 @@ from lesnet.evaluation.group_tests import holm
 from lesnet.evaluation.metrics import measure, ratio, site_numbers, site_weights
 from lesnet.evaluation.predictions import Predictions
 
-COMPARED = ("auroc", "balanced_accuracy")
 Z = float(stats.norm.ppf(0.975))
 TRUTHS = np.linspace(0, 1, 1001)[1:-1]
 MOST_CORRELATION = 0.98
@@ -44,11 +43,50 @@ class Estimate:
         return [float(self.limit(Z)), float(self.limit(-Z))]
 
 
-def estimates(subjects: Predictions, reuse: float, names: Sequence[str] | None = None) -> dict[str, Estimate]:
+@dataclass(frozen=True)
+class ScoreEstimate(Estimate):
+    """A score's metric, taken to be normal on a `scale` (there and back) on which it has the SD `surprise`."""
+
+    scale: tuple[Callable[[Any], Any], Callable[[Any], Any]]
+
+    def limit(self, z: np.ndarray | float) -> np.ndarray:
+        return self.scale[1](self.scale[0](self.value) - z * self.surprise)
+
+
+# Each rises with its metric. R² is one less a ratio of errors.
+_LOG = (lambda error: np.log(np.maximum(error, 1e-300)), np.exp)
+SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "r2": (lambda r2: -np.log(np.maximum(1 - r2, 1e-12)), lambda x: 1 - np.exp(-x)),
+    "correlation": (lambda r: np.arctanh(np.clip(r, -1 + 1e-12, 1 - 1e-12)), np.tanh),
+    "mae": _LOG,
+    "baseline_mae": _LOG,
+}
+
+
+def _score_estimates(
+    subjects: Predictions, reuse: float, names: Sequence[str] | None, spent: int
+) -> dict[str, Estimate]:
+    """The variance is that of resampled people, but no less than normal errors would give."""
+    values, samples, found = measure(subjects), resampled(subjects), {}
+    sizes = np.unique(subjects.family, return_counts=True)[1]
+    people = sizes.sum() ** 2 / (sizes**2).sum() - spent
+    for name in (name for name in names or values if np.isfinite(values[name]) and people > 3):
+        least = {"correlation": 1 / (people - 3), "r2": 4 * max(values["r2"], 1 / people) / people}.get(name, 0)
+        variance = max(np.nanvar(SCALES[name][0](samples[name])), least) * (1 + reuse)
+        spread = np.sqrt(variance) * stats.t.ppf(0.975, people - 1) / Z
+        found[name] = ScoreEstimate(values[name], spread, samples[name], SCALES[name])
+    return dict(found)
+
+
+def estimates(
+    subjects: Predictions, reuse: float, names: Sequence[str] | None = None, spent: int = 0
+) -> dict[str, Estimate]:
     """Each metric, or each of `names`, that is defined.
 
-    `reuse` is the share of the training subjects that are tested too.
+    `reuse` is the share of the training subjects that are tested too. `spent` counts what was regressed out of a score.
     """
+    if subjects.is_score:
+        return _score_estimates(subjects, reuse, names, spent)
     values, samples, sizes = measure(subjects), resampled(subjects), _Sizes.of(subjects)
     found = {}
     for name in (name for name in names or values if np.isfinite(values[name])):
@@ -59,6 +97,24 @@ def estimates(subjects: Predictions, reuse: float, names: Sequence[str] | None =
         surprise = _surprise(np.clip(value, step, 1 - step), variance * excess * (1 + reuse))
         found[name] = Estimate(value, surprise, samples[name])
     return found
+
+
+def estimate_of_pairs(value: float, weights: Sequence[np.ndarray], family: np.ndarray, reuse: float) -> Estimate:
+    """An AUROC over chosen pairs. Each class has (people, people) `weights` that sum to 1; `family` is (people,)."""
+    alone, shared = _pair_variances()
+    variance = np.zeros_like(TRUTHS)
+    for own in weights:
+        by_member = sum((np.bincount(family, own.sum(axis=axis)) ** 2).sum() for axis in (0, 1))
+        variance += (own**2).sum() * (alone - 2 * shared) + by_member * shared
+    variance /= max(1, len(weights) * (len(weights) - 1))
+    step = min(0.25, float(np.mean([(own**2).sum() for own in weights])) / 2)
+    return Estimate(value, _surprise(np.clip(value, step, 1 - step), variance * (1 + reuse)), np.empty(0))
+
+
+def _pair_variances() -> tuple[np.ndarray, np.ndarray]:
+    """At each of `TRUTHS`, for normal scores: one pair's variance, and the covariance of two that share a member."""
+    alone = TRUTHS * (1 - TRUTHS)
+    return alone, alone - 2 * special.owens_t(special.ndtri(TRUTHS), 3**-0.5)
 
 
 def _surprise(value: float, variance: np.ndarray) -> np.ndarray:
@@ -85,7 +141,7 @@ class _Sizes:
         np.add.at(counts, tuple(cells.T[:2]), rows)
         np.add.at(squares, tuple(cells.T[:2]), rows**2)
         own = counts**2 / squares.clip(min=1)
-        called = np.bincount(subjects.probabilities.argmax(axis=1), minlength=n_classes)
+        called = np.bincount(subjects.called, minlength=n_classes)
         return cls(own, np.nan_to_num(site_weights(counts)), called * own.sum() / counts.sum())
 
     @property
@@ -97,8 +153,7 @@ class _Sizes:
 
         At 0.5 it is the Mann-Whitney variance, which holds for any scores.
         """
-        pairs, pair_variance = self.own * self.others, TRUTHS * (1 - TRUTHS)
-        shared = pair_variance - 2 * special.owens_t(special.ndtri(TRUTHS), 3**-0.5)  # of two pairs with one member
+        pairs, (pair_variance, shared) = self.own * self.others, _pair_variances()
         each = ratio(self.weights**2, pairs)
         variance = np.nansum(each) * pair_variance + np.nansum(each * (self.own + self.others - 2)) * shared
         present = np.count_nonzero(pairs.sum(axis=0))
@@ -144,11 +199,13 @@ def difference(first: Estimate, second: Estimate) -> dict[str, Any]:
     return {"difference": gap, "interval": [gap - reach(Z), gap + reach(-Z)], "p": float(2 * stats.norm.sf(low))}
 
 
-def paired_tests(models: Mapping[str, Predictions], reuse: float) -> list[dict[str, Any]]:
+def paired_tests(
+    models: Mapping[str, Predictions], reuse: float, metrics: Sequence[str] = ("auroc", "balanced_accuracy")
+) -> list[dict[str, Any]]:
     """Every pair of models on identical folds, with Holm's correction over the pairs."""
-    found = {name: estimates(predictions, reuse, COMPARED) for name, predictions in models.items()}
+    found = {name: estimates(predictions, reuse, metrics) for name, predictions in models.items()}
     tests = []
-    for metric in COMPARED:
+    for metric in metrics:
         rows: list[dict[str, Any]] = [
             {"metric": metric, "first": first, "second": second}
             | difference(found[first][metric], found[second][metric])

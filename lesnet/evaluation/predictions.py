@@ -7,7 +7,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Predictions:
-    """One row a prediction: (rows, classes) probabilities, and (rows,) of all else. A site is a name, or empty."""
+    """One row a prediction: (rows, classes) probabilities, and (rows,) of all else. A site is a name, or empty.
+
+    For a score, `label` is a float, and `probabilities` holds the predicted score and the training mean.
+    """
 
     repeat: np.ndarray
     fold: np.ndarray
@@ -17,9 +20,20 @@ class Predictions:
     probabilities: np.ndarray
     seconds: np.ndarray
     site: np.ndarray = field(default_factory=lambda: np.array(""))
+    threshold: np.ndarray = field(default_factory=lambda: np.array(0.5))
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "site", np.broadcast_to(self.site, len(self.label)))
+        for name in ("site", "threshold"):
+            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), len(self.label)))
+
+    @property
+    def is_score(self) -> bool:
+        return self.label.dtype.kind == "f"
+
+    @property
+    def called(self) -> np.ndarray:
+        """(rows,): the predicted class."""
+        return called(self.probabilities, self.threshold)
 
     def take(self, index: np.ndarray) -> "Predictions":
         return replace(self, **{name: values[index] for name, values in vars(self).items()})
@@ -29,11 +43,32 @@ class Predictions:
         keys = np.column_stack([getattr(self, column) for column in columns])
         return [self.take((keys == key).all(axis=1)) for key in np.unique(keys, axis=0)]
 
+    def by_site(self) -> dict[str, "Predictions"]:
+        """A subject who was recorded at several sites has their names on several lines."""
+        sites = np.unique(self.site).tolist()
+        return {site.replace("\n", " + ") or "(no site)": self.take(self.site == site) for site in sites}
+
     def cases(self) -> np.ndarray:
         """Numbers the rows that vote together: one subject and class in one repeat."""
-        return np.unique(np.column_stack([self.repeat, self.subject, self.label]), axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        return numbered(self.repeat, self.subject, self.label)
+
+    def people(self) -> np.ndarray:
+        """The same over all repeats."""
+        return numbered(self.subject, self.label)
+
+
+def numbered(*columns: np.ndarray) -> np.ndarray:
+    """Numbers the distinct rows of the columns, in their order."""
+    number = np.zeros(len(columns[0]), int)
+    for column in columns:
+        values, inverse = np.unique(column, return_inverse=True)
+        number = number * len(values) + inverse
+    return np.unique(number, return_inverse=True)[1]
+
+
+def called(probabilities: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+    """The likeliest class or, given a threshold of two classes, whether the second is above it."""
+    return np.where(np.equal(threshold, 0.5), probabilities.argmax(axis=-1), probabilities[..., 1] > threshold)
 
 
 def vote(probabilities: np.ndarray, case: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A config made ready to run: the cohort checked, the features cached and the folds drawn."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -9,17 +10,24 @@ import torch
 
 from lesnet.cohort.entries import files_by_person
 from lesnet.data import EEGDataModule
+from lesnet.data.catalogue import Item
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
-from lesnet.data.splits import Split, final_split, make_splits
+from lesnet.data.splits import Split, final_split, make_splits, most_folds
 from lesnet.errors import InputError
+from lesnet.evaluation.predictions import Predictions
 from lesnet.ranks import rank_and_size
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
 from lesnet.storage import settings_key, versions
 from lesnet.training.callbacks import derive_seed
 from lesnet.training.devices import device_name
+from lesnet.training.result import FoldResult
 from lesnet.training.trainer import require_trainable
+
+INNER_FOLDS = 5
+# For a run that only serves another.
+PLAIN = {"refit": False, "sensitivity": None, "specificity": None, "prevalence": None, "learning_curve": False}
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,17 @@ class Experiment:
     def serving(self, split: Split) -> EEGDataModule:
         return self.data.for_fold(self.fold(split))
 
+    def inside(self, split: Split) -> "Experiment":
+        """A cross-validation of the split's training subjects alone, to choose something by."""
+        features = self.features.of_subjects(np.concatenate([split.train, split.val]))
+        if (folds := min(INNER_FOLDS, most_folds(features.people))) < 2:
+            raise InputError("A training fold has too few people of one group to choose anything on inner folds.")
+        config = self.config | PLAIN | {"split": "kfold", "folds": folds, "repeats": 1}
+        return replace(self, config=config, features=features, splits=draw_splits(features, plan_of(config)))
+
+    def unlogged(self) -> "Experiment":
+        return replace(self, config=self.config | {"trainer": self.config["trainer"] | {"logger": False}})
+
     def manifest(self) -> dict[str, Any]:
         """What the run was given. With the folds' results it is all that a report needs."""
         features = self.features
@@ -58,7 +77,7 @@ class Experiment:
             "device": device_name(self.device),
             "world_size": rank_and_size()[1],
             "spec": asdict(features.spec),
-            "groups": [_group_quality(features, name) for name in features.spec.classes],
+            "groups": [_group_quality(features, *group) for group in _groups(features).items()],
             "notices": features.notices,
             "inferred_people": files_by_person(features.cohort.entries) if features.cohort.people_are_inferred else {},
             "skipped": features.skipped,
@@ -72,10 +91,21 @@ def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
     require_trainable(model, config)
     if plan.split == "leaky_window":
         data = data.for_window_split()
+    _require_plan_suits(plan, data, None)
     features = data.load(device)
+    _require_plan_suits(plan, data, len(features.spec.classes))
     model.attach(features.spec)
     model.configure_optimizers()
     return Experiment(config, data, features, draw_splits(features, plan), torch.device(device))
+
+
+def _require_plan_suits(plan: Plan, data: EEGDataModule, n_classes: int | None) -> None:
+    decisions = [f"--{name}" for name in ("sensitivity", "specificity", "prevalence") if getattr(plan, name)]
+    if decisions and (data.task == "regression" or n_classes not in (None, 2)):
+        raise InputError(f"{decisions[0]} is for two classes. Pick or merge groups with --data.groups.")
+    by_subject = [*decisions, *["--adjust"] * bool(data.adjust), *["--learning_curve"] * plan.learning_curve]
+    if by_subject and plan.split == "leaky_window":
+        raise InputError(f"{by_subject[0]} needs a split by subject, not leaky_window.")
 
 
 def draw_splits(features: FeatureSet, plan: Plan) -> tuple[Split, ...]:
@@ -84,23 +114,51 @@ def draw_splits(features: FeatureSet, plan: Plan) -> tuple[Split, ...]:
         if np.bincount(examples.case).max() < 2:
             raise InputError("The window-level split needs several examples a subject, and these recordings give one.")
         strata = examples.task.strata(examples.label)
-        people = replace(people, names=[""] * len(examples), stratum=strata, family=np.arange(len(examples)))
+        band = None if people.band is None else strata
+        people = replace(people, names=[""] * len(examples), stratum=strata, family=np.arange(len(examples)), band=band)
     return tuple(make_splits(people, plan.split, plan.folds, plan.repeats, plan.seed_everything))
+
+
+def window_predictions(features: FeatureSet, splits: Sequence[Split], results: Sequence[FoldResult]) -> Predictions:
+    """One row a tested example, in time order within each repeat and subject."""
+    sizes = [len(result.index) for result in results]
+    index = np.concatenate([result.index for result in results])
+    repeat, fold = (np.repeat([getattr(split, key) for split in splits], sizes) for key in ("repeat", "fold"))
+    rows = features.examples.take(index).with_predictions(
+        np.concatenate([r.probabilities for r in results]), repeat, fold
+    )
+    threshold = np.repeat([result.details.get("threshold", 0.5) for result in results], sizes)
+    return replace(rows, site=features.people.site[rows.subject], threshold=threshold).take(np.lexsort((index, repeat)))
 
 
 def _cohort_key(features: FeatureSet) -> str:
     """Stored runs hold this, so what goes into it can't change."""
     recordings = [
-        [features.cohort.summary(e).key, e.subject, item.label, e.annotation, e.value("family"), e.value("site")]
+        [
+            features.cohort.summary(e).key,
+            e.subject,
+            item.label,
+            e.annotation,
+            e.value("family"),
+            e.value("site"),
+            *item.covariates,
+        ]
         for item in features.items
         for e in item.entries
     ]
     return settings_key(sorted(recordings, key=str))
 
 
-def _group_quality(features: FeatureSet, name: str) -> dict[str, Any]:
+def _groups(features: FeatureSet) -> dict[str, list[Item]]:
+    """The classes or, with a score, the table's groups."""
+    names = [item.label if features.spec.classes else item.entries[0].group or "everyone" for item in features.items]
+    pairs = list(zip(names, features.items, strict=True))
+    return {name: [item for own, item in pairs if own == name] for name in features.spec.classes or sorted(set(names))}
+
+
+def _group_quality(features: FeatureSet, name: str, items: Sequence[Item]) -> dict[str, Any]:
     """What cleaning took from one class. Unequal removal is itself a confound."""
-    items, cohort = [item for item in features.items if item.label == name], features.cohort
+    cohort = features.cohort
     details = [cached.details for item in items for cached in item.features]
     amplitudes = [cohort.summary(e).corrected_amplitude for item in items for e in item.entries]
     components = sum((Counter(detail["components"]) for detail in details), Counter())

@@ -20,7 +20,15 @@ from lesnet.training.result import FoldResult
 FORMAT_VERSION = 2
 PROPOSAL = "proposed_cohort.csv"
 # These may change while a run is under way. The cohort is known by its content, wherever it lies.
-FREE_SETTINGS = ("data.cohort", "data.num_workers", "trainer.accelerator", "trainer.devices", "trainer.num_nodes")
+FREE_SETTINGS = (
+    "learning_curve",
+    "prevalence",
+    "data.cohort",
+    "data.num_workers",
+    "trainer.accelerator",
+    "trainer.devices",
+    "trainer.num_nodes",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,10 @@ class RunFolder:
 
     def has(self, name: str) -> bool:
         return (self.path / f"{name}.json").is_file()
+
+    def inner(self, *names: str) -> "RunFolder":
+        """The folder of a run that serves this one."""
+        return RunFolder(self.path.joinpath(*names))
 
     def lock(self) -> FileLock:
         self.path.mkdir(parents=True, exist_ok=True)

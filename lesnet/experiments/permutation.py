@@ -18,8 +18,7 @@ from lesnet.data.splits import Split, with_validation
 from lesnet.errors import InputError
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions, voted
-from lesnet.experiments.experiment import Experiment, draw_splits
-from lesnet.experiments.results import window_predictions
+from lesnet.experiments.experiment import Experiment, draw_splits, window_predictions
 from lesnet.progress import log, stage
 from lesnet.training.fitting import can_refit_many, refit_many, train_fold
 from lesnet.training.result import FoldResult
@@ -37,7 +36,7 @@ TIE = 1e-9
 def exchangeable(features: FeatureSet, part: np.ndarray) -> list[np.ndarray]:
     """Sets of (families, members) who may trade labels: of one size, at the same sites, and in the same `part`."""
     people, sets = features.people, defaultdict(list)
-    has_one_class = np.isin(people.stratum, features.spec.classes)
+    has_one_class = people.has_one_target
     for family in np.unique(people.family[has_one_class]):
         members = np.flatnonzero(has_one_class & (people.family == family))
         members = members[np.argsort(people.site[members], kind="stable")]
@@ -54,7 +53,7 @@ def count_labellings(features: FeatureSet, sets: Sequence[np.ndarray]) -> int:
         # Relatives at one site who differ in class can trade places too.
         sites = features.people.site[families[0]]
         count *= 2 ** sum(len(set(zip(strata[own], sites, strict=True))) > len(set(sites)) for own in families)
-    return count * 2 ** int((~np.isin(strata, features.spec.classes)).sum())
+    return count * 2 ** int((~features.people.has_one_target).sum())
 
 
 def shuffled(features: FeatureSet, sets: Sequence[np.ndarray], rng: np.random.Generator) -> FeatureSet:
@@ -66,7 +65,7 @@ def shuffled(features: FeatureSet, sets: Sequence[np.ndarray], rng: np.random.Ge
         order = (site + rng.random(families.shape)).argsort(axis=1)
         donor[families] = np.take_along_axis(rng.permutation(families), order, axis=1)
     subject = np.searchsorted(people.names, [item.subject for item in features.items])
-    has_one_class = np.isin(people.stratum, features.spec.classes)
+    has_one_class = people.has_one_target
     for person in np.flatnonzero(~has_one_class):
         labels[subject == person] = rng.permutation(labels[subject == person])
     return features.relabelled(np.where(has_one_class[subject], people.stratum[donor[subject]], labels).tolist())
@@ -104,7 +103,7 @@ def _on_new_folds(experiment: Experiment, draw: Callable[[], FeatureSet], advanc
             splits = draw_splits(features, replace(experiment.plan, repeats=1))
         except InputError:  # this shuffle left a training fold without a class
             continue
-        return measure(cross_validated(experiment, [features], splits, advance)[0])["auroc"]
+        return measure(cross_validated(experiment, [features], splits, advance)[0])[features.spec.task.headline[0]]
     raise InputError("Shuffled labels keep leaving a fold without a class. Audit with --permutations 0.")
 
 
@@ -133,8 +132,14 @@ def permutation_test(experiment: Experiment, seconds_each: float, count: int | N
     with stage("Shuffled labels", (count + 1) * len(splits)) as progress:
         labellings = [features, *(shuffled(features, sets, rng) for _ in range(count * keeps_folds))]
         predictions = cross_validated(experiment, labellings, splits, progress.advance)
-        observed, *null = (measure(subjects)["auroc"] for subjects in predictions)
+        observed, *null = (measure(subjects)[features.spec.task.headline[0]] for subjects in predictions)
         while len(null) < count:
             null.append(_on_new_folds(experiment, lambda: shuffled(features, sets, rng), progress.advance))
     p = (1 + sum(not value < observed - TIE for value in null)) / (1 + count)
-    return result | {"observed_auroc": observed, "null_auroc": null, "p": p, "seconds": time.perf_counter() - started}
+    main = features.spec.task.headline[0]
+    return result | {
+        f"observed_{main}": observed,
+        f"null_{main}": null,
+        "p": p,
+        "seconds": time.perf_counter() - started,
+    }

@@ -1,6 +1,5 @@
 """From the folds' results to predictions.csv, splits.csv and metrics.json."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +7,14 @@ import numpy as np
 
 from lesnet.confounds.checks import check_confounds
 from lesnet.data.examples import DataSpec
-from lesnet.data.feature_set import FeatureSet
-from lesnet.data.splits import Split
+from lesnet.data.splits import Split, reuse_of
+from lesnet.data.subgroups import breakdowns
 from lesnet.errors import InputError, listing
 from lesnet.evaluation.predictions import Predictions, first_of, voted
+from lesnet.experiments.adjustment import adjusted_results
 from lesnet.experiments.claims import chance_of, summarise
-from lesnet.experiments.experiment import Experiment
+from lesnet.experiments.decisions import decision_results
+from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.storage import write_text
 from lesnet.tasks import Task
@@ -21,17 +22,6 @@ from lesnet.tasks.table import marked_csv, predictions_csv
 from lesnet.training.result import FoldResult
 
 LEAKY_WARNING = "LEAKY SPLIT: the same people are in training and test, so these figures say nothing about new people."
-
-
-def window_predictions(features: FeatureSet, splits: Sequence[Split], results: Sequence[FoldResult]) -> Predictions:
-    """One row a tested example, in time order within each repeat and subject."""
-    sizes = [len(result.index) for result in results]
-    index = np.concatenate([result.index for result in results])
-    repeat, fold = (np.repeat([getattr(split, key) for split in splits], sizes) for key in ("repeat", "fold"))
-    rows = features.examples.take(index).with_predictions(
-        np.concatenate([r.probabilities for r in results]), repeat, fold
-    )
-    return replace(rows, site=features.people.site[rows.subject]).take(np.lexsort((index, repeat)))
 
 
 def follows_split(experiment: Experiment, split: Split, result: FoldResult) -> bool:
@@ -78,7 +68,7 @@ def splits_csv(experiment: Experiment) -> str:
 
 def write_results(folder: RunFolder, experiment: Experiment) -> None:
     data, leaky, results = experiment.features, experiment.splits[0].leaky, finished_results(folder, experiment)
-    task, names = data.spec.task, data.people.names
+    task, names, plan = data.spec.task, data.people.names, experiment.plan
     windows = window_predictions(data, experiment.splits, results)
     subjects = voted(windows)
     folds = [
@@ -92,15 +82,18 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
     metrics = {
         "leaky": leaky,
         **({"warning": LEAKY_WARNING} if leaky else {}),
-        "split": experiment.plan.split,
+        "split": plan.split,
         **task.describe(),
         "n_subjects": len(set(subjects.subject)),
-        **summarise(task, subjects, experiment.config),
+        **(summary := summarise(task, subjects, experiment.config)),
+        **breakdowns(data.items, names, subjects, task, reuse_of(plan.split, plan.repeats)),
+        **adjusted_results(experiment, subjects),
+        **decision_results(plan, results, summary["subject"]),
         "caveats": data.cohort.caveats,
         "confounds": check_confounds(data, subjects),
         "window": task.score(windows),
         "folds": folds,
-        "accuracy_by_seconds": accuracy_by_seconds(windows, task),
+        "accuracy_by_seconds": [] if subjects.is_score else accuracy_by_seconds(windows, task),
         "training": {
             "epochs": [len(result.details["history"]) for result in results],
             **{key: [result.details[key] for result in results] for key in ("steps", "seconds", "cpu_seconds")},

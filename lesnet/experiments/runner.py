@@ -12,9 +12,10 @@ from joblib import Parallel, delayed, parallel_config
 from lesnet.data.splits import Split
 from lesnet.errors import InputError, require_positive
 from lesnet.evaluation.predictions import Predictions, voted
-from lesnet.experiments.experiment import Experiment
+from lesnet.experiments.decisions import choose_threshold
+from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
-from lesnet.experiments.results import follows_split, window_predictions, write_results
+from lesnet.experiments.results import follows_split, write_results
 from lesnet.progress import log, stage
 from lesnet.ranks import on_first_rank, rank_and_size
 from lesnet.saved.folder import save_model
@@ -86,11 +87,14 @@ def _is_finished(experiment: Experiment, folder: RunFolder, split: Split) -> boo
 
 def _run_fit(experiment: Experiment, folder: RunFolder, split: Split, board: Board) -> None:
     config, data, features = experiment.config, experiment.serving(split), experiment.features
+    threshold = choose_threshold(experiment, split)
     model, result = train_fold(config, data, experiment.device, folder.checkpoint(split), folder.logs(split))
     if result is None:
         return
+    if threshold is not None:
+        result = replace(result, details=result.details | {"threshold": threshold})
     if split.name == "final":
-        save_model(folder.path / "model", config, model, data.served_fold)
+        save_model(folder.path / "model", config, model, data.served_fold, threshold)
     if board and config["trainer"].get("logger", True) is True:
         tested = voted(window_predictions(features, [split], [result])) if len(split.test) else None
         board(folder.logs(split), config, features.spec.classes, tested, result.details["explanation"])

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+STATISTIC_NAMES = ("harmonic_mean", "sd", "mean_deviation", "kurtosis", "rms", "peak", "range")
+
 
 def seven_statistics(signal: Tensor) -> Tensor:
     """(channels, time) to (channels, 7).

@@ -6,6 +6,7 @@ from lesnet.models.les_nn import LESNN, BandLESNN
 from lesnet.models.les_weighted import LESWeighted
 from lesnet.models.neural import CNNForest, Network, TopoCNNLSTM
 from lesnet.models.rocket import MiniRocket
+from lesnet.models.scikit import LESWeightedClassifier, LESWeightedRegressor
 
 __all__ = [
     "LESNN",
@@ -15,6 +16,8 @@ __all__ = [
     "Classifier",
     "LESClassical",
     "LESWeighted",
+    "LESWeightedClassifier",
+    "LESWeightedRegressor",
     "MiniRocket",
     "Network",
     "TangentSpace",

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.loaders import Fitting
 from lesnet.errors import InputError, listing, require_positive
+from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.predictions import voted
 from lesnet.progress import log
 from lesnet.ranks import gather
@@ -37,6 +38,7 @@ class Classifier(LightningModule):
     fitting: Fitting = "minibatch"
     # A model that doesn't stop early is fitted to the validation subjects too.
     stops_early = True
+    target_scale: Tensor
 
     def __init__(
         self,
@@ -52,6 +54,7 @@ class Classifier(LightningModule):
         self.anneal = anneal
         if patience is None and lr_patience is None:
             self.stops_early = False
+        self._covariate_model: CovariateModel | None = None
         self.held_out: list[tuple[Tensor, Tensor]] = []
         self.save_hyperparameters(logger=False)
 
@@ -74,8 +77,26 @@ class Classifier(LightningModule):
         if not hasattr(self, "spec"):
             self.network = self.build(spec)
             self.spec = spec
+            self.register_buffer("target_scale", torch.tensor([0.0, 1.0]), persistent=bool(spec.score))
         elif differing := spec.differences(self.spec):
             raise InputError(f"The model was trained on data with other {listing(differing)}. Use `lesnet score`.")
+
+    def begin(self, examples: Examples) -> None:
+        """Take from the training examples what every model needs, and `prepare`."""
+        if self.spec.score:
+            self.target_scale.copy_(torch.from_numpy(self.spec.task.scale(examples.label, examples.weight)))
+        self._covariate_model = examples.covariate_model() if examples.covariates.size else None
+        self.prepare(examples)
+
+    def _beside_covariates(self, outputs: Tensor, batch: Batch) -> Tensor:
+        """While training, the outputs are added to what the covariates say, so nothing is gained by repeating it."""
+        if not self._covariate_model:
+            return outputs
+        known = torch.from_numpy(self._covariate_model.outputs(batch["covariates"].cpu().double().numpy())).to(outputs)
+        return outputs + (self.spec.task.ideal_outputs(known[:, 0], self.target_scale) if self.spec.score else known)
+
+    def _predicted(self, outputs: Tensor) -> Tensor:
+        return self.spec.task.predict(outputs, self.target_scale)
 
     @property
     def fitted_roles(self) -> tuple[str, ...]:
@@ -93,7 +114,7 @@ class Classifier(LightningModule):
         if stage == "validate" and not self.stops_early:
             log.warning("This model was fitted to its validation subjects too, so only `test` gives an honest score.")
         if stage == "fit":
-            self.prepare(examples := self.fitting_examples())
+            self.begin(examples := self.fitting_examples())
             self._prepared_subjects = examples.subject
 
     def configure_model(self) -> None:
@@ -107,9 +128,10 @@ class Classifier(LightningModule):
             del self.lent_to_ddp
         # A checkpoint, which is read after `setup`, may have brought other subjects.
         if not np.array_equal((examples := self.fitting_examples()).subject, self._prepared_subjects):
-            self.prepare(examples)
+            self.begin(examples)
 
     def on_fit_end(self) -> None:
+        self._covariate_model = None
         self.to(self.trainer.strategy.root_device)
         self.finish(self.fitting_examples())
 
@@ -129,7 +151,8 @@ class Classifier(LightningModule):
         return None if self.fitting == "closed_form" else torch.optim.Adam(self.parameters(), self.lr)
 
     def loss(self, batch: Batch) -> Tensor:
-        loss = (self.spec.task.loss(self.network(batch["x"]), batch["y"]) * batch["weight"]).mean()
+        outputs = self._beside_covariates(self.network(batch["x"]), batch)
+        loss = (self.spec.task.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
         if self.l2:
             loss = loss + self.l2 / 2 * sum(weights.square().sum() for weights in self.parameters() if weights.ndim > 1)
         return loss
@@ -140,7 +163,7 @@ class Classifier(LightningModule):
         return loss
 
     def validation_step(self, batch: Batch) -> None:
-        self.held_out.append((batch["index"].cpu(), self.spec.task.predict(self(batch["x"]))))
+        self.held_out.append((batch["index"].cpu(), self._predicted(self._beside_covariates(self(batch["x"]), batch))))
 
     test_step = validation_step
 
@@ -181,7 +204,7 @@ class Classifier(LightningModule):
     @torch.no_grad()
     def probabilities(self, x: Examples | Tensor) -> np.ndarray:
         """(examples, classes), on this one device and in full precision."""
-        return torch.cat([self.spec.task.predict(self(batch)) for batch in self._batches(x)]).numpy()
+        return torch.cat([self._predicted(self(batch)) for batch in self._batches(x)]).numpy()
 
     @torch.no_grad()
     def position(self, x: Examples | Tensor) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_softmax
 
-MIN_SLOPE = 0.01
+MIN_SLOPE, MAX_LINE_SLOPE = 0.01, 2.0
 SLOPE_PRIOR_SD = 5.0
 MOST_STEPS = 100
 
@@ -21,6 +21,8 @@ def calibrate(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tu
 
 def calibrate_many(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`calibrate` for a first axis of problems at once: (problems,) slopes and (problems, classes) offsets."""
+    if labels.dtype.kind == "f":
+        return _line(scores[..., 0], labels, weights)
     identity = np.eye(scores.shape[-1])
     # Each logit is the dot product of its row here with (slope, *offsets).
     design = np.concatenate([scores[..., None], np.broadcast_to(identity, (*scores.shape, len(identity)))], axis=-1)
@@ -29,6 +31,15 @@ def calibrate_many(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) 
         start = np.tile(MIN_SLOPE * np.eye(design.shape[-1])[0], (low.sum(), 1))
         best[low] = _newton(design[low], identity[labels[low]], weights[low], start, first_free=1)
     return best[:, 0], best[:, 1:]
+
+
+def _line(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a standardised score: least squares on (problems, cases). With nothing to find, it predicts the mean."""
+    mean = np.average(labels, 1, weights, keepdims=True)
+    centred = scores - np.average(scores, 1, weights, keepdims=True)
+    slopes = (weights * centred * (labels - mean)).sum(1) / ((weights * centred**2).sum(1) + SLOPE_PRIOR_SD**-2)
+    slopes = slopes.clip(MIN_SLOPE, MAX_LINE_SLOPE)
+    return slopes, mean - slopes[:, None] * np.average(scores, 1, weights, keepdims=True)
 
 
 def _newton(

@@ -11,7 +11,7 @@ from lesnet.errors import require_positive
 from lesnet.features.les import StatisticName, statistic
 from lesnet.imports import require_packages
 from lesnet.models.base import Classifier, require_axes
-from lesnet.models.estimators import Estimator, EstimatorName
+from lesnet.models.estimators import Estimator
 
 
 def _drop_version_1_parameter(model: nn.Module, state: dict[str, Any], prefix: str, *_: Any) -> None:
@@ -22,7 +22,8 @@ class Classical(Classifier):
     """A scikit-learn classifier on the standardised, flattened examples.
 
     Args:
-        estimator: The classifier; `svm` has an RBF kernel.
+        estimator: logistic (for a score, ridge), svm (with an RBF kernel), linear_svm, knn, naive_bayes, tree or
+            forest. Or any of scikit-learn's, as {class_path: sklearn.svm.NuSVC, init_args: {...}}.
         c: The inverse regularisation strength of the SVMs and of logistic regression.
         tune: Choose C, the kernel's width or the number of neighbours on inner folds of whole subjects.
         max_examples: The most examples of one recording to fit to.
@@ -33,7 +34,7 @@ class Classical(Classifier):
 
     def __init__(
         self,
-        estimator: EstimatorName = "logistic",
+        estimator: str | dict[str, Any] = "logistic",
         c: float = 1.0,
         tune: bool = False,
         max_examples: int = 100,
@@ -44,7 +45,7 @@ class Classical(Classifier):
         self.register_load_state_dict_pre_hook(_drop_version_1_parameter)
 
     def build(self, spec: DataSpec) -> nn.Module:
-        return Estimator(self.estimator, self.c, self.tune)
+        return Estimator(self.estimator, self.c, self.tune, bool(spec.score))
 
     def embed(self, x: Tensor) -> Tensor:
         return x.flatten(1)

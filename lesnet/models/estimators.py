@@ -1,24 +1,27 @@
-"""A scikit-learn classifier as a torch module."""
+"""A scikit-learn classifier or regressor as a torch module."""
 
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, Literal, get_args
 
 import numpy as np
 import safetensors.numpy
 import torch
-from sklearn.base import clone
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import LogisticRegression
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.svm import SVC, LinearSVC
-from sklearn.tree import DecisionTreeClassifier
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.svm import SVC, SVR, LinearSVC, LinearSVR
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor, nn
 
 from lesnet.data.examples import Examples
 from lesnet.data.splits import inner_folds
-from lesnet.errors import InputError
+from lesnet.errors import InputError, listing
+from lesnet.evaluation.covariates import columns_of, without
+from lesnet.evaluation.predictions import first_of, vote
 from lesnet.models.calibration import calibrate
+from lesnet.models.foreign import RefittedRule, fitted, named_estimator
 from lesnet.models.rules import SCORERS, Rule, rule_of
 from lesnet.models.skops_archive import is_archive, read_archive
 
@@ -43,13 +46,35 @@ def _candidates(name: str, c: float, tune: bool, shape: tuple[int, ...]) -> list
     return [GaussianNB() if name == "naive_bayes" else DecisionTreeClassifier(min_samples_leaf=3, random_state=seed)]
 
 
-class Estimator(nn.Module):
-    """(batch, features) to logits: standardise, classify and, for an SVM, calibrate."""
+def _score_candidates(name: str, c: float, tune: bool, shape: tuple[int, ...]) -> list[Any]:
+    """Their counterparts for a standardised score. A ridge needs its strength chosen."""
+    seed = int(torch.randint(2**31, ()))
+    if name == "logistic":
+        return [Ridge(share * shape[1] / c) for share in (0.01, 0.1, 1, 10)]
+    if name in ("svm", "linear_svm"):
+        strengths = (0.1, 1, 10) if tune else [c]
+        if name == "svm":
+            return [SVR(C=value, gamma=1 / shape[1]) for value in strengths]
+        return [LinearSVR(C=value / shape[1], loss="squared_epsilon_insensitive", dual=False) for value in strengths]
+    if name == "knn":
+        return [KNeighborsRegressor(max(1, min(k, shape[0] // 2))) for k in ((5, 15, 45) if tune else [5])]
+    if name == "forest":
+        return [RandomForestRegressor(100, min_samples_leaf=3, max_features="sqrt", random_state=seed)]
+    return [DecisionTreeRegressor(min_samples_leaf=3, random_state=seed)]
 
-    def __init__(self, name: EstimatorName, c: float = 1.0, tune: bool = False) -> None:
+
+class Estimator(nn.Module):
+    """(batch, features) to logits: standardise, classify and, for an SVM or a score, calibrate."""
+
+    def __init__(self, name: str | dict[str, Any], c: float = 1.0, tune: bool = False, is_score: bool = False) -> None:
         super().__init__()
-        self.name, self.c, self.tune = name, c, tune
-        self.fitted: Rule | None = None
+        self.name, self.c, self.tune = str(name), c, tune
+        if isinstance(name, str) and "." not in name and name not in get_args(EstimatorName):
+            raise InputError(f"model.estimator must be one of {listing(get_args(EstimatorName), 9)} or a class's path.")
+        if is_score and name == "naive_bayes":
+            raise InputError("naive_bayes can't predict a score. Choose another --model.estimator.")
+        self.foreign = None if name in get_args(EstimatorName) else named_estimator(name, is_score)
+        self.fitted: Rule | RefittedRule | None = None
         self.scaling: dict[str, np.ndarray] = {}  # of the features before the rule, and of the scores after it
 
     def fit(self, x: np.ndarray, examples: Examples) -> None:
@@ -57,24 +82,46 @@ class Estimator(nn.Module):
         x = x.astype(np.float64)
         mean, spread = x.mean(axis=0), x.std(axis=0)
         spread = np.where(spread > 1e-6 * np.abs(x).max(axis=0), spread, np.inf)
-        x = (x - mean) / spread
-        candidates = _candidates(self.name, self.c, self.tune, x.shape)
-        best, slope, offsets = candidates[0], 1.0, np.zeros(examples.label.max() + 1)
+        columns, is_score = columns_of(examples.covariates), examples.label.dtype.kind == "f"
+        x = without((x - mean) / spread, columns)
+        if is_score:
+            centre, unit = examples.task.scale(examples.label, examples.weight)
+            left = without((examples.label[:, None] - centre) / unit, columns)
+            examples = replace(examples, label=vote(left, examples.case)[examples.case, 0])
+        if self.foreign is None:
+            candidates = (_score_candidates if is_score else _candidates)(self.name, self.c, self.tune, x.shape)
+        else:
+            candidates = [self.foreign]
+        best, slope, offsets = candidates[0], 1.0, np.zeros(examples.task.n_outputs)
         needs_calibration = not hasattr(best, "predict_proba")
         if (len(candidates) > 1 or needs_calibration) and (folds := inner_folds(examples.label, examples.family)):
             held = examples.take(np.concatenate([test for _, test in folds]))
             scores = [
-                np.concatenate([_fit(model, x[train], examples.take(train)).scores(x[test]) for train, test in folds])
+                np.concatenate(
+                    [self._fit(model, x[train], examples.take(train)).scores(x[test]) for train, test in folds]
+                )
                 for model in candidates
             ]
-            winner = int(np.argmax([(values.argmax(axis=1) == held.label) @ held.weight for values in scores]))
-            best = candidates[winner]
-            if needs_calibration:
+            hits = [
+                -((one[:, 0] - held.label) ** 2) if is_score else one.argmax(axis=1) == held.label for one in scores
+            ]
+            best = candidates[winner := int(np.argmax([own @ held.weight for own in hits]))]
+            if is_score:  # a person's examples are averaged, so it is their mean that has to fit
+                slope, offsets = calibrate(
+                    vote(scores[winner], held.case), held.label[first_of(held.case)], np.ones(held.case.max() + 1)
+                )
+            elif needs_calibration:
                 slope, offsets = calibrate(scores[winner], held.label, held.weight * (held.case.max() + 1) / len(held))
-        if not has_fit_parameter(best, "sample_weight"):
+        if not is_score and not has_fit_parameter(best, "sample_weight") and not needs_calibration:
             offsets = -np.log(np.bincount(examples.label))  # neighbours take no weights: undo the imbalance here
-        self.fitted = _fit(best, x, examples)
+        self.fitted = self._fit(best, x, examples)
         self.scaling = {"mean": mean, "spread": spread, "slope": np.array(slope), "offsets": offsets}
+
+    def _fit(self, model: Any, x: np.ndarray, examples: Examples) -> Rule | RefittedRule:
+        if self.foreign is None:
+            return rule_of(type(model).__name__, fitted(model, x, examples.label, examples.weight), x, examples.label)
+        rows = {"examples": x, "labels": examples.label, "weight": examples.weight, "seed": torch.randint(2**31, (1,))}
+        return RefittedRule(model, {name: np.ascontiguousarray(values) for name, values in rows.items()})
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.fitted:
@@ -97,11 +144,7 @@ class Estimator(nn.Module):
             stored = safetensors.numpy.load(content)
             self.scaling = {name: stored.pop(name) for name in ("mean", "spread", "slope", "offsets")}
             kind = next(iter(stored)).partition(".")[0]
-            if kind not in SCORERS:
+            if kind not in (SCORERS if self.foreign is None else [RefittedRule.kind]):
                 raise InputError(f"The stored estimator is of the kind {kind}, which lesnet never writes.")
-            self.fitted = Rule(kind, {name.partition(".")[2]: values for name, values in stored.items()})
-
-
-def _fit(model: Any, x: np.ndarray, examples: Examples) -> Rule:
-    weights = {"sample_weight": examples.weight} if has_fit_parameter(model, "sample_weight") else {}
-    return rule_of(type(model).__name__, clone(model).fit(x, examples.label, **weights), x, examples.label)
+            numbers = {name.partition(".")[2]: values for name, values in stored.items()}
+            self.fitted = Rule(kind, numbers) if self.foreign is None else RefittedRule(self.foreign, numbers)

@@ -71,6 +71,10 @@ class Evidence(nn.Module):
         related = family[:, None] == family
         return self.family_variance * (related & (related.sum(1) > 1))
 
+    def optimiser(self, lr: float) -> torch.optim.Optimizer:
+        # The gradient is exact, so little momentum is needed, and more would overshoot.
+        return torch.optim.Adam(self.parameters(), lr, betas=(0.6, 0.99))
+
     def prior(self) -> Tensor:
         return torch.stack([values.square().sum() for values in self.parameters()]).sum() / 2
 
@@ -82,8 +86,13 @@ class Evidence(nn.Module):
         """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""
         root = torch.linalg.cholesky(covariance)
         misfit = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
-        evidence = (targets.shape[1] - 1) * (len(targets) / 2 * misfit.log() + root.diagonal().log().sum())
+        evidence = max(1, targets.shape[1] - 1) * (len(targets) / 2 * misfit.log() + root.diagonal().log().sum())
         return (evidence + self.prior()) / len(targets)
+
+
+def fixed_effects(columns: Tensor) -> Tensor:
+    """(cases, cases), for standardised (cases, k) covariates. They explain what they can, and the EEG the rest."""
+    return INTERCEPT_VARIANCE * (columns[:, None] * columns).sum(-1)
 
 
 def leave_family_out(inverse: Tensor, targets: Tensor, family: Tensor) -> Tensor:

@@ -1,21 +1,16 @@
 """The weighted LES, lesnet's own and default model."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import torch
-from einops import einsum
-from torch import Tensor, nn
-from torch.nn import functional
+from torch import Tensor
 
 from lesnet.data.examples import Batch, DataSpec, Examples
-from lesnet.evaluation.predictions import first_of
+from lesnet.evaluation.predictions import first_of, vote
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.basis_terms import BasisTerms
-from lesnet.models.calibration import calibrate
-from lesnet.models.evidence import INTERCEPT_VARIANCE, leave_family_out
-from lesnet.models.evidence_batch import Labellings, fit_labellings
+from lesnet.models.solving import Labellings, covariance_of, fit_labellings, solve
 from lesnet.models.terms import Terms
 from lesnet.models.view_terms import ViewTerms
 from lesnet.networks.weighted_les import WeightedLES, WeightedViews
@@ -48,17 +43,20 @@ class LESWeighted(Classifier):
         return self.kind.network_for(spec)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self._adam(self.parameters())
-
-    def _adam(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
-        # The gradient is exact, so little momentum is needed, and more would overshoot.
-        return torch.optim.Adam(parameters, self.lr, betas=(0.6, 0.99))
+        return self.evidence.optimiser(self.lr)
 
     def prepare(self, examples: Examples) -> None:
         device = self.trainer.strategy.root_device
-        self.cases, self.terms = examples.take(first_of(examples.case)), self._terms(examples, device)
-        self.targets = self._targets(self.cases.label).to(device)
-        self.weight, self.family = (torch.from_numpy(one).to(device) for one in (self.cases.weight, self.cases.family))
+        self.terms = self._terms(examples, device)
+        self.labelled = self._labelled(examples, examples.label[None], device)
+
+    def _labelled(self, examples: Examples, labels: np.ndarray, device: torch.device) -> Labellings:
+        """From (labellings, examples) labels."""
+        first = first_of(examples.case)
+        covariates = (
+            vote(examples.covariates, examples.case) if examples.covariates.size else examples.covariates[first]
+        )
+        return Labellings.of(self.spec.task, labels[:, first], examples.family[first], covariates, device)
 
     def _terms(self, examples: Examples, device: torch.device) -> Terms:
         """The model is linear, so a subject's examples are averaged into one case."""
@@ -67,50 +65,30 @@ class LESWeighted(Classifier):
             mean.copy_(examples.features(np.flatnonzero(examples.case == case)).double().mean(0))
         return self.kind(self.spec, self.network, means)
 
-    def _targets(self, labels: np.ndarray) -> Tensor:
-        """(..., cases) to (..., cases, classes)."""
-        n_classes = self.spec.task.n_outputs
-        return 2 * (functional.one_hot(torch.from_numpy(labels), n_classes).double() - 1 / n_classes)
-
     def refit_many(self, train: Examples, test: Examples, labels: np.ndarray, steps: int) -> np.ndarray:
         """What `steps` epochs and `finish` would predict for `test`, under each (labellings, train examples) row.
 
         It gives (labellings, test examples, classes). A subject must have one class.
         """
-        device, first = self.device, first_of(train.case)
-        terms = self._terms(train, device)
+        terms = self._terms(train, device := self.device)
         own, cross = terms.products(), terms.products(test.features().to(device).double())
-        family = torch.from_numpy(train.family[first]).to(device)
 
         def fit(chunk: np.ndarray) -> np.ndarray:
-            weight = torch.from_numpy(np.array([self.spec.task.weights(row, np.arange(len(row))) for row in chunk]))
             evidence = self.kind.evidence_for(self.spec, (len(chunk),)).to(device)
-            labelled = Labellings(chunk, self._targets(chunk).to(device), weight.to(device), family)
-            logits = fit_labellings(own, cross, labelled, evidence, self._adam(evidence.parameters()), steps)
-            return self.spec.task.predict(logits).numpy()
+            labelled = self._labelled(train, chunk, device)
+            outputs = fit_labellings(own, cross, labelled, evidence, evidence.optimiser(self.lr), steps)
+            return self.spec.task.predict(outputs, labelled.scale).numpy()
 
-        size = max(1, BATCH_VALUES // len(first) ** 2)
-        chunks = [labels[start : start + size, first] for start in range(0, len(labels), size)]
+        size = max(1, BATCH_VALUES // own.shape[1] ** 2)
+        chunks = [labels[start : start + size] for start in range(0, len(labels), size)]
         return np.concatenate(map_threads(fit, chunks) if device.type == "cpu" else list(map(fit, chunks)))
 
     def loss(self, batch: Batch) -> Tensor:
-        kernel = self.terms.kernel(self.evidence)
-        return self.evidence(self.evidence.covariance(kernel, self.weight, self.family), self.targets)
+        return self.evidence(covariance_of(self.terms, self.evidence, self.labelled), self.labelled.targets[0])
 
     @torch.no_grad()
     def finish(self, examples: Examples) -> None:
-        """Solve for the matrices, and calibrate on each training subject's score from a model without them."""
-        kernel = self.terms.kernel(self.evidence)
-        inverse = torch.linalg.inv(self.evidence.covariance(kernel, self.weight, self.family))
-        unseen, shared = leave_family_out(inverse, self.targets, self.family), kernel + INTERCEPT_VARIANCE
-        scores = einsum(shared, unseen, "a b, a b label -> a label")
-        slope, offsets = calibrate(scores.cpu().numpy(), self.cases.label, self.cases.weight)
-
-        dual = slope * inverse @ self.targets
-        self.terms.store(self.evidence, dual)
-        self.network.bias.add_(INTERCEPT_VARIANCE * dual.sum(0) + torch.from_numpy(offsets).to(dual))
-        pull = einsum(unseen, self.targets, self.weight, "a b label, a label, a -> a b")
-        self.explanation = self.terms.explain(self.evidence, pull, shared @ dual)
+        self.explanation = self.terms.explain(self.evidence, *solve(self.terms, self.evidence, self.labelled))
         del self.terms  # large, and a finished fold's model waits long for the garbage collector
 
     def embed(self, x: Tensor) -> Tensor:

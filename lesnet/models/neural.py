@@ -9,8 +9,8 @@ from torch import Tensor, nn
 
 from lesnet.cohort.montages import require_positions
 from lesnet.data.examples import DataSpec, Examples
-from lesnet.errors import InputError, listing, require_positive
-from lesnet.imports import import_class
+from lesnet.errors import InputError, require_positive
+from lesnet.imports import class_path_of, import_class
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.estimators import Estimator
 from lesnet.networks.etsnet import ETSNet, ETSNetFusion, start_as_filter_bank
@@ -20,12 +20,6 @@ from lesnet.networks.topo_lstm import TopoLSTM
 # A trial is so noisy that a CNN at the full rate changes its features faster than the LSTM can learn to read them.
 PART_RATES = {"cnn": 0.1, "lstm": 1.0, "head": 3.0}
 BRAINDECODE_NAMES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
-
-
-def network_path(network: str | dict[str, Any]) -> str:
-    if not isinstance(network, str) and not {"class_path"} <= network.keys() <= {"class_path", "init_args"}:
-        raise InputError(f"model.network takes a class_path and its init_args, not {listing(network)}.")
-    return network if isinstance(network, str) else str(network["class_path"])
 
 
 class Network(Classifier):
@@ -44,7 +38,7 @@ class Network(Classifier):
     ) -> None:
         super().__init__(**kwargs)
         self.filter_bank = filter_bank
-        self.network_class = import_class(network_path(network), nn.Module)
+        self.network_class = import_class(class_path_of(network, "network"), nn.Module)
         self.arguments = {} if isinstance(network, str) else dict(network.get("init_args") or {})
 
     def build(self, spec: DataSpec) -> nn.Module:
@@ -54,6 +48,7 @@ class Network(Classifier):
         # braindecode refuses its own name and the older one together.
         facts |= {theirs: facts.pop(ours) for theirs, ours in BRAINDECODE_NAMES.items() if theirs in wanted}
         if "n_outputs" in wanted:
+            facts["add_log_softmax"] = False
             facts["input_window_seconds"] = spec.input_shape[-1] / spec.sfreq
             facts |= dict.fromkeys(("final_conv_length", "final_fc_length"), "auto")  # one output an example
         name = self.network_class.__name__
@@ -105,9 +100,11 @@ class TopoCNNLSTM(Classifier):
         self.network.fit_scale(examples.thinned(64).features())
 
     def explain(self, examples: Examples) -> dict[str, Any]:
-        trials = examples.features(np.unique(examples.label, return_index=True)[1]).to(self.device)
+        first = np.unique(examples.label, return_index=True)[1]
+        names = self.spec.classes or [f"{which} {self.spec.score}" for which in ("lowest", "highest")]
+        trials = examples.features(first if self.spec.classes else first[[0, -1]]).to(self.device)
         colours = (255 * (self.network.images(trials) / 6 + 0.5).clamp(0, 1)).to(torch.uint8).movedim(2, -1)
-        return {"frames": dict(zip(self.spec.classes, colours.tolist(), strict=True))}
+        return {"frames": dict(zip(names, colours.tolist(), strict=True))}
 
 
 class CNNForest(Classifier):

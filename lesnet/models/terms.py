@@ -13,6 +13,8 @@ from lesnet.data.examples import DataSpec
 class Terms(Protocol):
     """The standardised (cases, features) of a training fold. `evidence` and `network` are the kind's own."""
 
+    network: Any
+
     def __init__(self, spec: DataSpec, network: Any, cases: Tensor) -> None: ...
 
     @staticmethod
@@ -56,5 +58,6 @@ def haufe_patterns(spectrum: Tensor, scores: Tensor, spec: DataSpec) -> dict[str
     power = torch.stack([part.mean(-1) for part in by_band(spectrum, spec)], dim=1)
     scores = scores / scores.std(0, correction=0).clamp(min=1e-12)
     patterns = einsum(scores, power, "case label, case band channel -> label band channel") / len(scores)
-    shown = range(len(spec.classes)) if len(spec.classes) > 2 else [1]
-    return {spec.classes[k]: dict(zip(band_names(spec), patterns[k].tolist(), strict=True)) for k in shown}
+    names = spec.classes or [spec.score]
+    shown = range(len(names)) if len(names) != 2 else [1]
+    return {names[k]: dict(zip(band_names(spec), patterns[k].tolist(), strict=True)) for k in shown}

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from torch.utils.tensorboard import SummaryWriter
 
-from lesnet.evaluation.metrics import score
+from lesnet.evaluation.metrics import measure, score
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.results import LEAKY_WARNING
 from lesnet.report import explanation_plots, performance_plots
@@ -34,7 +34,13 @@ def log_fold(
 ) -> None:
     with SummaryWriter(str(folder)) as writer, drawing():
         figures, scores = {}, {}
-        if tested is not None:
+        if tested is not None and tested.is_score:
+            scores = {f"test/subject_{key}": value for key, value in measure(tested).items()}
+            true, predicted = tested.label, tested.probabilities[:, 0]
+            figures["test/predicted"] = performance_plots.predicted_against_true(
+                true, predicted, [""] * len(true), "score"
+            )
+        elif tested is not None:
             metrics = score(tested, classes)
             scores = {f"test/subject_{key}": value for key, value in metrics.items() if isinstance(value, float)}
             figures["test/confusion_matrix"] = performance_plots.confusion(metrics["confusion_matrix"], classes)

@@ -74,6 +74,9 @@ def tsne(embeddings: np.ndarray, labels: np.ndarray, classes: Sequence[str]) -> 
     perplexity = min(30, (len(embeddings) - 1) / 3)
     points = TSNE(perplexity=perplexity, init="random", max_iter=500, random_state=0).fit_transform(embeddings)
     figure, axes = canvas(xticks=[], yticks=[], xlabel="t-SNE 1", ylabel="t-SNE 2")
+    if not classes:
+        figure.colorbar(axes.scatter(*points.T, s=14, c=labels), label="True score")
+        return figure
     for k, name in enumerate(classes):
         axes.scatter(*points[labels == k].T, s=14, color=colour(k), alpha=0.7, label=literal(name))
     axes.legend(frameon=False)
@@ -101,7 +104,7 @@ def wide_plots(explanation: Mapping[str, Any], spec: Mapping[str, Any]) -> list[
         caption = "Each band's learnt test function, of an eigenvalue as a share of its window's power in all bands."
         plots.append(Plot("band_functions", caption, band_functions(curves)))
     for number, (name, by_band) in enumerate(explanation.get("patterns", {}).items(), start=1):
-        caption = f"Haufe-transformed patterns: red is where {measure} rises with the score for {name}."
+        caption = f"Haufe-transformed patterns: red is where {measure} rises with the model's output for {name}."
         plots.append(Plot(f"patterns_{number}", caption, patterns(by_band, spec)))
     if images := explanation.get("frames"):
         plots.append(

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from sklearn.calibration import calibration_curve
-from sklearn.metrics import roc_curve
+from sklearn.metrics import precision_recall_curve, roc_curve
 
 from lesnet.evaluation.metrics import site_numbers
 from lesnet.evaluation.predictions import Predictions
 from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal
-from lesnet.report.tables import METRIC_NAMES
+from lesnet.report.tables import METRIC_NAMES, headline
 
+CHANCE = {"auroc": 0.5, "r2": 0.0}
 LINES = ("-", "--", "-.")
 
 
@@ -39,6 +40,43 @@ def roc(rows: Predictions, classes: Sequence[str]) -> Figure:
             axes.plot(x, y, LINES[number % len(LINES)], label=label, **style)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def precision_recall(rows: Predictions, classes: Sequence[str]) -> Figure:
+    figure, axes = canvas(xlabel="Recall", ylabel="Precision", ylim=(-0.03, 1.03))
+    repeats = rows.by("repeat")
+    for k in _shown(classes):
+        axes.axhline((rows.label == k).mean(), linestyle=":", color=GREY)
+        for one in (one for one in repeats if (one.label == k).any()):
+            precision, recall, _ = precision_recall_curve(one.label == k, one.probabilities[:, k])
+            label = literal(classes[k]) if one is repeats[0] else None
+            axes.step(
+                recall, precision, where="post", color=colour(k), alpha=1 if len(repeats) == 1 else 0.5, label=label
+            )
+    axes.legend(frameon=False, loc="lower left")
+    return figure
+
+
+def predicted_against_true(true: np.ndarray, predicted: np.ndarray, groups: Sequence[str], target: str) -> Figure:
+    figure, axes = canvas(xlabel=f"True {literal(target)}", ylabel="Predicted")
+    axes.plot([true.min(), true.max()], [true.min(), true.max()], ":", color=GREY)
+    for k, name in enumerate(names := sorted(set(groups))):
+        own = np.array(groups) == name
+        axes.scatter(true[own], predicted[own], s=16, color=colour(k), alpha=0.7, label=literal(name))
+    if len(names) > 1:
+        axes.legend(frameon=False)
+    return figure
+
+
+def learning_curve(points: Sequence[Mapping[str, Any]], metric: str) -> Figure:
+    figure, axes = canvas(xlabel="Training subjects", ylabel=METRIC_NAMES[metric])
+    sizes = [point["training_subjects"] for point in points]
+    values, low, high = np.array([[point[metric], *point["intervals"][metric]] for point in points], float).T
+    axes.axhline(CHANCE[metric], linestyle=":", color=GREY)
+    axes.vlines(sizes, low, high, color=colour(0), alpha=0.4, linewidth=4)
+    axes.plot(sizes, values, "o-", color=colour(0))
+    axes.set_xlim(left=0)
     return figure
 
 
@@ -77,8 +115,10 @@ def _strip(axes: Any, groups: Mapping[str, Sequence[float]]) -> None:
 
 
 def fold_spread(folds: Sequence[Mapping[str, Any]]) -> Figure:
-    figure, axes = canvas(ylabel="Value in one fold", ylim=(-0.03, 1.03))
-    keys = "auroc", "balanced_accuracy"
+    keys = ["r2"] if "r2" in folds[0] else ["auroc", "balanced_accuracy"]
+    figure, axes = canvas(ylabel="Value in one fold")
+    if "auroc" in keys:
+        axes.set_ylim(-0.03, 1.03)
     _strip(axes, {METRIC_NAMES[key]: [fold[key] for fold in folds if fold[key] is not None] for key in keys})
     return figure
 
@@ -96,7 +136,7 @@ def subject_probabilities(labels: np.ndarray, probabilities: np.ndarray, classes
     return figure
 
 
-def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
+def losses(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
     figure, axes = canvas(xlabel="Epoch", ylabel="Loss")
     for k, (key, name) in enumerate({"train/loss": "training", "val/loss": "validation"}.items()):
         curves = [
@@ -124,10 +164,15 @@ def accuracy_by_seconds(curve: Sequence[Mapping[str, float]]) -> Figure:
     return figure
 
 
-def null_distribution(chance: Mapping[str, Any]) -> Figure:
-    figure, axes = canvas(xlabel="AUROC", ylabel="Shuffles", xlim=(0, 1.02))
-    axes.hist(chance["null_auroc"], np.linspace(0, 1, 31), color=GREY, label="shuffled labels")
-    axes.axvline(chance["observed_auroc"], color=colour(1), linewidth=2, label="true labels")
+def null_distribution(chance: Mapping[str, Any], metric: str) -> Figure:
+    figure, axes = canvas(xlabel=METRIC_NAMES[metric], ylabel="Shuffles")
+    axes.hist(
+        chance[f"null_{metric}"],
+        np.linspace(0, 1, 31) if metric == "auroc" else 20,
+        color=GREY,
+        label="shuffled labels",
+    )
+    axes.axvline(chance[f"observed_{metric}"], color=colour(1), linewidth=2, label="true labels")
     axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(frameon=False, loc="upper left")
@@ -135,13 +180,15 @@ def null_distribution(chance: Mapping[str, Any]) -> Figure:
 
 
 def comparison(models: Sequence[Mapping[str, Any]]) -> Figure:
-    models = sorted(models, key=lambda model: model["subject"]["auroc"])
+    metrics = headline(models[0])
+    models = sorted(models, key=lambda model: model["subject"][metrics[0]])
     figure, panels = canvas(1, 2, (WIDE, 1.2 + 0.35 * len(models)), ylim=(-0.6, len(models) - 0.4))
-    for axes, metric in zip(panels, ("auroc", "balanced_accuracy"), strict=True):
+    for axes, metric in zip(panels, metrics, strict=True):
         for row, model in enumerate(models):
             axes.plot(model["subject"]["intervals"][metric], [row, row], color=colour(0))
             axes.plot(model["subject"][metric], row, "o", color=colour(0))
-        chance = 0.5 if metric == "auroc" else 1 / len(models[0]["subject"]["per_class"])
+        first = models[0]["subject"]
+        chance = CHANCE.get(metric, first["baseline_mae"] if "mae" in first else 1 / len(first["per_class"]))
         axes.axvline(chance, linestyle=":", color=GREY)
         axes.set(xlabel=METRIC_NAMES[metric], yticks=[])
     panels[0].set_yticks(range(len(models)), [literal(model["name"]) for model in models])

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from lesnet.errors import listing
-from lesnet.evaluation.predictions import Predictions, first_of, vote
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import LEAKY_WARNING, read_metrics, read_subjects
+from lesnet.imports import class_path_of
 from lesnet.report import explanation_plots as learnt
 from lesnet.report import performance_plots as plots
 from lesnet.report import tables, verdicts
+from lesnet.report.findings import choice_finding
 from lesnet.report.page import Page, Plot, Section, write_page
+from lesnet.report.performance import learning_curve, performance
 from lesnet.report.tables import Table
 from lesnet.training.result import FoldResult
 
@@ -23,9 +25,12 @@ MOST_CURVES = 25
 
 def model_name(config: Mapping[str, Any]) -> str:
     settings = config["model"].get("init_args", {})
-    named = settings.get("network", config["model"]["class_path"])
-    name = (named if isinstance(named, str) else named["class_path"]).rpartition(".")[2]
-    return f"{name} ({settings['estimator']})" if "estimator" in settings else name
+    name = class_path_of(settings.get("network", config["model"]["class_path"]), "network").rpartition(".")[2]
+    estimator = class_path_of(settings.get("estimator", ""), "estimator").rpartition(".")[2]
+    estimator = (
+        "ridge" if estimator == "logistic" and config["data"]["init_args"].get("task") == "regression" else estimator
+    )
+    return f"{name} ({estimator})" if estimator else name
 
 
 def write_run_page(folder: RunFolder) -> Path:
@@ -34,21 +39,25 @@ def write_run_page(folder: RunFolder) -> Path:
     sections = [
         _belief(metrics, folder.read("audit") if folder.has("audit") else None),
         _cohort(run),
-        _performance(metrics, *read_subjects(folder), results),
+        performance(metrics, *read_subjects(folder), results),
+        *([learning_curve(folder.read("learning_curve"), metrics)] if folder.has("learning_curve") else []),
         *_explanation(run, folder.result("final"), results),
         Section("Methods", [_methods(run, metrics)]),
     ]
     warnings = [LEAKY_WARNING] * metrics["leaky"] + verdicts.warnings_of(metrics)
-    title = f"{model_name(run['config'])}: {' against '.join(reversed(metrics['classes']))}"
+    title = f"{model_name(run['config'])}: {metrics.get('target') or ' against '.join(reversed(metrics['classes']))}"
     page = Page(title, verdicts.verdict(metrics, run["config"]), sections, warnings)
     return write_page(page, folder.path, STAMP * metrics["leaky"])
 
 
 def _belief(metrics: Mapping[str, Any], audit: Mapping[str, Any] | None) -> Section:
     text = verdicts.audit_findings(audit, metrics) if audit else ["`lesnet audit` adds tests of leakage and of chance."]
-    caption = "The AUROC with the true labels, and with labels shuffled between subjects."
+    main = tables.main_metric(metrics)
+    caption = f"The {tables.METRIC_NAMES[main]} with the true labels, and with labels shuffled between subjects."
     is_shuffled = audit and audit["chance"]["count"]
-    null = [Plot("permutations", caption, plots.null_distribution(audit["chance"]))] if audit and is_shuffled else []
+    null = (
+        [Plot("permutations", caption, plots.null_distribution(audit["chance"], main))] if audit and is_shuffled else []
+    )
     if not metrics["confounds"]:
         return Section("Can this number be believed?", [*text, "Confounds: not tested."], plots=null)
     text += verdicts.confound_findings(metrics["confounds"])
@@ -91,50 +100,6 @@ def _cohort(run: Mapping[str, Any]) -> Section:
     return Section("Cohort and data quality", text, shown, points)
 
 
-def _performance(metrics: Mapping[str, Any], rows: Predictions, names: list[str], results: list[FoldResult]) -> Section:
-    classes = metrics["classes"]
-    case = np.unique(rows.subject * len(classes) + rows.label, return_inverse=True)[1]
-    people, means = rows.take(first_of(case)), vote(rows.probabilities, case)
-    listed = [
-        [names[subject], classes[label], classes[mean.argmax()], *(f"{p:.3f}" for p in mean)]
-        for subject, label, mean in zip(people.subject, people.label, means, strict=True)
-    ]
-    figures = [
-        Plot(
-            "roc",
-            f"ROC curve by subject, one line a repeat{' and site' * metrics.get('within_sites', False)}.",
-            plots.roc(rows, classes),
-        ),
-        Plot(
-            "confusion",
-            "Subjects in an average repeat.",
-            plots.confusion(metrics["subject"]["confusion_matrix"], classes),
-        ),
-        Plot(
-            "calibration",
-            f"Calibration (Brier score {metrics['subject']['brier']:.3f}). Training weighs all classes alike, "
-            "so a rare class lies below the diagonal.",
-            plots.calibration(rows, classes),
-        ),
-        Plot("folds", "The spread over folds.", plots.fold_spread(metrics["folds"])),
-        Plot(
-            "subjects",
-            "Each subject, averaged over repeats.",
-            plots.subject_probabilities(people.label, means, classes),
-        ),
-    ]
-    if any(histories := [result.details["history"] for result in results]):
-        figures.append(Plot("learning_curves", "Learning curves, one line a fold.", plots.learning_curves(histories)))
-    if len(curve := metrics["accuracy_by_seconds"]) > 1:
-        figures.append(Plot("seconds", "Accuracy from a recording's first seconds.", plots.accuracy_by_seconds(curve)))
-    everyone = Table(
-        ["Subject", "Group", "Predicted", *(f"p({name})" for name in classes)], listed, "Every subject", True
-    )
-    sites = [tables.site_table(metrics)] if "sites" in metrics else []
-    shown = [tables.metrics_table(metrics), *sites, tables.class_table(metrics), everyone]
-    return Section("Performance", [tables.positive_text(metrics), *verdicts.site_text(metrics)], shown, plots=figures)
-
-
 def _explanation(run: Mapping[str, Any], final: FoldResult | None, results: list[FoldResult]) -> list[Section]:
     if not results:
         return []
@@ -165,14 +130,20 @@ def _methods(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:
     config = run["config"]
     versions = ", ".join(f"{name} {version}" for name, version in run["versions"].items())
     isolation = "Scaling, tuning, calibration and early stopping used no test subject. " * (not metrics["leaky"])
+    weighted, adjusted = "Subjects" if "target" in metrics else "Classes and subjects", ""
+    if "adjusted" in metrics:
+        adjusted = (
+            f"In each training fold the model learnt only what {listing(metrics['adjusted']['columns'], 20)} left "
+            "unexplained. People are alike if they share every category and each number is within half an SD. "
+        )
     return (
         f"Each recording was processed with {_cleaning(config['data']['init_args']['cleaning'])}, at "
         f"{run['spec']['sfreq']:g} Hz. {model_name(config)} was evaluated on the features of "
         f"{config['data']['class_path'].rpartition('.')[2]} in {tables.scheme_text(config)}, with seed "
-        f"{config['seed_everything']}. {isolation}Classes and subjects were weighted equally, and a subject's "
-        "probability is the mean of their examples. "
+        f"{config['seed_everything']}. {isolation}{weighted} were weighted equally, and a subject's "
+        f"prediction is the mean of their examples. {adjusted}"
         "Metrics pool a repeat's folds, then average the repeats. "
-        "95% intervals invert a test whose variance covers the choice of test and of training subjects, with a "
+        "The variance behind the 95% intervals covers the choice of test and of training subjects, with a "
         "family counted once. "
         f"Software: {versions}. config.yaml holds every setting."
     )
@@ -182,10 +153,11 @@ def write_comparison_page(folder: RunFolder, first: RunFolder) -> Path:
     comparison, run = folder.read("comparison"), first.read("run")
     table, leaky = tables.comparison_table(comparison), first.read("metrics")["leaky"]
     verdict = (
-        f"{table.rows[0][0]} has the highest AUROC, {table.rows[0][1]} with its 95% interval, on "
+        f"{table.rows[0][0]} has the highest {table.header[1]}, {table.rows[0][1]} with its 95% interval, on "
         f"{comparison['n_subjects']} subjects in {tables.scheme_text(run['config'])}. The best of "
         f"{len(table.rows)} is an optimistic estimate, since it was picked on these subjects."
     )
+    verdict = f"{choice_finding(comparison['chosen'])} {verdict}" if "chosen" in comparison else verdict
     pairs = [
         [
             f"{test['first']} less {test['second']}",

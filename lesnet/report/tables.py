@@ -13,6 +13,14 @@ METRIC_NAMES = {
     "precision": "Precision",
     "fpr": "False positive rate",
     "fnr": "False negative rate",
+    "f1": "F1",
+    "mcc": "Matthews correlation",
+    "average_precision": "Average precision",
+    "calibration_slope": "Calibration slope",
+    "r2": "R²",
+    "correlation": "Correlation",
+    "mae": "MAE",
+    "baseline_mae": "MAE of the training mean",
 }
 SCHEMES = {
     "kfold": "stratified {folds}-fold cross-validation by subject",
@@ -42,7 +50,15 @@ def estimate(value: float | None, interval: Sequence[float | None] | None, style
 
 
 def with_interval(subject: Mapping[str, Any], metric: str) -> str:
-    return estimate(subject[metric], subject["intervals"][metric])
+    return estimate(subject[metric], subject["intervals"].get(metric))
+
+
+def headline(metrics: Mapping[str, Any]) -> tuple[str, str]:
+    return ("r2", "mae") if "r2" in metrics["subject"] else ("auroc", "balanced_accuracy")
+
+
+def main_metric(metrics: Mapping[str, Any]) -> str:
+    return headline(metrics)[0]
 
 
 def scheme_text(config: Mapping[str, Any]) -> str:
@@ -51,6 +67,8 @@ def scheme_text(config: Mapping[str, Any]) -> str:
 
 
 def positive_text(metrics: Mapping[str, Any]) -> str:
+    if "target" in metrics:
+        return f"The target is {metrics['target']}. R² is 0 for predicting the training subjects' mean."
     if metrics["positive"] is None:
         return "Each class is positive in turn, and the values are averaged."
     return f"The positive class is {metrics['positive']}."
@@ -58,8 +76,9 @@ def positive_text(metrics: Mapping[str, Any]) -> str:
 
 def metrics_table(metrics: Mapping[str, Any]) -> Table:
     rows = [
-        [name, with_interval(metrics["subject"], key), number(metrics["window"][key])]
+        [name, with_interval(metrics["subject"], key), number(metrics["window"].get(key))]
         for key, name in METRIC_NAMES.items()
+        if key in metrics["subject"]
     ]
     return Table(["Metric", "By subject (95% interval)", "By window"], rows)
 
@@ -72,36 +91,66 @@ def class_table(metrics: Mapping[str, Any]) -> Table:
 
 
 def comparison_table(comparison: Mapping[str, Any]) -> Table:
-    """Best first, and each other model's AUROC against the best's."""
-    models = sorted(comparison["models"], key=lambda model: -model["subject"]["auroc"])
+    """Best first, and each other model's main metric against the best's."""
+    main, second = headline(comparison["models"][0])
+    models = sorted(comparison["models"], key=lambda model: -model["subject"][main])
     best, rows = models[0]["name"], []
     for model in models:
         against = ["", "", ""]
         for test in comparison["tests"]:
-            if test["metric"] == "auroc" and {test["first"], test["second"]} == {best, model["name"]}:
+            if test["metric"] == main and {test["first"], test["second"]} == {best, model["name"]}:
                 sign = -1 if test["first"] == best else 1
                 edges = sorted(sign * edge + 0.0 for edge in test["interval"])
                 against = [
                     estimate(sign * test["difference"] + 0.0, edges, "+.3f"),
                     *(number(test[key], ".2g") for key in ("p", "p_holm")),
                 ]
-        scores = [with_interval(model["subject"], metric) for metric in ("auroc", "balanced_accuracy")]
+        scores = [with_interval(model["subject"], metric) for metric in (main, second)]
+        scores += [with_interval(model["adjusted"], main)] if "adjusted" in model else []
         rows.append([model["name"], *scores, *against, f"{model['seconds']:.0f}"])
-    return Table(["Model", "AUROC", "Balanced accuracy", "AUROC less the best's", "p", "Holm p", "Seconds"], rows)
+    name, alike = METRIC_NAMES[main], ["Adjusted"] * ("adjusted" in models[0])
+    return Table(
+        ["Model", name, METRIC_NAMES[second], *alike, f"{name} less the best's", "p", "Holm p", "Seconds"], rows
+    )
 
 
-def site_table(metrics: Mapping[str, Any]) -> Table:
-    keys = "auroc", "balanced_accuracy", "sensitivity", "specificity"
+def _parts_table(parts: Mapping[str, Any], kind: str, title: str) -> Table:
+    """Each part of the cohort's own results."""
+    first = next(iter(parts.values()))
+    keys = (
+        ["r2", "correlation", "mae"] if "r2" in first else ["auroc", "balanced_accuracy", "sensitivity", "specificity"]
+    )
+    keys = [key for key in keys if key in first]
     rows = [
         [
             name,
-            str(site["n_subjects"]),
-            *(with_interval(site, key) for key in keys[:2]),
-            *(number(site[key]) for key in keys[2:]),
+            str(own["n_subjects"]),
+            *(with_interval(own, key) for key in keys[:2]),
+            *(number(own[key]) for key in keys[2:]),
         ]
-        for name, site in metrics["sites"].items()
+        for name, own in parts.items()
     ]
-    return Table(["Site", "Subjects", *(METRIC_NAMES[key] for key in keys)], rows, "Each site")
+    return Table([kind, "Subjects", *(METRIC_NAMES[key] for key in keys)], rows, title)
+
+
+def result_tables(metrics: Mapping[str, Any]) -> list[Table]:
+    parts = {"sites": ("Site", "Each site"), "groups": ("Group", "Within each group")}
+    return [
+        metrics_table(metrics),
+        *(_parts_table(metrics[key], *names) for key, names in parts.items() if key in metrics),
+    ]
+
+
+def subgroup_tables(metrics: Mapping[str, Any]) -> list[Table]:
+    return [_parts_table(own, name.capitalize(), f"By {name}") for name, own in metrics.get("subgroups", {}).items()]
+
+
+def curve_table(curve: Mapping[str, Any], metrics: Mapping[str, Any]) -> Table:
+    main = main_metric(metrics)
+    rows = [[f"{point['training_subjects']:.0f}", with_interval(point, main)] for point in curve["points"]]
+    return Table(
+        ["Training subjects", f"{'Adjusted ' * ('adjusted' in metrics)}{METRIC_NAMES[main]} (95% interval)"], rows
+    )
 
 
 def confound_table(confounds: Sequence[Mapping[str, Any]]) -> Table:

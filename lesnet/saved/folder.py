@@ -1,6 +1,7 @@
 """Writing and reading a model folder: JSON and safetensors, and no pickle."""
 
 import copy
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -21,9 +22,8 @@ from lesnet.data import DataSpec
 from lesnet.data.extraction import Extractor
 from lesnet.data.fold import FITTED_ROLES, Fold
 from lesnet.errors import InputError, listing
-from lesnet.imports import allow_local_modules, is_lesnet_class
+from lesnet.imports import allow_local_modules, class_path_of, is_lesnet_class
 from lesnet.models import Classifier
-from lesnet.models.neural import network_path
 from lesnet.preprocessing.pipeline import Pipeline
 from lesnet.saved.familiarity import Acquaintances, Territory, describe_training
 from lesnet.settings.building import make_data, make_model
@@ -34,10 +34,11 @@ FORMAT_VERSION = 2
 POSITION_EXAMPLES = 32
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
-COHORT_SETTINGS = ("cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
+COHORT_SETTINGS = ("adjust", "cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
+SCIKIT_LEARN_CLASS = re.compile(r"sklearn\.[a-z][a-z_]*\.[A-Z]\w*")
 
 
-def save_model(folder: Path, config: Config, model: Classifier, fold: Fold) -> None:
+def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, threshold: float | None = None) -> None:
     """The folder names no subject and no file. `model.json` is written last and marks it as whole."""
     features, cohort = fold.features, fold.features.cohort
     config = copy.deepcopy({"model": config["model"], "data": config["data"]})
@@ -71,6 +72,7 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold) -> N
         **config,
         "spec": asdict(features.spec),
         "layout": asdict(layout),
+        **({} if threshold is None else {"threshold": threshold}),
         "regions": list(kernels),
         **describe_training(summaries),
         "training_signatures": sorted((stored(summary.signature, layout.channels) for summary in summaries), key=str),
@@ -108,7 +110,10 @@ def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifi
     description = read_json(folder / "model.json", FORMAT_VERSION)
     with _complete(folder):
         paths = [description[part]["class_path"] for part in ("model", "data")]
-        paths += map(network_path, filter(None, [description["model"]["init_args"].get("network")]))
+        named = description["model"]["init_args"]
+        paths += [class_path_of(named["network"], "network")] if named.get("network") else []
+        estimator = class_path_of(named.get("estimator") or "", "estimator")
+        paths += [estimator] * ("." in estimator and not SCIKIT_LEARN_CLASS.fullmatch(estimator))
         if foreign := [path for path in paths if not is_lesnet_class(path)]:
             if not trust_code:
                 raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -16,6 +16,7 @@ from lesnet.checking.quality import Summary, summarise
 from lesnet.checking.selection import Selection
 from lesnet.checking.signatures import among
 from lesnet.checking.units import settle_units
+from lesnet.cohort.assembly import assemble
 from lesnet.cohort.channels import standard_name
 from lesnet.cohort.entries import Cohort, Entry, name_key
 from lesnet.cohort.exports.people import paths_of_people
@@ -25,15 +26,19 @@ from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.recording import ReadOptions, Recording
 from lesnet.cohort.signals import Opened
 from lesnet.cohort.text import as_names
+from lesnet.cohort.vendors.matrices import from_matrix
 from lesnet.data.catalogue import Item, people_of
 from lesnet.data.examples import side_by_side
+from lesnet.data.subgroups import breakdowns
+from lesnet.data.targets import targets_of
 from lesnet.errors import InputError, listing, raise_all
-from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.evaluation.predictions import Predictions, called, voted
 from lesnet.progress import stage
 from lesnet.saved.familiarity import UNLIKE, differences
 from lesnet.saved.folder import read_memory, read_model
 from lesnet.tasks.table import predictions_csv
 
+Source: TypeAlias = str | Path | Opened | np.ndarray
 SEEN = "this recording was part of the model's training data, so its result is no evidence"
 SAME_PERSON = "by its EEG this seems to be a person in the model's training data, so its result is no evidence"
 
@@ -43,11 +48,11 @@ class Classification:
     """The result for one recording. `probabilities` assume that the groups are equally common.
 
     An `unfamiliar` recording is unlike those that the model was trained on, so its probabilities mean little.
-    One that is `seen` is of a person that the model was trained on.
+    One that is `seen` is of a person that the model was trained on. A regression model's `predicted` is a number.
     """
 
     path: str
-    predicted: str
+    predicted: Any
     probabilities: dict[str, float]
     warnings: list[str]
     unfamiliar: bool = field(init=False)
@@ -56,6 +61,14 @@ class Classification:
     def __post_init__(self) -> None:
         object.__setattr__(self, "unfamiliar", any(warning.startswith(UNLIKE) for warning in self.warnings))
         object.__setattr__(self, "seen", not {SEEN, SAME_PERSON}.isdisjoint(self.warnings))
+
+
+def _as_list(given: Any) -> list[Source]:
+    if isinstance(given, str | Path | Opened) or (isinstance(given, np.ndarray) and given.dtype.kind in "fiu"):
+        return [given]
+    if not isinstance(given, Iterable):
+        raise InputError(f"A recording must be a path, MNE Raw, MNE Epochs or an array, not {type(given).__name__}.")
+    return [one for inner in given for one in _as_list(inner)]
 
 
 class SavedModel:
@@ -74,6 +87,11 @@ class SavedModel:
         return list(self._model.spec.classes)
 
     @property
+    def threshold(self) -> float | None:
+        """The positive class is predicted above this probability, if training chose one."""
+        return self._description.get("threshold")
+
+    @property
     def channels(self) -> list[str]:
         """The electrodes that a recording must have."""
         return list(self._layout.channels)
@@ -84,25 +102,29 @@ class SavedModel:
 
     def classify(
         self,
-        *recordings: str | Path | Opened,
+        *recordings: Source | Iterable[Source],
         sfreq: float | None = None,
         channels: Sequence[str] | None = None,
         montage: str | None = None,
     ) -> list[Classification]:
-        """One result for each file, MNE Raw or MNE Epochs, and for each person in a long table.
+        """One result for each file, MNE object or array, in a list or not, and for each person in a long table.
 
         The keywords describe files as `--data.*` does.
         A fusion model takes each person's recordings one after the other, in the order of its conditions,
         unless their names end in _eo and _ec.
         """
         options = self._selection(sfreq=sfreq, channels=channels and list(channels), montage=montage).read_options()
-        sources = self._named(recordings, options)
+        listed = [one for given in recordings for one in _as_list(given)]
+        sources = self._named(listed, options)
         paths, by_path = [path for path, _ in sources], dict(sources)
 
         @lru_cache(maxsize=1)
         def read(path: Path) -> Recording:
             if isinstance(source := by_path[path], Path):
                 return read_recording(source, options, self.channels)
+            if isinstance(source, np.ndarray):
+                signals = from_matrix(path, source, options.channels, options.sfreq)
+                return assemble(signals, str(path), options.montage, self.channels)
             return from_mne(source, str(path), options.montage, self.channels)
 
         summaries = settle_units({path: summarise(read(path)) for path in by_path}, [], self._layout.amplitude)[0]
@@ -116,17 +138,18 @@ class SavedModel:
         if unpaired := [path for path in paths if path not in heard]:
             raise InputError(f"{listing(unpaired)}: this model also needs the same person's other condition.")
         votes = [np.concatenate(heard[path]).mean(axis=0) for path in paths]
-        return [
-            Classification(
-                str(path), self.classes[p.argmax()], dict(zip(self.classes, p.tolist(), strict=True)), notes[path]
-            )
-            for path, p in zip(paths, votes, strict=True)
-        ]
+        return [self._result(path, vote, notes[path]) for path, vote in zip(paths, votes, strict=True)]
+
+    def _result(self, path: Path, vote: np.ndarray, warnings: list[str]) -> Classification:
+        if not self.classes:
+            return Classification(str(path), float(vote[0]), {}, warnings)
+        predicted = self.classes[int(called(vote, 0.5 if self.threshold is None else self.threshold))]
+        return Classification(str(path), predicted, dict(zip(self.classes, vote.tolist(), strict=True)), warnings)
 
     @staticmethod
-    def _named(recordings: Sequence[str | Path | Opened], options: ReadOptions) -> list[tuple[Path, Path | Opened]]:
+    def _named(recordings: Sequence[Source], options: ReadOptions) -> list[tuple[Path, Any]]:
         """Each recording with its name. A long table gives one for each of its people."""
-        named: list[tuple[Path, Path | Opened]] = []
+        named: list[tuple[Path, Any]] = []
         for number, recording in enumerate(recordings, start=1):
             if isinstance(recording, str | Path):
                 paths = paths_of_people(Path(recording), options) or [Path(recording)]
@@ -214,13 +237,13 @@ class SavedModel:
         look_alikes = find_look_alikes(found.entries, inventory.summaries)
         entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
         found.entries, found.notices = list(entries), [*caveats, *found.notices, *look_alikes.notices()]
-        labels = dict(
-            zip(
-                map(id, found.entries),
-                self._class_names(labels_of(found.entries, self._method.target, cohort), cohort),
-                strict=True,
-            )
-        )
+        if self.classes:
+            names = self._class_names(labels_of(found.entries, self._method.target, cohort), cohort)
+        else:
+            targets = targets_of(found.entries, "regression", self._method.target, (), cohort)
+            found.entries, names = list(targets.entries), targets.labels
+            found.notices += targets.notices
+        labels = dict(zip(map(id, found.entries), names, strict=True))
 
         summaries = settle_units(inventory.summaries, found.entries, self._layout.amplitude)[0]
         items, heard, unfamiliar = [], [], set()
@@ -266,16 +289,19 @@ class SavedModel:
 
     def _metrics(self, items: Sequence[Item], heard: Sequence[np.ndarray]) -> dict[str, Any]:
         task = self._model.spec.task
-        people, counts = people_of(items), [len(probabilities) for probabilities in heard]
+        people, counts = people_of(items, task), [len(probabilities) for probabilities in heard]
         subject = np.repeat([people.names.index(item.subject) for item in items], counts)
         label = np.repeat(task.encode([item.label for item in items]), counts)
         zeros, family, site = np.zeros_like(subject), people.family[subject], people.site[subject]
         windows = Predictions(zeros, zeros, subject, family, label, np.concatenate(heard), zeros, site)
+        if self.threshold is not None:
+            windows = replace(windows, threshold=np.array(self.threshold))
         subjects = voted(windows)
         return {
             **task.describe(),
             "n_subjects": len(people.names),
             **task.summarise(subjects, reuse=0, site_reuse=0),
+            **breakdowns(items, people.names, subjects, task, reuse=0),
             "window": task.score(windows),
             "predictions": predictions_csv(subjects, people.names, task),
         }

@@ -22,7 +22,7 @@ from lesnet.errors import InputError, listing, require_positive
 from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
 from lesnet.safe_yaml import MAX_BYTES, check_text, load_yaml
-from lesnet.settings.flags import separate
+from lesnet.settings.flags import SHORTHANDS, separate
 from lesnet.settings.mistakes import gist, refuse_nulls
 from lesnet.storage import check_version
 
@@ -45,6 +45,10 @@ class Plan:
         seed_everything: The seed of the splits and of training.
         refit: Also train one model on everyone, and save it in model/.
         threads: CPU threads that a fold trains on; 0 for all. Rounding depends on it.
+        sensitivity: Choose the threshold for this sensitivity, inside each training fold.
+        specificity: Or for this specificity.
+        prevalence: Give the predictive values where this share of the people is positive.
+        learning_curve: Also train each fold on a quarter, a half and three quarters of its subjects.
     """
 
     split: Scheme = "kfold"
@@ -53,6 +57,10 @@ class Plan:
     seed_everything: int = 0
     refit: bool = True
     threads: int = 1
+    sensitivity: float | None = None
+    specificity: float | None = None
+    prevalence: float | None = None
+    learning_curve: bool = False
 
     def __post_init__(self) -> None:
         require_positive(repeats=self.repeats)
@@ -60,10 +68,15 @@ class Plan:
             raise InputError(f"--folds must be 2 or more, not {self.folds}.")
         if self.threads < 0 or not 0 <= self.seed_everything < 2**32:
             raise InputError("--threads and --seed_everything must be 0 or more, and the seed below 2^32.")
+        for name in ("sensitivity", "specificity", "prevalence"):
+            if (share := getattr(self, name)) is not None and not 0 < share < 1:
+                raise InputError(f"--{name} must be a share between 0 and 1, such as 0.9, not {share:g}.")
+        if self.sensitivity and self.specificity:
+            raise InputError("One threshold can't set both. Give --sensitivity or --specificity.")
 
 
 def plan_of(config: Config) -> Plan:
-    return Plan(**{field.name: config[field.name] for field in fields(Plan)})
+    return Plan(**{field.name: config[field.name] for field in fields(Plan) if field.name in config})
 
 
 def named_configs() -> dict[str, Path]:
@@ -101,6 +114,9 @@ def _layers(names: Sequence[str | Path | Config], overrides: Config) -> list[tup
     # A section without a class goes on with the one before it.
     current: dict[str, str] = {}
     for _, content in found:
+        if short := {key: content.pop(key) for key in SHORTHANDS if key in content}:
+            data = content["data"] = content.get("data") or {}
+            (data.setdefault("init_args", {}) if "class_path" in data or "init_args" in data else data).update(short)
         for key in ("model", "data"):
             if isinstance(section := content.get(key), dict):
                 if "class_path" in section:

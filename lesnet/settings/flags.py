@@ -11,7 +11,9 @@ import yaml
 from lesnet.errors import InputError
 
 SECTIONS = ("model", "data", "trainer", "cleaning", "sources")
-LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions")
+LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions", "adjust")
+# Settings of the data that may be given without their section.
+SHORTHANDS = ("task", "adjust")
 PATHS = ("cohort", "montage", "head", "atlas", "trans")
 
 
@@ -21,7 +23,12 @@ def as_flags(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
         if isinstance(value, Mapping) and key.rpartition(".")[2] in (*SECTIONS, "init_args"):
             yield from as_flags(value, f"{prefix}{key}.")
         else:
-            yield f"--{prefix}{key}={value if isinstance(value, str | Path) else json.dumps(value, default=str)}"
+            yield f"--{prefix}{key}={value if isinstance(value, str | Path) else json.dumps(value, default=_plain)}"
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, and pandas' too, as Python's own."""
+    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
@@ -47,9 +54,12 @@ def separate(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     settings: dict[str, Any] = {}
     for flag, *words in groups:
         section, *keys = flag.removeprefix("--").split(".")
+        if section in SHORTHANDS and not keys:
+            section, keys = "data", [section]
         if section in ("model", "data") and not keys and words and re.fullmatch(r"\w+(\.\w+)*(?<!yaml)", words[0]):
             keys = ["class_path"]
         if section not in ("model", "data") or keys in ([], ["init_args"]):
+            words = words or ["true"] * (flag == "--learning_curve")
             rest += [f"{flag}={words[0]}", *words[1:]] if words and flag.startswith("--") else [flag, *words]
             continue
         *parents, key = section, *(keys if keys[0] in ("class_path", "init_args") else ["init_args", *keys])
@@ -58,7 +68,9 @@ def separate(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
             if not isinstance(node.get(parent), dict):
                 node[parent] = {}
             node = node[parent]
-        node[key] = _value(key, words or ["true"], typed="network" in keys)
+        node[key] = _value(
+            key, words or ["true"], typed=not {"network", "estimator"}.isdisjoint(keys[:-1]) or key == "network"
+        )
     return settings, rest
 
 

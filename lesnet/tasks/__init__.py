@@ -3,5 +3,6 @@
 from typing import TypeAlias
 
 from lesnet.tasks.classification import Classification
+from lesnet.tasks.regression import Regression
 
-Task: TypeAlias = Classification
+Task: TypeAlias = Classification | Regression

@@ -61,11 +61,19 @@ class Classification:
         weight = share / np.bincount(targets, share)[targets]
         return weight / weight.mean()
 
-    def loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
+    def scale(self, targets: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """What a model remembers of its training targets, for the methods below: of classes, nothing."""
+        return np.empty(0)
+
+    def ideal_outputs(self, targets: Tensor, scale: Tensor) -> Tensor:
+        """(..., cases) to (..., cases, classes): what least squares aims for."""
+        return 2 * (functional.one_hot(targets, self.n_outputs).double() - 1 / self.n_outputs)
+
+    def loss(self, outputs: Tensor, targets: Tensor, scale: Tensor) -> Tensor:
         """(batch, classes) logits to the (batch,) cross-entropy."""
         return functional.cross_entropy(outputs, targets, reduction="none")
 
-    def predict(self, outputs: Tensor) -> Tensor:
+    def predict(self, outputs: Tensor, scale: Tensor) -> Tensor:
         """(batch, classes) logits to probabilities, in float64 on the CPU. A subject's vote is their mean."""
         return outputs.cpu().double().softmax(-1)
 
@@ -79,20 +87,19 @@ class Classification:
     def score_with_intervals(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
         """`reuse` is the share of the training subjects that are tested too."""
         scores, found = self.score(subjects), estimates(subjects, reuse)
-        names = [name for name in scores if name not in ("brier", "per_class", "confusion_matrix")]
+        names = "accuracy", "balanced_accuracy", *metrics.CLASS_METRICS
         return scores | {"intervals": {name: found[name].interval if name in found else [None, None] for name in names}}
 
     def summarise(self, subjects: Predictions, reuse: float, site_reuse: float) -> dict[str, Any]:
         """The part of metrics.json that subjects' predictions give: `subject`, and with sites each site's own."""
         summary: dict[str, Any] = {"subject": self.score_with_intervals(subjects, reuse)}
-        if any(sites := np.unique(subjects.site).tolist()):
+        if any(np.unique(subjects.site).tolist()):
             pooled = self.score(replace(subjects, site=np.array("")))
             summary["pooled"] = {name: pooled[name] for name in self.headline}
             summary["within_sites"] = metrics.compares_within_sites(subjects)
             summary["sites"] = {
-                _site_name(site): {"n_subjects": len(set(rows.subject))} | self.score_with_intervals(rows, site_reuse)
-                for site in sites
-                for rows in [subjects.take(subjects.site == site)]
+                name: {"n_subjects": len(set(rows.subject))} | self.score_with_intervals(rows, site_reuse)
+                for name, rows in subjects.by_site().items()
             }
         return summary
 
@@ -105,10 +112,6 @@ class Classification:
         """Its part of the header of predictions.csv."""
         return ["group", "predicted", *(f"p_{name}" for name in self.classes)]
 
-    def cells(self, target: int, predicted: np.ndarray) -> list[Any]:
-        return [self.classes[target], self.classes[predicted.argmax()], *predicted.tolist()]
-
-
-def _site_name(site: str) -> str:
-    """A subject who was recorded at several sites has their names on several lines."""
-    return site.replace("\n", " + ") or "(no site)"
+    def cells(self, rows: Predictions) -> list[list[Any]]:
+        each = zip(rows.label, rows.called, rows.probabilities.tolist(), strict=True)
+        return [[self.classes[label], self.classes[called], *probabilities] for label, called, probabilities in each]

@@ -10,12 +10,16 @@ from lesnet.spreadsheet import to_csv
 from lesnet.tasks import Task
 
 
+def prediction_rows(rows: Predictions, names: Sequence[str], task: Task) -> list[list[Any]]:
+    """The header first."""
+    cells, order = task.cells(rows), np.lexsort((rows.fold, rows.repeat))
+    lines = ([int(rows.repeat[i]), int(rows.fold[i]), names[rows.subject[i]], *cells[i]] for i in order)
+    return [["repeat", "fold", "subject", *task.columns], *lines]
+
+
 def predictions_csv(rows: Predictions, names: Sequence[str], task: Task, leaky: bool = False) -> str:
-    lines = (
-        [rows.repeat[i], rows.fold[i], names[rows.subject[i]], *task.cells(rows.label[i], rows.probabilities[i])]
-        for i in np.lexsort((rows.fold, rows.repeat))
-    )
-    return marked_csv(["repeat", "fold", "subject", *task.columns], lines, leaky)
+    header, *lines = prediction_rows(rows, names, task)
+    return marked_csv(header, iter(lines), leaky)
 
 
 def marked_csv(header: list[str], lines: Iterator[list[Any]], leaky: bool) -> str:

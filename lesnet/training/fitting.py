@@ -54,7 +54,7 @@ def train_fold(
         if rank_and_size()[0] > 0:
             return model, None
         test = fold.subset("test")
-        predicted = model.probabilities(test) if len(test) else np.empty((0, test.task.n_outputs))
+        predicted = model.probabilities(test) if len(test) else np.empty((0, max(2, test.task.n_outputs)))
         if not np.isfinite(predicted).all():
             raise InputError("The model's probabilities are not finite. Lower --model.lr, or check the recordings.")
         result = FoldResult(fold.indices("test"), predicted)
@@ -77,7 +77,7 @@ def can_refit_many(config: Config, features: FeatureSet) -> bool:
     changed = {key for key, value in config["trainer"].items() if value != _TRAINER_DEFAULTS[key].default}
     is_plain = changed <= HARMLESS_SETTINGS and not {"optimizer", "lr_scheduler"} & config.keys()
     people = features.people
-    suits = len(people.names) <= MOST_BATCHED_SUBJECTS and np.isin(people.stratum, features.spec.classes).all()
+    suits = len(people.names) <= MOST_BATCHED_SUBJECTS and people.has_one_target.all()
     return bool(
         type(make_model(config)) is LESWeighted and config["trainer"].get("max_epochs", 0) > 0 and is_plain and suits
     )
@@ -98,7 +98,7 @@ def _solve(model: Classifier, fold: Fold, device: torch.device) -> dict[str, Any
     """A closed form needs no Trainer."""
     examples = fold.subset(*model.fitted_roles)
     model.attach(fold.features.spec)
-    model.prepare(examples)
+    model.begin(examples)
     torch.manual_seed(fold.seed)
     model.to(device).finish(examples)
     return {"history": [], "steps": 0}

@@ -1,0 +1,71 @@
+"""What covariates alone predict. Everything here is fitted to the rows that it is given, and to no others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression, Ridge
+
+# Slight, since whatever the covariates' model leaves unexplained the EEG model would learn.
+PENALTY = 0.1
+
+
+@dataclass(frozen=True)
+class Design:
+    """From (rows, covariates) values to standardised columns: each one that varies, and each number's square."""
+
+    low: np.ndarray
+    high: np.ndarray
+    is_number: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Design":
+        is_number = np.array([len(np.unique(column)) > 2 for column in values.T], bool)
+        low, high = values.min(axis=0), values.max(axis=0)
+        columns = _expanded(values, low, high, is_number)
+        return cls(low, high, is_number, columns.mean(axis=0), columns.std(axis=0))
+
+    def columns(self, values: np.ndarray) -> np.ndarray:
+        """A value outside the fitted range counts as its edge."""
+        columns, varies = _expanded(values, self.low, self.high, self.is_number), self.spread > 0
+        return (columns - self.mean)[:, varies] / self.spread[varies]
+
+
+def _expanded(values: np.ndarray, low: np.ndarray, high: np.ndarray, is_number: np.ndarray) -> np.ndarray:
+    scaled = (values.clip(low, high) - low) / np.where(high > low, high - low, 1)
+    return np.hstack([scaled, (scaled[:, is_number] - 0.5) ** 2])
+
+
+def columns_of(values: np.ndarray) -> np.ndarray:
+    return Design.of(values).columns(values)
+
+
+def without(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """(..., rows, n) values, less what the (rows, k) columns explain of them by least squares."""
+    return values - columns @ (np.linalg.pinv(columns, rtol=1e-9) @ values) if columns.size else values
+
+
+@dataclass(frozen=True)
+class CovariateModel:
+    """Logistic regression for classes, and linear regression for a score."""
+
+    design: Design
+    weights: np.ndarray
+    intercepts: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, label: np.ndarray, weight: np.ndarray) -> "CovariateModel":
+        """One row a person."""
+        design, is_score = Design.of(values), label.dtype.kind == "f"
+        columns = np.column_stack([design.columns(values), np.zeros(len(values))])  # never without a column
+        model = Ridge(PENALTY) if is_score else LogisticRegression(C=1 / PENALTY, max_iter=1000)
+        model.fit(columns, label, sample_weight=weight / weight.mean())
+        weights, intercepts = np.atleast_2d(model.coef_)[:, :-1], np.atleast_1d(model.intercept_)
+        if not is_score and len(weights) == 1:
+            weights, intercepts = np.vstack([-weights, weights]) / 2, np.hstack([-intercepts, intercepts]) / 2
+        return cls(design, weights, intercepts)
+
+    def outputs(self, values: np.ndarray) -> np.ndarray:
+        """(rows, classes) logits, or (rows, 1) scores."""
+        return self.design.columns(values) @ self.weights.T + self.intercepts

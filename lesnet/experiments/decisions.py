@@ -1,0 +1,66 @@
+"""A threshold for a wanted sensitivity or specificity, and predictive values at a prevalence."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lesnet.data.splits import Split
+from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.experiments.experiment import Experiment, window_predictions
+from lesnet.settings.config import Plan
+from lesnet.training.fitting import train_fold
+from lesnet.training.result import FoldResult
+
+
+def choose_threshold(experiment: Experiment, split: Split) -> float | None:
+    """From inner folds of the split's training subjects. None if none is wanted, and on any rank but the first."""
+    if not (experiment.plan.sensitivity or experiment.plan.specificity):
+        return None
+    inner = experiment.inside(split)
+    fitted = [train_fold(inner.config, inner.serving(own), inner.device)[1] for own in inner.splits]
+    if not (results := [result for result in fitted if result]):
+        return None
+    return threshold_for(voted(window_predictions(inner.features, inner.splits, results)), experiment.plan)
+
+
+def threshold_for(rows: Predictions, plan: Plan) -> float:
+    """A new person falls among n others at any of n + 1 places, so the k-th from the end is passed k times in n + 1."""
+    own = np.sort(rows.probabilities[rows.label == bool(plan.sensitivity), 1])
+    k = max(1, math.floor((1 - (plan.sensitivity or plan.specificity or 1)) * (len(own) + 1) + 1e-9))
+    return float(np.nextafter(own[k - 1], -1) if plan.sensitivity else own[-k])
+
+
+def decision_results(plan: Plan, results: Sequence[FoldResult], scores: Mapping[str, Any]) -> dict[str, Any]:
+    """Its part of metrics.json. `scores` are the subjects' metrics, which are already at the thresholds."""
+    found: dict[str, Any] = {}
+    if wanted := {name: value for name in ("sensitivity", "specificity") if (value := getattr(plan, name))}:
+        found["decision"] = {"wanted": wanted, "thresholds": [result.details["threshold"] for result in results]}
+    if plan.prevalence:
+        found["predictive_values"] = predictive_values(scores, plan.prevalence)
+    return found
+
+
+def predictive_values(scores: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
+    """By Bayes' rule. An interval joins those of the sensitivity and the specificity, on their ratio's logarithm."""
+    # Each row is (low, estimate, high).
+    sensitivity, specificity = (
+        np.array([scores["intervals"][name][0], scores[name], scores["intervals"][name][1]], float)
+        for name in ("sensitivity", "specificity")
+    )
+    found: dict[str, Any] = {"prevalence": prevalence, "intervals": {}}
+    cases = {"ppv": (sensitivity, specificity, prevalence), "npv": (specificity, sensitivity, 1 - prevalence)}
+    for name, (hits, others_hits, prior) in cases.items():
+        top, bottom = np.log(hits.clip(min=1e-9)), np.log((1 - others_hits).clip(min=1e-9))
+        odds = logit(prior) + top[1] - bottom[1]
+        # Where a share is 0, its logarithm has no distance to a limit, and the limits themselves are taken.
+        reach = np.hypot(top - top[1], bottom - bottom[1])
+        limits = (
+            odds + reach[[0, 2]] * [-1, 1] if hits[1] and others_hits[1] < 1 else logit(prior) + (top - bottom)[[0, 2]]
+        )
+        is_defined = np.isfinite(odds) and (hits[1] or others_hits[1] < 1)
+        found[name] = float(expit(odds)) if is_defined else None
+        found["intervals"][name] = expit(limits).tolist() if is_defined else [None, None]
+    return found
