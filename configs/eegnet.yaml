@@ -17,5 +17,5 @@ data:
     cleaning:
       max_sfreq: 128
 trainer:
-  max_epochs: 20
+  max_epochs: 40
   limit_train_batches: 30

@@ -1,5 +1,7 @@
 """How the networks train: annealing, augmentation, starting weights, and other people's networks."""
 
+import copy
+
 import numpy as np
 import pytest
 import torch
@@ -8,7 +10,7 @@ from scipy import signal
 
 from lesnet.data import BandEigenvalueDataModule
 from lesnet.evaluation.metrics import score
-from lesnet.networks import ETSNet
+from lesnet.networks import EEGNet, ETSNet, baselines
 from lesnet.networks.band_les import BandLESNet
 from lesnet.networks.etsnet import start_as_filter_bank
 from lesnet.networks.topo_lstm import Centre
@@ -99,5 +101,17 @@ def test_a_named_config_resumes_the_run_that_it_began_in_the_first_release(file)
 
 
 def test_a_setting_that_the_user_changed_is_not_put_back():
-    then, now = (resolve(["les_nn"], [f"--trainer.max_epochs={epochs}"]) for epochs in (25, 20))
+    then, now = (resolve(["les_nn"], [f"--trainer.max_epochs={epochs}"]) for epochs in (25, 40))
     assert with_values_of(then, now) == now
+
+
+def test_eegnet_in_its_quick_order_equals_its_plain_layers(monkeypatch):
+    torch.manual_seed(0)
+    quick, x = EEGNet(5, 96, 2).double(), 3 + torch.randn(7, 5, 96).double().cumsum(-1)
+    plain, found = copy.deepcopy(quick), []
+    for network, longest in ((quick, 96), (plain, 0)):
+        monkeypatch.setattr(baselines, "LONGEST_REORDERED", longest)
+        torch.manual_seed(1)
+        (logits := network(x)).square().sum().backward()
+        found.append([logits, network.eval()(x), *network.buffers(), *(one.grad for one in network.parameters())])
+    torch.testing.assert_close(*found)

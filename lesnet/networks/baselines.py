@@ -1,8 +1,26 @@
 """The networks that the papers compare themselves with. Each takes (batch, n_channels, n_times) to logits."""
 
+from typing import Any, cast
+
 from torch import Tensor, nn, no_grad
+from torch.nn import functional
 
 from lesnet.errors import InputError
+from lesnet.features.windows import full_precision
+
+LONGEST_REORDERED = 1024
+
+
+def _moments(signals: Tensor, kernels: Tensor) -> tuple[Tensor, Tensor]:
+    """The (filters,) mean and variance of (rows, time) signals under (filters, length) kernels, without filtering."""
+    length = kernels.shape[1]
+    steps = signals.shape[1] - length + 1
+    centred = signals - (level := signals.mean())
+    gram = centred.T @ centred / len(signals)
+    by_lag = gram.unfold(0, steps, 1).unfold(1, steps, 1).diagonal(dim1=2, dim2=3).mean(-1)
+    mean = kernels @ centred.mean(0).unfold(0, steps, 1).mean(1)
+    variance = (kernels @ by_lag * kernels).sum(1) - mean.square()
+    return mean + level * kernels.sum(1), variance.clamp(min=0)
 
 
 class EEGNet(nn.Module):
@@ -28,7 +46,28 @@ class EEGNet(nn.Module):
             with no_grad():  # the paper's max-norm constraints
                 self.spatial.weight.data.renorm_(2, 0, 1.0)
                 self.head.weight.data.renorm_(2, 0, 0.25)
-        return self.head(self.separable(self.spatial(self.temporal(x[:, None]))))
+        # Not for long windows, whose Gram matrix would be large, nor for a normalisation that DDP has replaced.
+        is_quick = x.shape[-1] <= LONGEST_REORDERED and type(self.temporal[1]) is nn.BatchNorm2d
+        return self.head(self.separable(self._reordered(x) if is_quick else self.spatial(self.temporal(x[:, None]))))
+
+    def _reordered(self, x: Tensor) -> Tensor:
+        """`spatial(temporal(x))`. Both are linear, so mixing first leaves 16 signals to filter, not 8 a channel."""
+        convolution, norm = cast(tuple[nn.Conv2d, Any], self.temporal)
+        kernels, mixing = convolution.weight[:, 0, 0], self.spatial.weight[:, 0, :, 0]
+        with full_precision(x.device):
+            padded = functional.pad(x.to(kernels.dtype), [kernels.shape[1] // 2] * 2)
+            mean, variance = norm.running_mean, norm.running_var
+            if self.training:
+                mean, variance = _moments(padded.flatten(0, 1), kernels)
+                norm.running_mean.lerp_(mean.detach(), norm.momentum)
+                norm.running_var.lerp_(variance.detach() * x.numel() / (x.numel() - 1), norm.momentum)
+                norm.num_batches_tracked += 1
+            gain = norm.weight * (variance + norm.eps).rsqrt()
+            weights, offsets = (
+                one.repeat_interleave(2, 0) for one in (kernels * gain[:, None], norm.bias - gain * mean)
+            )
+            filtered = functional.conv1d(mixing @ padded, weights[:, None], offsets * mixing.sum(1), groups=len(mixing))
+        return filtered[:, :, None]
 
 
 class AlexNet(nn.Sequential):

@@ -19,7 +19,7 @@ RETUNED: dict[str, list[tuple[Any, Any]]] = {
     "model.lr": [(0.001, 0.005), (0.001, 0.002), (0.0002, 0.0003)],
     "model.lr_patience": [(3, None)],
     "model.patience": [(8, None), (7, None), (5, None)],
-    "trainer.max_epochs": [(30, 22), (25, 20), (15, 8), (10, 7)],
+    "trainer.max_epochs": [(30, 22), (25, 40), (15, 8), (10, 7)],
 }
 
 
