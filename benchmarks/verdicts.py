@@ -74,8 +74,9 @@ SIMULATED = [
 
 
 @cache
-def pool_of(config: str, cohort: Path) -> Experiment:
-    return prepare(resolve([config], [f"--data.cohort={cohort}", "--data.allow_look_alikes", *FLAGS.get(config, ())]))
+def pool_of(config: str, cohort: Path, *flags: str) -> Experiment:
+    shared = f"--data.cohort={cohort}", "--data.allow_look_alikes"
+    return prepare(resolve([config], [*shared, *FLAGS.get(config, ()), *flags]))
 
 
 def cohort_for(setting: Setting, draw: int, data: Path, scratch: Path) -> Path:

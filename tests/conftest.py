@@ -65,3 +65,10 @@ def cli(capsys):
         return outcome
 
     return run
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """With a true effect that follows a score; with age, sex and two sites, of which age differs between the groups."""
+    size = {"channels": 6, "sfreq": 100, "seconds": 8}
+    return simulate(tmp_path_factory.mktemp("study") / "c", 48, age_effect=1, age_gap=8, sites=2, score=True, **size)

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -78,3 +79,30 @@ def run_process(*arguments, expect=0, **options):
     done = subprocess.run([*map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
     assert done.returncode == expect, done.stderr
     return done
+
+
+def with_cells(cohort, tmp_path, change):
+    """A copy of the cohort's table, in which `change(row)` gives new cells."""
+    rows = [row | {"path": cohort / row["path"]} for row in rows_of(cohort / "cohort.csv")]
+    write_rows(tmp_path / "changed.csv", [row | change(row) for row in rows])
+    return tmp_path / "changed.csv"
+
+
+def with_other_test_subjects(experiment):
+    """The same first fold, but its test subjects have each other's signals, and other scores and covariates."""
+    features = experiment.features
+    tested = {features.people.names[subject] for subject in experiment.splits[0].test}
+    donors = iter([item for item in features.items if item.subject in tested][::-1])
+
+    def changed(item):
+        label = repr(float(item.label) + 100) if features.spec.score else item.label
+        covariates = tuple(value + 50 for value in item.covariates)
+        return dataclasses.replace(item, features=next(donors).features, label=label, covariates=covariates)
+
+    items = tuple(changed(item) if item.subject in tested else item for item in features.items)
+    return dataclasses.replace(experiment, features=dataclasses.replace(features, items=items))
+
+
+def assert_fitted_alike(experiment):
+    first, second = (fit(one)[0].state_dict() for one in (experiment, with_other_test_subjects(experiment)))
+    assert first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
