@@ -124,9 +124,10 @@ def choice(data: Path) -> None:
         probabilities = np.array([rows.probabilities for rows in outer])[np.array(picks)[outer[0].fold], range(40)]
         best.append(max(measure(rows)["auroc"] for rows in outer))
         chosen.append(estimates(replace(outer[0], probabilities=probabilities), 1)["auroc"])
+    claims = np.mean([one.interval[0] > 0.5 for one in chosen])
     print(
         f"Choice among 4, {len(best)} null cohorts of 40: the best's AUROC {np.mean(best):.3f}; chosen "
-        f"{np.mean([one.value for one in chosen]):.3f}, claims {np.mean([one.interval[0] > 0.5 for one in chosen]):.1%}",
+        f"{np.mean([one.value for one in chosen]):.3f}, claims {claims:.1%}",
         flush=True,
     )
 

@@ -73,6 +73,7 @@ def test_a_true_effect_survives(study, tmp_path, config):
     assert run.metrics["chance"]["above"] and adjusted["auroc"] > 0.8 and adjusted["gain"]["difference"] > 0.1
     assert "Among people alike in age and site" in (run.folder / "report.html").read_text()
     assert lesnet.load_model(run.folder).classify(study / "edf/sim001.edf")[0].predicted == "HC"
+    assert lesnet.audit(run.folder, 0)["leakage"]["leaky"]["subject_auroc"] > 0.8
 
 
 @pytest.mark.parametrize(("config", "flags"), [("les_weighted", ()), ("log_spectrum", ()), ("les_nn", BRIEF)])
