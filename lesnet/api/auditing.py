@@ -65,7 +65,7 @@ def audit(
 
 def _other_split(original: Experiment, scheme: str, folder: RunFolder) -> tuple[Experiment, RunFolder]:
     """The same model under another split, once. It is kept inside the run, so a second audit reuses it."""
-    config = original.config | PLAIN | {"split": scheme, "repeats": 1}
+    config: dict[str, Any] = original.config | PLAIN | {"split": scheme, "repeats": 1}
     if scheme == "leaky_window":  # it knows no people, and so no covariates
         config["data"] = config["data"] | {"init_args": config["data"]["init_args"] | {"adjust": None}}
     experiment, inner = prepare(config, original.device), folder.inner("audit", scheme)

@@ -27,7 +27,7 @@ from lesnet.training.trainer import require_trainable
 
 INNER_FOLDS = 5
 # For a run that only serves another.
-PLAIN = {"refit": False, "sensitivity": None, "specificity": None, "prevalence": None, "learning_curve": False}
+PLAIN: Config = {"refit": False, "sensitivity": None, "specificity": None, "prevalence": None, "learning_curve": False}
 
 
 @dataclass(frozen=True)
