@@ -172,7 +172,7 @@ def test_conditions_from_annotations_equal_separate_files(paired_cohort, tmp_pat
         "etsnet_fusion", tmp_path, "--folds", 2, "--data.annotations", "{EO: open, EC: closed}"
     ).features
     separate = experiment_of("etsnet_fusion", paired_cohort, "--folds", 2).features
-    assert marked.spec.input_shape == [2, 512]
+    assert marked.spec.input_shape == [2, 256]
     np.testing.assert_allclose(marked.examples.features(), separate.examples.features(), atol=1e-4)
 
 

@@ -55,7 +55,7 @@ def test_the_test_is_pearsons_and_kruskal_and_walliss():
 
 
 def judged(columns, scores=None, family=PEOPLE, label=LABEL):
-    cases = Examples([], PEOPLE, PEOPLE, PEOPLE, family, label, PEOPLE, Classification(("a", "b")))
+    cases = Examples([], PEOPLE, PEOPLE, PEOPLE, family, label, PEOPLE, Classification(("a", "b")), np.empty((N, 0)))
     p = expit(np.zeros(N) if scores is None else scores)
     measures = [Measure(name, np.asarray(values), is_column=True) for name, values in columns.items()]
     return {row["name"]: row for row in judge(measures, cases, PEOPLE, cases.with_predictions(np.c_[1 - p, p]))}

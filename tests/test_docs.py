@@ -32,12 +32,12 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     simulate(tmp_path / "my_cohort", 10, conditions=["EC"], **size)
     second = simulate(tmp_path / "second_cohort", 4, ("control", "patient"), seed=1, **size)
     shutil.copy(second / "edf/sim001.edf", "new.edf")
-    ran = 0
+    ran, names = 0, {}
     for file, language, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text)
         elif language == "python":
-            exec(text, {})
+            exec(text, names)
             ran += 1
         elif language == "sh":
             for line in text.replace("\\\n", " ").splitlines():

@@ -32,7 +32,8 @@ def test_figures_are_also_files(run):
         "folds",
         "subjects",
         "learning_curves",
-        "test_function",
+        "view_contributions",
+        "region_contributions",
         "patterns_1",
         "tsne",
     )

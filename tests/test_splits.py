@@ -77,5 +77,7 @@ def test_the_family_column_keeps_relatives_together(cohort, tmp_path):
 def test_classes_and_subjects_weigh_the_same_whatever_their_length():
     subject = np.repeat([0, 1, 2, 3], [1, 9, 4, 20])
     label = (subject == 3).astype(int)
-    examples = Examples([], subject, subject, subject, subject, label, subject, Classification(("a", "b")))
+    examples = Examples(
+        [], subject, subject, subject, subject, label, subject, Classification(("a", "b")), subject[:, None]
+    )
     np.testing.assert_allclose(np.bincount(subject, examples.weight) / len(subject), [1 / 6, 1 / 6, 1 / 6, 1 / 2])

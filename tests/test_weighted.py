@@ -12,6 +12,7 @@ from lesnet.data.view_index import ViewIndex
 from lesnet.evaluation.metrics import score
 from lesnet.features.bands import to_triangle
 from lesnet.models.evidence import Evidence, blend, leave_family_out
+from lesnet.models.solving import covariance_of
 from lesnet.models.view_terms import ViewEvidence
 from lesnet.networks import WeightedLES
 
@@ -58,8 +59,8 @@ def test_the_network_gives_the_kernel_models_scores(cohort, flags):
     model, _ = fit(experiment_of("les_weighted", cohort, *flags))
     model.prepare(model.fitting_examples())
     kernel = model.terms.kernel(model.evidence).detach()
-    covariance = model.evidence.covariance(kernel, model.weight, model.family).detach()
-    scores = (kernel @ torch.linalg.solve(covariance, model.targets))[:, 1]
+    covariance = covariance_of(model.terms, model.evidence, model.labelled).detach()
+    scores = (kernel @ torch.linalg.solve(covariance, model.labelled.targets[0]))[:, 1]
     logits = model(model.fitting_examples().features())[:, 1]
     assert stats.pearsonr(scores, logits).statistic == pytest.approx(1, abs=1e-9)
     assert all(values.abs().max() > 1e-3 for values in model.evidence.parameters())

@@ -86,4 +86,4 @@ def _value(key: str, words: list[str], typed: bool) -> Any:
             return yaml.load(text, yaml.BaseLoader if key in (*LISTS, "annotations") else yaml.SafeLoader)
         except yaml.YAMLError:
             return text
-    return text
+    return text.split(",") if key == "views" else text
