@@ -67,8 +67,8 @@ def test_the_audit_shows_a_leak_beside_chance_and_flags_a_confound(cli, no_effec
         for i, row in enumerate(rows_of(folder / "cohort.csv"))
     ]
     (folder / "cohort.csv").write_text("\n".join(["path;subject;group;Age;Gender", *lines]))
-    # This view is a person's fingerprint, which the others mostly cancel.
-    flags = "--data.views", "matrices", "--refit", "false", "--trainer.max_epochs", 3
+    # The views cancel part of a fingerprint, so these features show the leak better.
+    flags = "--data.views=null", "--data.matrix_seconds=[1,2]", "--refit", "false", "--trainer.max_epochs", 3
     cli("cv", "--data.cohort", folder, "--out", run, *flags)
     moved = folder.rename(tmp_path / "moved")
     assert "no such file" in cli("audit", run, expect=2).err
