@@ -150,3 +150,13 @@ def test_the_shuffles_shortcut_gives_what_refitting_gives(study, monkeypatch):
 def test_refusals(cli, study, tmp_path, flags, cause):
     assert cause in cli("cv", "--data.cohort", study, "--out", tmp_path / "run", *flags, expect=2).err
     assert not (tmp_path / "run").exists()
+
+
+def test_the_random_matrix_page_refuses_a_score(cli, study, tmp_path):
+    assert "neither --task" in cli("spectrum", study, "--out", tmp_path / "page", *SCORE, expect=2).err
+
+
+def test_a_config_file_may_hold_the_task_and_the_covariates(study, tmp_path):
+    (tmp_path / "study.yaml").write_text("task: regression\nadjust: [age]\ndata:\n  target: score\n")
+    features = experiment_of(tmp_path / "study.yaml", study).features
+    assert (features.spec.score, features.examples.covariates.shape) == ("score", (48, 1))

@@ -32,6 +32,8 @@ def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Co
     config = resolve(["les_nn"], [*flags, f"--data.cohort={cohort}"])
     arguments, device = data_arguments(config), one_device(config["trainer"])
     data = WindowDataModule(**arguments)
+    if data.task == "regression" or data.adjust:
+        raise InputError("`lesnet spectrum` compares groups as they are, and takes neither --task nor --adjust.")
     notices = data.load(device).warnings
     labels, spec = _labels(data), data.spec
     if np.bincount(labels).min() < 2:
