@@ -35,8 +35,7 @@ def audit(
         trainer: Picks the device, as in {"accelerator": "cpu"}. By default the run's own, if this machine has it.
     """
     folder = RunFolder(Path(run))
-    if not folder.has("metrics"):
-        raise InputError(f"{run}: not a finished run. Give the --out of `lesnet cv`, or a subfolder of a comparison.")
+    folder.require_finished()
     if permutations is not None and permutations < 0:
         raise InputError(f"--permutations must be 0 or more, not {permutations}.")
     config = resolve([folder.path / "config.yaml"], [f"--data.cohort={cohort}"] * bool(cohort))

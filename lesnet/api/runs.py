@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.data import DataSpec
-from lesnet.errors import InputError
 from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.learning_curve import run_learning_curve
@@ -57,10 +56,7 @@ class Run:
 def load_run(folder: str | Path) -> Run:
     """A run that `cv` or `cross_validate` finished."""
     run = RunFolder(Path(folder).expanduser())
-    if not run.has("metrics"):
-        raise InputError(
-            f"{folder}: not a finished run. Give the --out of `lesnet cv`, or a subfolder of a comparison."
-        )
+    run.require_finished()
     return Run(run.path, read_metrics(run))
 
 

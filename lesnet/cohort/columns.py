@@ -35,7 +35,11 @@ class Column:
 
 def read_columns(entries: Sequence[Entry]) -> list[Column]:
     names = dict.fromkeys(name for entry in entries for name in entry.columns)
-    return [read_column(name, [entry.value(name) for entry in entries]) for name in names]
+    return [column_in(entries, name) for name in names]
+
+
+def column_in(entries: Sequence[Entry], name: str) -> Column:
+    return read_column(name, [entry.value(name) for entry in entries])
 
 
 def read_column(name: str, texts: Sequence[str]) -> Column:

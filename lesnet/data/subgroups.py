@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from lesnet.cohort.columns import read_column
+from lesnet.cohort.columns import column_in
 from lesnet.data.catalogue import Item
 from lesnet.evaluation.alike import beyond, within
 from lesnet.evaluation.predictions import Predictions, first_of
@@ -20,9 +20,7 @@ def breakdowns(
 ) -> dict[str, Any]:
     """Its part of metrics.json. `rows` are the predictions for the subjects of these `names`."""
     entry_of = {item.subject: item.entries[0] for item in reversed(items)}
-
-    def column(name: str) -> np.ndarray:
-        return read_column(name, [entry_of[subject].value(name) for subject in names]).values
+    entries = [entry_of[subject] for subject in names]
 
     def scored(level: np.ndarray) -> dict[str, Any]:
         parts = {value: rows.take(level[rows.subject] == value) for value in sorted(set(level.tolist()) - {""})}
@@ -32,11 +30,11 @@ def breakdowns(
             if len(set(part.subject)) >= FEWEST_PEOPLE
         }
 
-    levels = {"sex": _as_text(column("sex")), "age": _age_bands(column("age"))}
+    levels = {"sex": _as_text(column_in(entries, "sex").values), "age": _age_bands(column_in(entries, "age").values)}
     found: dict[str, Any] = {
         "subgroups": {name: own for name, level in levels.items() if len(own := scored(level)) > 1}
     }
-    groups = np.array([entry_of[subject].group for subject in names])[rows.subject]
+    groups = np.array([entry.group for entry in entries])[rows.subject]
     if rows.is_score and len(set(groups)) > 1:
         found |= _within_groups(rows, groups, reuse) | {"group_of": {name: entry_of[name].group for name in names}}
     return found

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from lesnet.cohort.columns import read_column
+from lesnet.cohort.columns import column_in
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.loading import column_of, labels_of
 from lesnet.errors import InputError, listing
@@ -35,7 +35,7 @@ def scores_of(entries: Sequence[Entry], target: str, source: object) -> np.ndarr
     if target == "group" and not any(character.isdigit() for entry in entries for character in entry.group):
         raise InputError("--task regression needs a column of numbers. Name it with --data.target.")
     column = column_of(entries, target, source)
-    values = read_column(column, [entry.value(column) for entry in entries]).values
+    values = column_in(entries, column).values
     if values.dtype.kind != "f":
         raise InputError(f"{source}: the column {target} holds no numbers, and --task regression needs them.")
     return values
@@ -60,7 +60,7 @@ def targets_of(entries: Sequence[Entry], task: TaskName, target: str, adjust: Se
     for column in columns:
         if column == own:
             raise InputError(f"--adjust {column}: that is the target.")
-        values = _values(entries, column)
+        values = column_in(entries, column).values
         entries = having(np.isfinite(values) if values.dtype.kind == "f" else values != "", column)
         if not entries or (task == "classification" and before - {entry.value(own) for entry in entries} - {""}):
             raise InputError(f"{source}: a whole group has no {column}, {NO_ADJUSTMENT}.")
@@ -68,12 +68,8 @@ def targets_of(entries: Sequence[Entry], task: TaskName, target: str, adjust: Se
         labels = list(map(repr, scores_of(entries, target, source).tolist()))
     else:
         labels = labels_of(entries, target, source)
-    numbers = [_as_numbers(_values(entries, column)) for column in columns]
+    numbers = [_as_numbers(column_in(entries, column).values) for column in columns]
     return Targets(tuple(entries), labels, np.hstack([np.empty((len(entries), 0)), *numbers]), notices)
-
-
-def _values(entries: Sequence[Entry], column: str) -> np.ndarray:
-    return read_column(column, [entry.value(column) for entry in entries]).values
 
 
 def _as_numbers(values: np.ndarray) -> np.ndarray:
@@ -82,7 +78,7 @@ def _as_numbers(values: np.ndarray) -> np.ndarray:
 
 def _refuse_a_score(entries: Sequence[Entry], target: str, source: object) -> None:
     """Numbers that one person alone has can't be classes."""
-    values = _values(entries, column_of(entries, target, source))
+    values = column_in(entries, column_of(entries, target, source)).values
     if values.dtype.kind != "f":
         return
     people = Counter(value for _, value in {(e.subject, v) for e, v in zip(entries, values, strict=True) if v == v})

@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 from lesnet.evaluation.covariates import CovariateModel, Design, columns_of, without
 from lesnet.evaluation.intervals import estimate_of_pairs, estimates
-from lesnet.evaluation.metrics import plain, site_numbers
+from lesnet.evaluation.metrics import plain, positive_classes, site_numbers
 from lesnet.evaluation.predictions import Predictions, first_of
 
 # Two people are alike if they share every category, and each number is within this many SDs.
@@ -46,7 +46,7 @@ def among_alike(rows: Predictions, values: np.ndarray, reuse: float) -> dict[str
     case, n_classes = rows.people(), rows.probabilities.shape[1]
     first, columns = first_of(case), columns_of(values)
     alike, aurocs, all_weights = _are_alike(values[first], site_numbers(rows)[first]), [], []
-    for k in range(n_classes) if n_classes > 2 else [1]:
+    for k in positive_classes(n_classes):
         is_own, weights, won = rows.label[first] == k, np.zeros(alike.shape), 0.0
         for repeat in np.unique(rows.repeat):
             own = rows.repeat == repeat

@@ -90,7 +90,8 @@ def _tables(predictions: Predictions) -> tuple[np.ndarray, np.ndarray]:
     return confusion, auroc
 
 
-def _shown(n_classes: int) -> list[int]:
+def positive_classes(n_classes: int) -> list[int]:
+    """Of two classes the second, and of more each in turn."""
     return list(range(n_classes)) if n_classes > 2 else [1]
 
 
@@ -100,7 +101,7 @@ def _agreement(confusion: np.ndarray) -> dict[str, np.ndarray]:
     pairs = actual.sum(axis=1) ** 2
     spreads = (pairs - (actual**2).sum(axis=1)) * (pairs - (called**2).sum(axis=1))
     return {
-        "f1": defined_mean(ratio(2 * hits, actual + called)[:, _shown(hits.shape[1])], 1),
+        "f1": defined_mean(ratio(2 * hits, actual + called)[:, positive_classes(hits.shape[1])], 1),
         "mcc": ratio(hits.sum(axis=1) * actual.sum(axis=1) - (actual * called).sum(axis=1), np.sqrt(spreads)),
     }
 
@@ -109,7 +110,7 @@ def _average_precision(rows: Predictions) -> float:
     """The mean, over a class's members, of the precision at their own score."""
     each = [
         (rankdata(-scores[own], "max") / rankdata(-scores, "max")[own]).mean()
-        for k in _shown(rows.probabilities.shape[1])
+        for k in positive_classes(rows.probabilities.shape[1])
         for scores, own in [(rows.probabilities[:, k], rows.label == k)]
         if own.any()
     ]
@@ -125,7 +126,7 @@ def _calibration_slope(rows: Predictions) -> float:
     if negative.max() <= positive.min() or positive.max() <= negative.min():  # the slope would be infinite
         return np.nan
     design, best = np.column_stack([logits / logits.std(), np.ones(len(logits))]), np.zeros(2)
-    for _ in range(30):  # Newton's steps: scikit-learn's set-up would cost more, in every epoch
+    for _ in range(30):  # Newton's steps
         fitted = expit(design @ best)
         best += np.linalg.pinv(design.T * (fitted * (1 - fitted)) @ design) @ design.T @ (rows.label - fitted)
     return float(best[0] / logits.std())

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lesnet.data.splits import reuse_of
+from lesnet.evaluation.intervals import is_above_chance
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.settings.config import Config
@@ -19,14 +20,6 @@ def summarise(task: Task, subjects: Predictions, config: Config) -> dict[str, An
     return task.summarise(subjects, reuse, site_reuse=0 if config["split"] == "site" else reuse)
 
 
-def _follows(scores: Mapping[str, Any] | None) -> bool:
-    """Whether the AUROC's interval, or else the correlation's, lies above chance."""
-    if not scores:
-        return False
-    name, chance = ("auroc", 0.5) if "auroc" in scores else ("correlation", 0)
-    return (scores["intervals"][name][0] or 0) > chance
-
-
 def chance_of(task: Task, metrics: Mapping[str, Any], folder: RunFolder) -> dict[str, Any]:
     """`above`, and if it is false the `reason`: leaky, sites, interval, within_site, adjusted or shuffles."""
     shuffles = folder.read("audit")["chance"] if folder.has("audit") else {"count": 0}
@@ -34,8 +27,9 @@ def chance_of(task: Task, metrics: Mapping[str, Any], folder: RunFolder) -> dict
         "leaky": metrics["leaky"],
         "sites": len(metrics.get("sites", ())) > 1 and not metrics.get("within_sites", True),
         "interval": not task.beats_chance(metrics["subject"]),
-        "within_site": "within_site" in metrics and not _follows(metrics["within_site"]),
-        "adjusted": "adjusted" in metrics and not _follows(metrics["adjusted"]),
+        "within_site": "within_site" in metrics
+        and not (metrics["within_site"] and is_above_chance(metrics["within_site"])),
+        "adjusted": "adjusted" in metrics and not is_above_chance(metrics["adjusted"]),
         "shuffles": 1 / (1 + shuffles["count"]) <= SHUFFLED_LEVEL < shuffles.get("p", 0),
     }
     reason = next((name for name, applies in objections.items() if applies), None)

@@ -75,6 +75,11 @@ class RunFolder:
         if not self.is_empty():
             raise InputError(f"{self.path}: exists and is not empty. Choose a new folder for --out.")
 
+    def require_finished(self) -> None:
+        if not self.has("metrics"):
+            remedy = "Give the --out of `lesnet cv`, or a subfolder of a comparison."
+            raise InputError(f"{self.path}: not a finished run. {remedy}")
+
     def as_begun(self, config: Config) -> Config:
         """A run of version 1 keeps the named config of its day.
 

@@ -13,6 +13,7 @@ from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.loaders import Fitting
 from lesnet.errors import InputError, listing, require_positive
 from lesnet.evaluation.covariates import CovariateModel
+from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import voted
 from lesnet.progress import log
 from lesnet.ranks import gather
@@ -188,8 +189,8 @@ class Classifier(LightningModule):
         task, windows = self.spec.task, examples.with_predictions(probabilities)
         metrics = {"loss": (task.held_out_loss(probabilities, examples.label) * examples.weight).mean()}
         for level, rows in {"window": windows, "subject": voted(windows)}.items():
-            scores = task.score(rows)
-            metrics |= {f"{level}_{name}": scores[name] for name in task.headline if scores[name] is not None}
+            scores = measure(rows)
+            metrics |= {f"{level}_{name}": scores[name] for name in task.headline if np.isfinite(scores[name])}
         self.log_dict({f"{role}/{name}": float(value) for name, value in metrics.items()})
 
     def _batches(self, x: Examples | Tensor) -> Iterator[Tensor]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lesnet.errors import listing
+from lesnet.evaluation.intervals import is_above_chance
 from lesnet.report.tables import METRIC_NAMES, estimate, main_metric, with_interval
 
 Metrics = Mapping[str, Any]
@@ -11,10 +12,6 @@ CURVE_READING = (
     "A curve that still rises at its end suggests that more people would help. It doesn't say how far the rise "
     "would go on."
 )
-
-
-def follows(scores: Metrics) -> bool:
-    return (scores["intervals"]["correlation"][0] or 0) > 0
 
 
 def score_text(scores: Metrics) -> str:
@@ -27,7 +24,7 @@ def group_finding(metrics: Metrics) -> str:
     start = f"The groups differ in {metrics['target']}."
     if not (within := metrics["within_groups"]):
         return f"{start} It doesn't vary within them, so this only tells the groups apart."
-    reading = "so it finds more than the group" if follows(within) else "so the model may only find the group"
+    reading = "so it finds more than the group" if is_above_chance(within) else "so the model may only find the group"
     return f"{start} Within them: {score_text(within)}, {reading}."
 
 

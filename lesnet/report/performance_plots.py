@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from lesnet.evaluation.metrics import site_numbers
+from lesnet.evaluation.metrics import positive_classes, site_numbers
 from lesnet.evaluation.predictions import Predictions
 from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal
 from lesnet.report.tables import METRIC_NAMES, headline
@@ -19,15 +19,11 @@ CHANCE = {"auroc": 0.5, "r2": 0.0}
 LINES = ("-", "--", "-.")
 
 
-def _shown(classes: Sequence[str]) -> Sequence[int]:
-    return range(len(classes)) if len(classes) > 2 else [1]
-
-
 def roc(rows: Predictions, classes: Sequence[str]) -> Figure:
     figure, axes = canvas(xlabel="False positive rate", ylabel="Sensitivity")
     axes.plot([0, 1], [0, 1], ":", color=GREY)
     site = site_numbers(rows)
-    for k, number in product(_shown(classes), range(site.max() + 1)):
+    for k, number in product(positive_classes(len(classes)), range(site.max() + 1)):
         repeats = rows.take(site == number).by("repeat")
         names = [classes[k]] * (len(classes) > 2 or not site.any()) + [repeats[0].site[0]] * bool(site.any())
         style = {
@@ -46,7 +42,7 @@ def roc(rows: Predictions, classes: Sequence[str]) -> Figure:
 def precision_recall(rows: Predictions, classes: Sequence[str]) -> Figure:
     figure, axes = canvas(xlabel="Recall", ylabel="Precision", ylim=(-0.03, 1.03))
     repeats = rows.by("repeat")
-    for k in _shown(classes):
+    for k in positive_classes(len(classes)):
         axes.axhline((rows.label == k).mean(), linestyle=":", color=GREY)
         for one in (one for one in repeats if (one.label == k).any()):
             precision, recall, _ = precision_recall_curve(one.label == k, one.probabilities[:, k])
@@ -96,7 +92,7 @@ def confusion(matrix: Sequence[Sequence[float]], classes: Sequence[str]) -> Figu
 def calibration(rows: Predictions, classes: Sequence[str]) -> Figure:
     figure, axes = canvas(xlabel="Predicted probability", ylabel="Observed share")
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    for k in _shown(classes):
+    for k in positive_classes(len(classes)):
         observed, predicted = calibration_curve(rows.label == k, rows.probabilities[:, k].clip(0, 1), n_bins=5)
         axes.plot(predicted, observed, "o-", color=colour(k), label=literal(classes[k]))
     axes.legend(frameon=False, loc="upper left")

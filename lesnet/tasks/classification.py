@@ -12,7 +12,7 @@ from torch.nn import functional
 from lesnet.cohort.entries import name_key
 from lesnet.errors import InputError, listing
 from lesnet.evaluation import metrics
-from lesnet.evaluation.intervals import estimates
+from lesnet.evaluation.intervals import estimates, is_above_chance
 from lesnet.evaluation.predictions import Predictions
 
 CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")
@@ -105,7 +105,7 @@ class Classification:
 
     def beats_chance(self, scores: Mapping[str, Any]) -> bool:
         """For what `score_with_intervals` gave."""
-        return (scores["intervals"]["auroc"][0] or 0) > 0.5
+        return is_above_chance(scores)
 
     @property
     def columns(self) -> list[str]:

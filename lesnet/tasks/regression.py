@@ -11,7 +11,7 @@ from torch import Tensor
 
 from lesnet.evaluation import metrics
 from lesnet.evaluation.alike import within
-from lesnet.evaluation.intervals import estimates
+from lesnet.evaluation.intervals import estimates, is_above_chance
 from lesnet.evaluation.predictions import Predictions
 
 PEOPLE_A_STRATUM, MOST_STRATA = 10, 10
@@ -88,7 +88,7 @@ class Regression:
 
     def beats_chance(self, scores: Mapping[str, Any]) -> bool:
         """The predictions follow the score, and do no worse than the mean."""
-        return (scores["intervals"]["correlation"][0] or 0) > 0 and scores["r2"] > 0
+        return is_above_chance(scores) and scores["r2"] > 0
 
     @property
     def columns(self) -> list[str]:
