@@ -8,9 +8,9 @@ from helpers import ROOT, run_process
 import lesnet
 
 LAYERS = [
-    *("errors", "imports", "progress", "storage", "spreadsheet", "safe_yaml", "threads", "ranks", "cache"),
+    *("errors", "text", "imports", "progress", "storage", "spreadsheet", "safe_yaml", "threads", "ranks", "cache"),
     *("cohort", "checking", "preprocessing", "features", "evaluation", "tasks", "data", "networks", "models"),
-    *("settings", "training", "saved", "confounds", "experiments", "report", "api", "cli"),
+    *("settings", "training", "confounds", "saved", "experiments", "report", "api", "cli"),
 ]
 SOURCES = [
     file for file in sorted((ROOT / "lesnet").rglob("*.py")) if file.parent.name != "lesnet" or file.stem[0] != "_"

@@ -18,7 +18,7 @@ from lesnet.experiments.results import read_subjects, splits_csv
 from lesnet.experiments.runner import Execution
 from lesnet.progress import log
 from lesnet.ranks import on_first_rank, rank_and_size
-from lesnet.report.run_page import write_comparison_page
+from lesnet.report.comparison_page import write_comparison_page
 from lesnet.settings.config import Config, resolve
 from lesnet.settings.flags import as_flags
 from lesnet.spreadsheet import to_csv
@@ -109,7 +109,7 @@ def run_comparison(
         return False
     chosen = {"chosen": chosen_results(experiments, runs, folder)} if choose else {}
     _write(folder, runs, experiments[first].features.spec.task.headline, chosen)
-    write_comparison_page(folder, runs[first])
+    write_comparison_page(folder)
     return True
 
 

@@ -14,7 +14,7 @@ from lesnet.models.base import CHECKPOINT_VERSION
 from lesnet.progress import log
 from lesnet.report.board import log_fold
 from lesnet.saved.folder import save_model
-from lesnet.settings.config import Config, dump
+from lesnet.settings.config import Config, Plan, dump
 from lesnet.storage import check_version, write_text
 from lesnet.tasks.table import predictions_csv
 from lesnet.training.callbacks import LastCheckpoint, Schedule, save_checkpoint
@@ -64,6 +64,10 @@ def require_single_split(config: Config) -> None:
         )
     if given := [key for key in ("sensitivity", "specificity", "prevalence", "learning_curve") if config[key]]:
         raise InputError(f"--{given[0]} is for `lesnet cv`.")
+    if ignored := [f"--{key}" for key in ("folds", "repeats") if config[key] != getattr(Plan, key)]:
+        log.warning(
+            f"A single fit ignores {' and '.join(ignored)}: it keeps a fifth for testing. `lesnet cv` has folds."
+        )
 
 
 class FitOutputs(LastCheckpoint):

@@ -1,10 +1,14 @@
-"""Opening a saved model."""
+"""Opening a saved model, and keeping its scores on a second cohort."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from lesnet.experiments.folder import RunFolder
+from lesnet.report.score_page import write_score_page
 from lesnet.saved.inference import SavedModel
+from lesnet.saved.scoring import Scored
+from lesnet.storage import write_text
 from lesnet.training.launch import one_device
 
 
@@ -15,3 +19,9 @@ def load_model(folder: str | Path, trust_code: bool = False, *, trainer: Mapping
     `trainer` picks the device, as in {"accelerator": "cpu"}; by default it is a CUDA device if there is one.
     """
     return SavedModel(folder, trust_code, one_device(trainer))
+
+
+def write_scores(scored: Scored, out: Path) -> None:
+    write_text(out / "predictions.csv", scored.table)
+    RunFolder(out).write("metrics", scored.metrics)
+    write_score_page(scored, out)

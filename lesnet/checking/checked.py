@@ -8,7 +8,7 @@ from lesnet.checking.inventory import Inventory
 from lesnet.checking.layout import Layout, reconcile
 from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary
-from lesnet.cohort.entries import Entry
+from lesnet.cohort.entries import Entry, Loss
 from lesnet.cohort.recording import ReadOptions
 from lesnet.errors import InputError, raise_all
 
@@ -32,6 +32,7 @@ class CheckedCohort:
     skipped: tuple[str, ...]
     caveats: tuple[str, ...]
     people_are_inferred: bool
+    losses: tuple[Loss, ...]
 
     def summary(self, entry: Entry) -> Summary:
         return self.summaries[entry.path]
@@ -69,4 +70,5 @@ def check_cohort(
         skipped=tuple(cohort.problems),
         caveats=tuple(caveats),
         people_are_inferred=cohort.people_are_inferred,
+        losses=tuple(cohort.losses),
     )

@@ -22,8 +22,8 @@ class Inventory:
     summaries: dict[Path, Summary]
     duplicates: list[list[Entry]] = field(default_factory=list)
 
-    def drop(self, paths: set[Path]) -> None:
-        self.cohort.entries = [entry for entry in self.cohort.entries if entry.path not in paths]
+    def drop(self, paths: set[Path], reason: str) -> None:
+        self.cohort.keep([entry for entry in self.cohort.entries if entry.path not in paths], reason)
         self.summaries = {path: summary for path, summary in self.summaries.items() if path not in paths}
 
     def duplicate_problems(self) -> list[str]:
@@ -45,7 +45,7 @@ class Inventory:
             dropped = aliases[1:] if agreed else aliases
             why = f"copies of {aliases[0]}" if agreed else "one signal in several groups"
             self.cohort.notices.append(f"Dropped as {why}: {listing(dropped, 50)}.")
-            self.drop({entry.path for entry in self.cohort.entries if entry.subject in dropped})
+            self.drop({entry.path for entry in self.cohort.entries if entry.subject in dropped}, "a copy of a signal")
         self.duplicates = []
 
 
@@ -55,7 +55,7 @@ def take_inventory(cohort: Cohort, options: ReadOptions) -> Inventory:
     summaries = {path: result for path, result in zip(paths, results, strict=True) if isinstance(result, Summary)}
     inventory = Inventory(cohort, options, summaries)
     cohort.problems += [str(result) for result in results if isinstance(result, InputError)]
-    inventory.drop(set(paths) - inventory.summaries.keys())
+    inventory.drop(set(paths) - inventory.summaries.keys(), "missing or unreadable")
 
     files_by_note = defaultdict(list)
     for path, summary in inventory.summaries.items():

@@ -79,7 +79,7 @@ def _shared_channels(inventory: Inventory, picks: Sequence[str] | None) -> list[
     for path in sorted(odd):
         missing = listing(in_canonical_order(list(wanted - usable[path])))
         cohort.problems.append(f"{path}: lacks the channels {missing}. Choose others with --data.pick_channels.")
-    inventory.drop(odd)
+    inventory.drop(odd, "too many channels are missing")
 
     shared = wanted.intersection(*(usable[path] for path in inventory.summaries))
     if not picks and (lost := {name for path in inventory.summaries for name in usable[path]} - shared):

@@ -1,17 +1,18 @@
 """One function a command. Each imports what it needs, since the libraries are slow to load."""
 
+import os
 from argparse import Namespace
 from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
-from lesnet.cli.output import show_json, show_table
+from lesnet.cli.output import show, show_json, show_table
 from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWITCHES
 from lesnet.errors import InputError, listing
 from lesnet.progress import log
 from lesnet.report import findings, tables, verdicts
 from lesnet.report.tables import Table
-from lesnet.storage import cache_root, write_text
+from lesnet.storage import cache_root
 
 MOST_PEOPLE = 20
 
@@ -20,7 +21,7 @@ def demo(options: Namespace) -> None:
     from lesnet.api.demo import run_demo
 
     folder = run_demo(options.out)
-    print("Simulated cohort: these figures say nothing about real EEG.")
+    show("Simulated cohort: these figures say nothing about real EEG.")
     _show_comparison(folder)
 
 
@@ -30,7 +31,7 @@ def simulate(options: Namespace) -> None:
     keys: tuple[str, ...] = "out", "subjects", "groups", "effect", "channels", "sfreq", "seconds", "seed", "conditions"
     keys += "age_effect", "age_gap", "sites", "score"
     out = simulation.simulate(**{key: getattr(options, key) for key in keys})
-    print(f"Simulated {options.subjects} subjects: {out / 'cohort.csv'}")
+    show(f"Simulated {options.subjects} subjects: {out / 'cohort.csv'}")
 
 
 def download(options: Namespace) -> None:
@@ -70,27 +71,24 @@ def inspect(options: Namespace) -> None:
         for name, rows in sorted(groups.items())
     ]
     show_table(Table(["Group", "Subjects", "Recordings", "Hz", "Seconds", "Channels", "SD, uV"], lines))
-    print(
-        "Channels:",
-        listing(dict.fromkeys(name for row in found["recordings"] for name in row["channels"]), 130),
-    )
+    show("Channels: " + listing(dict.fromkeys(name for row in found["recordings"] for name in row["channels"]), 130))
     _show_people(found["inferred_people"])
-    print(f"\n{len(found['warnings'])} to check:" if found["warnings"] else "\nNo problems found.")
+    show(f"\n{len(found['warnings'])} to check:" if found["warnings"] else "\nNo problems found.")
     for warning in found["warnings"]:
-        print(f"- {warning}")
+        show(f"- {warning}")
 
 
 def _show_people(people: dict[str, list[str]]) -> None:
     if not people:
         return
-    print(f"\n{len(people)} people, inferred from the names of files and folders:")
+    show(f"\n{len(people)} people, inferred from the names of files and folders:")
     several = {person: files for person, files in people.items() if len(files) > 1}
     for person in list(several)[:MOST_PEOPLE]:
-        print(f"  {person}: {listing(several[person], 5)}")
+        show(f"  {person}: {listing(several[person], 5)}")
     if len(several) > MOST_PEOPLE:
-        print(f"  ... and {len(several) - MOST_PEOPLE} more with several files; --json lists all.")
+        show(f"  ... and {len(several) - MOST_PEOPLE} more with several files; --json lists all.")
     if single := [person for person in people if person not in several]:
-        print(f"  With one file each: {listing(single)}")
+        show(f"  With one file each: {listing(single)}")
 
 
 def cv(options: Namespace) -> None:
@@ -99,30 +97,43 @@ def cv(options: Namespace) -> None:
     from lesnet.settings.config import dump, resolve
     from lesnet.training.trainer import TRIAL_PASSED
 
-    config = resolve(options.config, options.settings)
+    stored = options.out / "config.yaml" if options.resume and options.out else None
+    # Without a config of its own, --resume takes the run's. A setting that differs from it is still refused.
+    config = resolve(options.config or ([stored] if stored and stored.is_file() else []), options.settings)
     if options.print_config:
         return print(dump(config), end="")
     if not options.out:
         raise InputError("Give --out, a new folder for the results.")
     with destination(options.out, [config]) as folder:
         finished = run_config(config, folder, Execution(options.resume, options.jobs, options.fold))
-    if finished and folder.path != options.out:
-        print(TRIAL_PASSED)
-    elif finished:
+    if not finished:
+        _warn_of_one_fold(options)
+    elif folder.path != options.out:
+        show(TRIAL_PASSED)
+    else:
         metrics = folder.read("metrics")
         _show_metrics(metrics)
         if folder.has("learning_curve"):
             show_table(tables.curve_table(folder.read("learning_curve"), metrics))
-        print(*metrics["caveats"], *verdicts.confound_findings(metrics["confounds"]), sep="\n")
-        print(f"\n{verdicts.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
+        show(*metrics["caveats"], *verdicts.confound_findings(metrics["confounds"]))
+        show(f"\n{verdicts.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
+
+
+def _warn_of_one_fold(options: Namespace) -> None:
+    is_meant = "SLURM_ARRAY_TASK_ID" in os.environ or any(word.startswith("--folds") for word in options.settings)
+    if options.fold is not None and options.fold > 1 and not is_meant:
+        log.warning(
+            f"--fold {options.fold} trained only that one fit, as a job of an array, so there is no result yet. For "
+            f"{options.fold} folds, give --folds {options.fold} and a new --out. --resume finishes this run."
+        )
 
 
 def _show_metrics(metrics: dict[str, Any]) -> None:
     if "warning" in metrics:
-        print(metrics["warning"])
+        show(metrics["warning"])
     for table in tables.result_tables(metrics):
         show_table(table)
-    print(tables.positive_text(metrics), *verdicts.site_text(metrics), *findings.further_findings(metrics), sep="\n")
+    show(tables.positive_text(metrics), *verdicts.site_text(metrics), *findings.further_findings(metrics))
 
 
 def compare(options: Namespace) -> None:
@@ -136,7 +147,7 @@ def compare(options: Namespace) -> None:
     with destination(options.out, configs.values()) as folder:
         finished = run_comparison(configs, folder, Execution(options.resume, options.jobs), options.choose)
     if finished and folder.path != options.out:
-        print(TRIAL_PASSED)
+        show(TRIAL_PASSED)
     elif finished:
         _show_comparison(folder)
 
@@ -144,15 +155,15 @@ def compare(options: Namespace) -> None:
 def _show_comparison(folder: Any) -> None:
     comparison = folder.read("comparison")
     if "warning" in comparison:
-        print(comparison["warning"])
+        show(comparison["warning"])
     show_table(tables.comparison_table(comparison))
     within = ", comparing people within each site" * comparison.get("within_sites", False)
-    print(f"{comparison['n_subjects']} subjects, on identical folds{within}; 95% intervals.")
+    show(f"{comparison['n_subjects']} subjects, on identical folds{within}; 95% intervals.")
     if "chosen" in comparison:
-        print(findings.choice_finding(comparison["chosen"]))
+        show(findings.choice_finding(comparison["chosen"]))
     for warning in verdicts.comparison_warnings(comparison):
-        print(warning)
-    print(f"Report: {folder.path / 'report.html'}")
+        show(warning)
+    show(f"Report: {folder.path / 'report.html'}")
 
 
 def audit(options: Namespace) -> None:
@@ -161,10 +172,10 @@ def audit(options: Namespace) -> None:
 
     result = api.audit(options.run, options.permutations, options.cohort, trainer=_device(options))
     metrics = RunFolder(options.run).read("metrics")
-    print(*metrics["caveats"], *verdicts.audit_findings(result, metrics), sep="\n")
-    print(*verdicts.confound_findings(result["confounds"]), sep="\n")
+    show(*metrics["caveats"], *verdicts.audit_findings(result, metrics))
+    show(*verdicts.confound_findings(result["confounds"]))
     show_table(tables.confound_table(result["confounds"]))
-    print(f"Report: {options.run / 'report.html'}")
+    show(f"Report: {options.run / 'report.html'}")
 
 
 def spectrum(options: Namespace) -> None:
@@ -173,7 +184,19 @@ def spectrum(options: Namespace) -> None:
 
     study = study_spectrum(options.cohort, options.out, options.settings, options.correction)
     show_table(group_table(study))
-    print(f"{spectrum_verdict(study)}\nReport: {options.out / 'report.html'}")
+    show(f"{spectrum_verdict(study)}\nReport: {options.out / 'report.html'}")
+
+
+def biomarkers(options: Namespace) -> None:
+    from lesnet.api.biomarkers import study_biomarkers
+    from lesnet.report.biomarker_tables import biomarker_verdict, biomarker_warnings, effects_table
+
+    study = study_biomarkers(options.cohort, options.out, options.settings)
+    for result in study["comparisons"]:
+        if (table := effects_table(study, result, only_found=True)).rows:
+            show_table(table)
+    show(*biomarker_warnings(study), biomarker_verdict(study))
+    show(f"Table: {options.out / 'biomarkers.csv'}", f"Report: {options.out / 'report.html'}")
 
 
 def classify(options: Namespace) -> None:
@@ -182,9 +205,8 @@ def classify(options: Namespace) -> None:
 
     model = load_model(options.model, options.trust_code, trainer=_device(options))
     results = model.classify(*options.recordings, **_given(options, FILE_FLAGS))
-    for result in results:
-        for warning in result.warnings:
-            log.warning(f"{result.path}: {warning}.")
+    for warning in verdicts.summed_up([f"{result.path}: {text}." for result in results for text in result.warnings]):
+        log.warning(warning)
     if options.json:
         log.info(RESEARCH_ONLY)
         return show_json([asdict(result) for result in results])
@@ -205,37 +227,33 @@ def classify(options: Namespace) -> None:
         Table(["Recording", "Predicted", *(f"p({name})" for name in model.classes), *["Warning"] * any(marks)], rows)
     )
     if model.threshold is not None:
-        print(f"{model.classes[1]} is predicted above a probability of {model.threshold:.3f}, as chosen in training.")
+        show(f"{model.classes[1]} is predicted above a probability of {model.threshold:.3f}, as chosen in training.")
     if any(marks):
-        print("A marked row's prediction and probabilities are no evidence.")
-    print(RESEARCH_ONLY)
+        show("A marked row's prediction and probabilities are no evidence.")
+    show(RESEARCH_ONLY)
 
 
 def score(options: Namespace) -> None:
-    from lesnet.api.models import load_model
+    from lesnet.api.models import load_model, write_scores
     from lesnet.experiments.folder import RunFolder
     from lesnet.saved.folder import RESEARCH_ONLY
+    from lesnet.saved.scoring import score_cohort
 
     if options.out:
         RunFolder(options.out).require_empty()
+    model = load_model(options.model, options.trust_code, trainer=_device(options))
     switches = {key: getattr(options, key) == "true" for key in SCORE_SWITCHES}
-    metrics = load_model(options.model, options.trust_code, trainer=_device(options)).score(
-        options.cohort, **switches, **_given(options, COHORT_FLAGS)
-    )
-    for warning in metrics["warnings"]:
+    scored = score_cohort(model, options.cohort, **switches, **_given(options, COHORT_FLAGS))
+    metrics = scored.metrics
+    for warning in verdicts.summed_up(metrics["warnings"]):
         log.warning(warning)
-    predictions = metrics.pop("predictions")
     if options.out:
-        write_text(options.out / "predictions.csv", predictions)
-        RunFolder(options.out).write("metrics", metrics)
+        write_scores(scored, options.out)
     if options.json:
         return show_json(metrics)
     _show_metrics(metrics)
-    if finding := findings.group_finding(metrics):
-        print(finding)
-    if unfamiliar := metrics["unfamiliar"]:
-        print(f"{len(unfamiliar)} of the subjects are unlike the training data, so the model may not suit them.")
-    print(f"{metrics['n_subjects']} subjects. {RESEARCH_ONLY}")
+    show(*verdicts.score_warnings(metrics), f"\n{verdicts.score_verdict(metrics)} {RESEARCH_ONLY}")
+    show(f"Report: {options.out / 'report.html'}" if options.out else "--out DIR also writes a report.")
 
 
 def cache(options: Namespace) -> None:
@@ -244,9 +262,7 @@ def cache(options: Namespace) -> None:
     usage = features.usage()
     if options.action == "clear":
         features.clear()
-        return print(
-            f"Cleared {sum(size for _, size in usage.values()) / 1e6:.1f} MB from {features.features_folder()}"
-        )
+        return show(f"Cleared {sum(size for _, size in usage.values()) / 1e6:.1f} MB from {features.features_folder()}")
     rows = [[kind, str(count), f"{size / 1e6:.1f}"] for kind, (count, size) in usage.items()]
     show_table(Table(["Kind", "Entries", "MB"], rows))
-    print(f"In {features.features_folder()}; LESNET_CACHE moves it.")
+    show(f"In {features.features_folder()}; LESNET_CACHE moves it.")

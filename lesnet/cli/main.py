@@ -5,12 +5,15 @@ import io
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
+from lesnet.cli.habits import check_flags, in_full
 from lesnet.cli.parser import LIGHTNING_COMMANDS, build_parser
 from lesnet.errors import InputError, RankLost, Terminated
 from lesnet.progress import console, log
+from lesnet.text import width_of, wrap
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 RESUME = {
@@ -29,16 +32,29 @@ class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
         if text not in self.seen:
-            console.print(f"Warning: {text}" if record.levelno >= logging.WARNING else text)
+            _tell(f"Warning: {text}" if record.levelno >= logging.WARNING else text)
         self.seen.add(text)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def _parse(arguments: Sequence[str]) -> Namespace:
     parser = build_parser()
-    options, settings = parser.parse_known_args(arguments)
-    if settings and not options.takes_settings:
-        parser.error(f"unrecognized arguments: {' '.join(settings)}")
-    options.settings, resume = settings, RESUME.get(options.command, "")
+    commands = parser.get_default("commands")
+    options, settings = parser.parse_known_args(in_full(arguments, commands))
+    options.settings = settings
+    check_flags(options, commands[options.command])
+    return options
+
+
+def _tell(text: str) -> None:
+    console.print(wrap(text, width_of(sys.stderr)))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        options = _parse(sys.argv[1:] if arguments is None else arguments)
+    except InputError as error:
+        return _fail(str(error), 2)
+    resume = RESUME.get(options.command, "")
     level, log.propagate = log.level, False
     log.setLevel(logging.INFO)
     log.addHandler(handler := _Notices())
@@ -71,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    console.print(f"lesnet: error: {message.strip()}")
+    _tell(f"lesnet: error: {message.strip()}")
     return status
 
 

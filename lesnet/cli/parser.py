@@ -14,19 +14,30 @@ LIGHTNING_COMMANDS = {
 }
 SETTINGS = """\
 Any config key is a flag as well:
-  --data.cohort COHORT    group folders, a cohort table or a BIDS root
-  --split SCHEME          kfold (default), loso, holdout, site; leaky_window is the papers' leaky split
-  --folds 5  --repeats 1  --seed_everything 0
+  --data.cohort COHORT  group folders, a cohort table or a BIDS root; it may
+                        also stand straight after the command
+{}\
+  --seed_everything 0
   --task regression --data.target COLUMN
-                          predict a number, such as a symptom score
-  --adjust COLUMN ...     keep training from leaning on these, and compare people alike in them
-  --sensitivity 0.9       or --specificity: choose the threshold inside each training fold
-  --prevalence 0.01       give the predictive values at this share of positives
-  --learning_curve        also train on a quarter, a half and three quarters of the people
-  --refit false           don't train and save a final model
+                        predict a number, such as a symptom score
+  --adjust COLUMN ...   keep training from leaning on these
   --data.*  --model.*  --trainer.*  --optimizer  --lr_scheduler
-                          such as --data.groups HC FES, --data.cleaning.notch 50, --trainer.devices 2
+                        such as --data.groups HC FES, --data.cleaning.notch 50
+                        or --trainer.devices 2
 `lesnet cv --config NAME --print_config` lists them all."""
+FOLD_SETTINGS = """\
+  --split SCHEME        kfold (default), loso, holdout, site; leaky_window is
+                        the papers' leaky split
+  --folds 5  --repeats 1
+  --sensitivity 0.9     or --specificity: choose the threshold inside each fold
+  --prevalence 0.01     give the predictive values at this share of positives
+  --learning_curve      also train on 1/4, 1/2 and 3/4 of the people
+  --refit false         don't train and save a final model
+"""
+BIOMARKER_SETTINGS = """\
+It takes --adjust COLUMN ... and the --data.* flags of `cv`, such as
+--data.groups HC FES, --data.cleaning.reference average, --data.seconds 4
+or --data.band_edges "[1, 4, 8, 13, 30]"."""
 FILE_FLAGS: dict[str, dict[str, Any]] = {
     "sfreq": {"type": float, "metavar": "HZ", "help": "sampling rate of matrix files"},
     "channels": {"nargs": "+", "metavar": "NAME", "help": "channel names of matrix files, or a file of them"},
@@ -59,7 +70,12 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"lesnet {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, text: str, settings: str | None = None, **options: Any) -> argparse.ArgumentParser:
+    parser.set_defaults(commands=commands.choices)
+
+    def command(
+        name: str, text: str, settings: str | None = None, cohort: str = "", **options: Any
+    ) -> argparse.ArgumentParser:
+        """`cohort` shows where a command wants its cohort, if that has no flag."""
         style = argparse.RawDescriptionHelpFormatter
         sub = commands.add_parser(
             name,
@@ -70,7 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
             **options,
         )
-        sub.set_defaults(takes_settings=bool(settings))
+        sub.set_defaults(takes_settings=bool(settings), cohort_place=cohort)
         return sub
 
     demo = command("demo", "compare two models on a simulated cohort")
@@ -80,19 +96,19 @@ def build_parser() -> argparse.ArgumentParser:
     download.add_argument("name", choices=["moscow"])
     download.add_argument("--out", type=Path, metavar="DIR", help="default: in the cache")
 
-    inspect = command("inspect", "show a cohort or a file, and every problem with it")
+    inspect = command("inspect", "show a cohort or a file, and every problem with it", cohort="{}")
     inspect.add_argument("source", type=Path, metavar="COHORT_OR_FILE")
     _reading(inspect, COHORT_FLAGS)
     inspect.add_argument(
         "--data.annotations", dest="annotations", metavar="MAPPING", help='conditions in each file: "{EO: eyes open}"'
     )
 
-    cv = command("cv", "cross-validate a model by subject", SETTINGS)
+    cv = command("cv", "cross-validate a model by subject", SETTINGS.format(FOLD_SETTINGS))
     cv.add_argument("--config", action="append", default=[], metavar="NAME_OR_YAML", help="default: les_weighted")
     cv.add_argument("--print_config", action="store_true", help="print every setting and stop")
-    cv.add_argument("--fold", type=int, metavar="INDEX", help="train this one fit, as a job of an array")
+    cv.add_argument("--fold", type=int, metavar="INDEX", help="train this one fit, as a job of an array; not --folds")
     _running(cv, required=False)
-    compare = command("compare", "cross-validate several models on identical folds", SETTINGS)
+    compare = command("compare", "cross-validate several models on identical folds", SETTINGS.format(FOLD_SETTINGS))
     compare.add_argument("--configs", nargs="+", required=True, metavar="NAME_OR_YAML")
     compare.add_argument("--grid", nargs="+", action="extend", default=[], metavar="KEY=A,B", help="sweep config keys")
     compare.add_argument(
@@ -109,17 +125,23 @@ def build_parser() -> argparse.ArgumentParser:
         "spectrum",
         "random-matrix statistics of a cohort",
         "It takes the --data.* flags of `cv`, such as --data.window 200.",
+        cohort="{} --out DIR",
     )
     spectrum.add_argument("cohort", type=Path, metavar="COHORT")
     spectrum.add_argument("--out", type=Path, required=True, metavar="DIR")
     spectrum.add_argument("--correction", choices=["fdr", "bonferroni"], default="fdr", help="of the scalp maps")
+    biomarkers = command(
+        "biomarkers", "band powers, alpha peak, connectivity and more, by group", BIOMARKER_SETTINGS, "{} --out DIR"
+    )
+    biomarkers.add_argument("cohort", type=Path, metavar="COHORT")
+    biomarkers.add_argument("--out", type=Path, required=True, metavar="DIR")
 
-    classify = _with_model(command("classify", "apply a saved model to new recordings"))
-    classify.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING")
+    classify = _with_model(command("classify", "apply a saved model to new recordings", cohort="MODEL_DIR {}"))
+    classify.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING", help="files, or folders of them")
     _reading(classify, FILE_FLAGS)
-    score = _with_model(command("score", "score a saved model on a second, labelled cohort"))
+    score = _with_model(command("score", "score a saved model on a second, labelled cohort", cohort="MODEL_DIR {}"))
     score.add_argument("cohort", type=Path, metavar="COHORT")
-    score.add_argument("--out", type=Path, metavar="DIR", help="also write predictions.csv and metrics.json here")
+    score.add_argument("--out", type=Path, metavar="DIR", help="also write a report and its tables here")
     _reading(score, COHORT_FLAGS)
     for key in SCORE_SWITCHES:
         score.add_argument(
@@ -128,7 +150,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("cache", "list or clear the feature cache").add_argument("action", nargs="?", choices=["list", "clear"])
     for name, text in LIGHTNING_COMMANDS.items():
-        stock = command(name, text, SETTINGS, add_help=False)
+        stock = command(name, text, SETTINGS.format(""), add_help=False)
         stock.add_argument("--config", "-c", action="append", default=[])
         stock.add_argument("--ckpt_path")
     return parser

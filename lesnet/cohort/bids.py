@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lesnet.cohort.entries import Cohort, Entry
+from lesnet.cohort.entries import NO_GROUP, Cohort, Entry, Loss
 from lesnet.cohort.sidecars import UNKNOWN, entities_of
 from lesnet.cohort.tables import read_records
 from lesnet.errors import InputError, listing
@@ -43,6 +43,7 @@ def read_bids(root: Path, label_column: str | None, encoding: str | None, needs_
         columns = dict(people.get(subject, {}))
         if needs_group and "group" not in columns:
             unlabelled.add(subject)
+            cohort.losses.append(Loss(NO_GROUP, file, subject))
             continue
         named = {"session": "ses", "task": "task", "run": "run", "condition": "task"}
         columns |= {column: entities[key] for column, key in named.items() if key in entities}

@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
+NO_GROUP = "no group is given"
 NO_FAMILY = ("", "n/a", "na", "none", "-")
 
 
@@ -29,6 +30,20 @@ class Entry:
         return "" if name_key(self.value("family")) in NO_FAMILY else self.value("family")
 
 
+@dataclass(frozen=True)
+class Loss:
+    """A recording that was found, and left out."""
+
+    reason: str
+    path: Path
+    subject: str
+
+
+def losses_between(before: Iterable[Entry], after: Iterable[Entry], reason: str) -> list[Loss]:
+    kept = {(entry.path, entry.annotation) for entry in after}
+    return [Loss(reason, entry.path, entry.subject) for entry in before if (entry.path, entry.annotation) not in kept]
+
+
 @dataclass
 class Cohort:
     """`problems` are single recordings that can't be used; `conflicts` can't be skipped."""
@@ -39,6 +54,12 @@ class Cohort:
     problems: list[str] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
     people_are_inferred: bool = False  # from the names of files and folders
+    losses: list[Loss] = field(default_factory=list)
+
+    def keep(self, entries: Sequence[Entry], reason: str) -> None:
+        """Go on with these alone. `reason` is why the others are left out."""
+        self.losses += losses_between(self.entries, entries, reason)
+        self.entries = list(entries)
 
 
 def files_by_person(entries: Iterable[Entry]) -> dict[str, list[str]]:

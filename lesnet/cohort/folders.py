@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,9 +19,10 @@ from lesnet.cohort.formats import (
 )
 from lesnet.cohort.names import describe_inference, holds_several_people, infer_people, is_origin
 from lesnet.cohort.recording import ReadOptions
-from lesnet.errors import listing
+from lesnet.errors import InputError, listing
 
 LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini|__macosx|@eadir)$|readme|licen[cs]e", re.I)
+BESIDE_RECORDINGS = re.compile(r"(^(cohort|participants)|_(channels|events|electrodes|scans))\.(csv|tsv|txt)$", re.I)
 CONDITION = r"e[oc]|(?:eyes[ _-]?)?(?:open|closed)"
 OCCASION = r"(?:run|ses|session|visit|day)[ _-]?\d+|pre|post|rest|resting|raw|epo|eeg"
 # Words that tell one person's recordings apart. Left in the name, they would split that person over folds.
@@ -40,17 +41,31 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield child
 
 
-def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> Cohort:
-    """Text files count as recordings when a rate is given for them, or there is nothing else."""
-    cohort = Cohort(root, people_are_inferred=True)
-    files = list(_walk(root))
+def _recordings(files: Sequence[Path], options: ReadOptions) -> tuple[list[Path], set[Path]]:
+    """And the files that belong to them. Text files count when a rate is given for them, or there is nothing else."""
     found = [file for file in files if is_recording_name(file)]
     binary = [file for file in found if suffix_of(file) not in TEXT_SUFFIXES]
     if binary and not options.sfreq:
         found = binary
     headers = [file for file in found if file.is_file() and suffix_of(file) not in SIDECAR_SUFFIXES]
     claimed = {other for file in headers for other in files_of(file)[1:]}
-    found = [file for file in found if file not in claimed]
+    return [file for file in found if file not in claimed], claimed
+
+
+def recordings_in(path: Path, options: ReadOptions) -> list[Path]:
+    """Those below a folder. Anything else is taken for one."""
+    if not path.is_dir() or suffix_of(path) in FOLDER_SUFFIXES:
+        return [path]
+    files = [file for file in _walk(path) if not BESIDE_RECORDINGS.search(file.name)]
+    if not (found := _recordings(files, options)[0]):
+        raise InputError(f"{path}: holds no recording in a format that lesnet reads.")
+    return found
+
+
+def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> Cohort:
+    cohort = Cohort(root, people_are_inferred=True)
+    files = list(_walk(root))
+    found, claimed = _recordings(files, options)
     if grouped := [file for file in found if file.parent != root]:
         found = grouped
     used = {*found, *claimed}

@@ -122,11 +122,8 @@ def select(
                 if name_key(member) in renamed:
                     raise InputError(f"--data.groups names {member} twice. Each group can go into one class.")
                 renamed[name_key(member)] = name.strip() or present.get(name_key(members), members)
-        cohort.entries = [
-            replace(entry, group=renamed[name_key(entry.group)])
-            for entry in cohort.entries
-            if name_key(entry.group) in renamed
-        ]
+        cohort.keep([entry for entry in cohort.entries if name_key(entry.group) in renamed], "not in a chosen group")
+        cohort.entries = [replace(entry, group=renamed[name_key(entry.group)]) for entry in cohort.entries]
     for column, values in filters.items():
         if values:
             _keep(cohort, column, values, condition_key if column == "condition" else _entity_key)
@@ -146,7 +143,8 @@ def _keep(cohort: Cohort, column: str, values: Sequence[str], key: Callable[[str
         raise InputError(f"{cohort.source}: no recording has the {column} {listing(unknown)}; there are {there}.")
     before = {entry.subject for entry in cohort.entries}
     wanted = {key(value) for value in values}
-    cohort.entries = [entry for entry in cohort.entries if entry.value(column) and key(entry.value(column)) in wanted]
+    chosen = [entry for entry in cohort.entries if entry.value(column) and key(entry.value(column)) in wanted]
+    cohort.keep(chosen, f"not in a chosen {column}")
     if lost := sorted(before - {entry.subject for entry in cohort.entries}):
         cohort.notices.append(f"Left out, with no recording in the {column} {listing(values)}: {listing(lost)}.")
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lesnet.cohort.entries import Cohort, Entry, name_key
+from lesnet.cohort.entries import NO_GROUP, Cohort, Entry, Loss, name_key
 from lesnet.cohort.text import DELIMITERS, Row, read_text, split_rows, trim
 from lesnet.errors import InputError, listing
 from lesnet.spreadsheet import unescaped
@@ -155,10 +155,12 @@ def read_table(path: Path, label_column: str | None, encoding: str | None, needs
         file, subject, group = values = [record.pop(role, "") for role in ("path", "subject", "group")]
         if empty := [role for role, value in zip(required, values, strict=False) if not value]:
             cohort.problems.append(f"{path}, line {line}: no {' or '.join(empty)}. Fill it in or delete the row.")
+            cohort.losses.append(Loss("the table's row is incomplete", path / str(line), subject))
         elif any("\n" in value for value in values):
             cohort.conflicts.append(f"{path}, line {line}: a cell runs over several lines. Check the quotation marks.")
         elif group.lower() in ("n/a", "#n/a"):
             unlabelled.append(subject)
+            cohort.losses.append(Loss(NO_GROUP, _locate(path.parent, file).absolute(), subject))
         else:
             cohort.entries.append(Entry(_locate(path.parent, file), subject, group, record))
     if unlabelled:

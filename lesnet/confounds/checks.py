@@ -35,19 +35,19 @@ class Design:
     note: str = ""
 
 
-def check_confounds(features: FeatureSet, subjects: Predictions) -> list[dict[str, Any]]:
-    """One row a measure. `subjects` are the model's held-out predictions."""
+def check_confounds(features: FeatureSet, subjects: Predictions | None = None) -> list[dict[str, Any]]:
+    """One row a measure. `subjects` are the model's held-out predictions, if there is a model."""
     examples = features.examples
     cases, case_of_item = examples.take(first_of(examples.case)), examples.case[first_of(examples.source)]
     entries = [item.entries[0] for item in features.items]
     adjusted = {column_of(entries, name, features.cohort.source) for name in features.extractor.method.adjust}
-    marks = {"of_halves": True} if subjects.is_score else {}
+    marks = {"of_halves": True} if features.spec.score else {}
     rows = judge(measures_of(features), cases, case_of_item, subjects)
     return [row | marks | ({"adjusted": True} if row["name"] in adjusted else {}) for row in rows]
 
 
 def judge(
-    measures: Sequence[Measure], cases: Examples, case_of_item: np.ndarray, subjects: Predictions
+    measures: Sequence[Measure], cases: Examples, case_of_item: np.ndarray, subjects: Predictions | None
 ) -> list[dict[str, Any]]:
     rows, tested, halves = [], [], _in_halves(cases)
     for measure in measures:
@@ -61,6 +61,8 @@ def judge(
             tested.append((row, design))
     for (row, _), p in zip(tested, holm([row["p"] for row, _ in tested]), strict=True):
         row |= {"p_holm": float(p), "flagged": bool(p <= LEVEL and (row["auroc"] or 0) >= FLAG_AUROC)}
+    if subjects is None:
+        return rows
 
     flagged = [(row, _against_the_score(design, cases, subjects)) for row, design in tested if row["flagged"]]
     varying = [(row, p) for row, p in flagged if p is not None]

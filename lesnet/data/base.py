@@ -64,6 +64,8 @@ class EEGDataModule(LightningDataModule):
         adjust: Columns, such as age and sex, that training must not lean on. `--adjust` sets it.
     """
 
+    _fewest_classes = 2
+
     def __init__(
         self,
         cohort: str | None = None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import torch
 
 from lesnet.cache import Cached, fetch
 from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort
-from lesnet.cohort.entries import Entry
+from lesnet.cohort.entries import Entry, losses_between
 from lesnet.cohort.readers import read_recording
 from lesnet.data.catalogue import Item, examples_of, people_of
 from lesnet.data.examples import DataSpec, Examples, side_by_side
@@ -19,6 +19,9 @@ from lesnet.data.splits import People, read_only
 from lesnet.data.targets import require_overlap, targets_of, task_of
 from lesnet.errors import InputError, raise_all
 from lesnet.ranks import map_cached
+from lesnet.tasks import Task
+
+UNUSABLE, UNPAIRED = "too little usable signal", "its other condition is missing"
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,10 @@ class FeatureSet:
 def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> FeatureSet:
     method, pipeline = extractor.method, extractor.pipeline
     targets = targets_of(cohort.entries, method.task, method.target, method.adjust, cohort.source)
-    task_for = partial(task_of, task=method.task, target=method.target, positive=method.positive, source=cohort.source)
+
+    def task_for(labels: Sequence[str]) -> Task:
+        return task_of(labels, method.task, method.target, method.positive, cohort.source, method._fewest_classes)
+
     task = task_for(targets.labels)  # refused now, before the slow part
     if method.adjust:
         require_overlap(targets, task, method.adjust, cohort.source)
@@ -69,11 +75,15 @@ def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     if method.sources.head == "sphere":
         notices.append("The sources are 78 geometric sectors of a sphere head, not AAL regions.")
 
-    results = dict(zip(labels, _cached_features(cohort, extractor, device), strict=True))
+    results = dict(zip(labels, cached_features(cohort, extractor, device), strict=True))
     failures = [str(result) for result in results.values() if isinstance(result, InputError)]
     features = {key: result for key, result in results.items() if isinstance(result, Cached)}
     raise_all([] if method.skip_bad_files and features else failures, SKIP_REMEDY if features else "")
-    bundles = extractor.bundles([entry for entry in entries if id(entry) in features], notices)
+    usable = [entry for entry in entries if id(entry) in features]
+    bundles = extractor.bundles(usable, notices)
+    losses = [*cohort.losses, *targets.losses, *losses_between(entries, usable, UNUSABLE)]
+    losses += losses_between(usable, (entry for bundle in bundles for entry in bundle), UNPAIRED)
+    cohort = replace(cohort, losses=tuple(losses))
     items = tuple(
         Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b), covariates[id(b[0])]) for b in bundles
     )
@@ -87,14 +97,15 @@ def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     return FeatureSet(cohort, extractor, items, method.describe(spec), tuple(notices), (*cohort.skipped, *failures))
 
 
-def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
+def cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
     kind, shared = type(extractor.method).__name__, extractor.key()
 
     def features(entry: Entry) -> Cached:
         factor = cohort.summary(entry).unit_factor
 
         def compute() -> tuple[np.ndarray, dict[str, Any]]:
-            return extractor.extract(entry, read_recording(entry.path, cohort.options), factor, device)
+            recording = read_recording(entry.path, cohort.options, cohort.layout.channels)
+            return extractor.extract(entry, recording, factor, device)
 
         return fetch(kind, [cohort.summary(entry).key, entry.annotation, factor, shared], compute)
 

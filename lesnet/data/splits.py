@@ -12,6 +12,7 @@ from lesnet.errors import InputError, listing
 
 Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
 VALIDATION_PARTS = HOLDOUT_PARTS = 5
+HOLDOUT_REMEDY = "A holdout, and a single `fit`, keep a fifth for testing. For so few, use `lesnet cv --split loso`."
 Frozen = TypeVar("Frozen")
 
 
@@ -131,7 +132,7 @@ def _test_sets(people: People, scheme: Scheme, folds: int, rng: np.random.Genera
         part = _sites(people)
     else:
         parts = HOLDOUT_PARTS if scheme == "holdout" else folds
-        _require_enough(people, parts)
+        _require_enough(people, parts, HOLDOUT_REMEDY if scheme == "holdout" else "Lower --folds, or use --split loso.")
         part = deal(people.dealt_by, people.family, parts, rng)
     for value in np.unique(part)[: 1 if scheme == "holdout" else None]:
         yield part == value
@@ -149,15 +150,13 @@ def most_folds(people: People) -> int:
     return min(len(set(people.family[[name in own for own in kinds]])) for name in _classes(people.kind))
 
 
-def _require_enough(people: People, folds: int) -> None:
+def _require_enough(people: People, folds: int, remedy: str) -> None:
     for name in sorted(_classes(people.kind)):
         members = [name in stratum.split("\n") for stratum in people.kind]
         if (count := len(set(people.family[members]))) < folds:
             what = "subjects" if count == sum(members) else "families"
             hint = " If the target is a score, add --task regression." * (to_number(name) is not None)
-            raise InputError(
-                f"{name} has {count} {what}, fewer than the {folds} folds. Lower --folds, or use --split loso.{hint}"
-            )
+            raise InputError(f"{name} has {count} {what}, fewer than the {folds} folds. {remedy}{hint}")
 
 
 def _sites(people: People) -> np.ndarray:

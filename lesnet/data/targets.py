@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from lesnet.cohort.columns import column_in
-from lesnet.cohort.entries import Entry
+from lesnet.cohort.entries import Entry, Loss, losses_between
 from lesnet.cohort.loading import column_of, labels_of
 from lesnet.errors import InputError, listing
 from lesnet.evaluation.alike import classes_overlap
@@ -28,6 +28,7 @@ class Targets:
     labels: list[str]
     covariates: np.ndarray
     notices: list[str]
+    losses: list[Loss]
 
 
 def scores_of(entries: Sequence[Entry], target: str, source: object) -> np.ndarray:
@@ -44,11 +45,14 @@ def scores_of(entries: Sequence[Entry], target: str, source: object) -> np.ndarr
 def targets_of(entries: Sequence[Entry], task: TaskName, target: str, adjust: Sequence[str], source: object) -> Targets:
     """Whoever lacks the score or a covariate is left out by name."""
     notices: list[str] = []
+    losses: list[Loss] = []
 
     def having(known: np.ndarray, what: str) -> list[Entry]:
         if lacking := dict.fromkeys(entry.subject for entry, has in zip(entries, known, strict=True) if not has):
             notices.append(f"Left out, since they have no {what}: {listing(lacking, len(lacking))}.")
-        return [entry for entry, has in zip(entries, known, strict=True) if has]
+        kept = [entry for entry, has in zip(entries, known, strict=True) if has]
+        losses.extend(losses_between(entries, kept, f"no {what} is given"))
+        return kept
 
     if task == "regression":
         entries = having(np.isfinite(scores_of(entries, target, source)), target)
@@ -69,7 +73,7 @@ def targets_of(entries: Sequence[Entry], task: TaskName, target: str, adjust: Se
     else:
         labels = labels_of(entries, target, source)
     numbers = [_as_numbers(column_in(entries, column).values) for column in columns]
-    return Targets(tuple(entries), labels, np.hstack([np.empty((len(entries), 0)), *numbers]), notices)
+    return Targets(tuple(entries), labels, np.hstack([np.empty((len(entries), 0)), *numbers]), notices, losses)
 
 
 def _as_numbers(values: np.ndarray) -> np.ndarray:
@@ -86,9 +90,11 @@ def _refuse_a_score(entries: Sequence[Entry], target: str, source: object) -> No
         raise InputError(f"{source}: {target} holds {len(people)} different numbers. Add --task regression.")
 
 
-def task_of(labels: Sequence[str], task: TaskName, target: str, positive: str | None, source: object) -> Task:
+def task_of(
+    labels: Sequence[str], task: TaskName, target: str, positive: str | None, source: object, fewest_classes: int = 2
+) -> Task:
     if task == "classification":
-        return Classification.of(labels, positive, source)
+        return Classification.of(labels, positive, source, fewest_classes)
     if len(set(labels)) < 2:
         raise InputError(f"{source}: everyone has the same {target}, so there is nothing to predict.")
     return Regression(target)

@@ -13,6 +13,7 @@ from lesnet.data import EEGDataModule
 from lesnet.data.catalogue import Item
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
+from lesnet.data.participants import by_group
 from lesnet.data.splits import Split, final_split, make_splits, most_folds
 from lesnet.errors import InputError
 from lesnet.evaluation.predictions import Predictions
@@ -77,7 +78,9 @@ class Experiment:
             "device": device_name(self.device),
             "world_size": rank_and_size()[1],
             "spec": asdict(features.spec),
-            "groups": [_group_quality(features, *group) for group in _groups(features).items()],
+            "groups": [
+                _group_quality(features, *group) for group in by_group(features.items, features.spec.classes).items()
+            ],
             "notices": features.notices,
             "inferred_people": files_by_person(features.cohort.entries) if features.cohort.people_are_inferred else {},
             "skipped": features.skipped,
@@ -147,13 +150,6 @@ def _cohort_key(features: FeatureSet) -> str:
         for e in item.entries
     ]
     return settings_key(sorted(recordings, key=str))
-
-
-def _groups(features: FeatureSet) -> dict[str, list[Item]]:
-    """The classes or, with a score, the table's groups."""
-    names = [item.label if features.spec.classes else item.entries[0].group or "everyone" for item in features.items]
-    pairs = list(zip(names, features.items, strict=True))
-    return {name: [item for own, item in pairs if own == name] for name in features.spec.classes or sorted(set(names))}
 
 
 def _group_quality(features: FeatureSet, name: str, items: Sequence[Item]) -> dict[str, Any]:

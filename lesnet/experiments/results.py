@@ -7,6 +7,7 @@ import numpy as np
 
 from lesnet.confounds.checks import check_confounds
 from lesnet.data.examples import DataSpec
+from lesnet.data.participants import describe_cohort
 from lesnet.data.splits import Split, reuse_of
 from lesnet.data.subgroups import breakdowns
 from lesnet.errors import InputError, listing
@@ -89,9 +90,11 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
         **breakdowns(data.items, names, subjects, task, reuse_of(plan.split, plan.repeats)),
         **adjusted_results(experiment, subjects),
         **decision_results(plan, results, summary["subject"]),
+        **describe_cohort(data.items, data.cohort.losses, data.spec.classes),
         "caveats": data.cohort.caveats,
         "confounds": check_confounds(data, subjects),
         "window": task.score(windows),
+        "has_windows": len(windows.label) > len(subjects.label),
         "folds": folds,
         "accuracy_by_seconds": [] if subjects.is_score else accuracy_by_seconds(windows, task),
         "training": {

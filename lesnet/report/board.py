@@ -11,8 +11,8 @@ from torch.utils.tensorboard import SummaryWriter
 from lesnet.evaluation.metrics import measure, score
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.results import LEAKY_WARNING
-from lesnet.report import explanation_plots, performance_plots
-from lesnet.report.page import drawing
+from lesnet.report import curve_plots, explanation_plots, performance_plots
+from lesnet.report.export import drawing
 
 PANEL_MARGINS = {"left": 0.06, "top": 0.88, "hspace": 0.5, "wspace": 0.4}
 
@@ -44,7 +44,7 @@ def log_fold(
             metrics = score(tested, classes)
             scores = {f"test/subject_{key}": value for key, value in metrics.items() if isinstance(value, float)}
             figures["test/confusion_matrix"] = performance_plots.confusion(metrics["confusion_matrix"], classes)
-            figures["test/roc"] = performance_plots.roc(tested, classes)
+            figures["test/roc"] = curve_plots.roc(tested, classes, {"subject": metrics})
         if function := explanation.get("test_function"):
             figures["model/test_function"] = explanation_plots.learnt_function(function)
         if curves := explanation.get("band_functions"):

@@ -1,57 +1,16 @@
 """Figures of how well a model did."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
-from sklearn.calibration import calibration_curve
-from sklearn.metrics import precision_recall_curve, roc_curve
 
-from lesnet.evaluation.metrics import positive_classes, site_numbers
-from lesnet.evaluation.predictions import Predictions
-from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal
+from lesnet.report.canvas import GREY, WIDE, canvas, colour, legend, literal, name_ticks, wrapped
 from lesnet.report.tables import METRIC_NAMES, headline
 
 CHANCE = {"auroc": 0.5, "r2": 0.0}
-LINES = ("-", "--", "-.")
-
-
-def roc(rows: Predictions, classes: Sequence[str]) -> Figure:
-    figure, axes = canvas(xlabel="False positive rate", ylabel="Sensitivity")
-    axes.plot([0, 1], [0, 1], ":", color=GREY)
-    site = site_numbers(rows)
-    for k, number in product(positive_classes(len(classes)), range(site.max() + 1)):
-        repeats = rows.take(site == number).by("repeat")
-        names = [classes[k]] * (len(classes) > 2 or not site.any()) + [repeats[0].site[0]] * bool(site.any())
-        style = {
-            "color": colour(k if len(classes) > 2 or not site.any() else number),
-            "alpha": 1 if len(repeats) == 1 else 0.5,
-        }
-        for one in (one for one in repeats if 0 < (one.label == k).sum() < len(one.label)):
-            x, y, _ = roc_curve(one.label == k, one.probabilities[:, k])
-            label = literal(", ".join(names)) if one is repeats[0] else None
-            axes.plot(x, y, LINES[number % len(LINES)], label=label, **style)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False, loc="lower right")
-    return figure
-
-
-def precision_recall(rows: Predictions, classes: Sequence[str]) -> Figure:
-    figure, axes = canvas(xlabel="Recall", ylabel="Precision", ylim=(-0.03, 1.03))
-    repeats = rows.by("repeat")
-    for k in positive_classes(len(classes)):
-        axes.axhline((rows.label == k).mean(), linestyle=":", color=GREY)
-        for one in (one for one in repeats if (one.label == k).any()):
-            precision, recall, _ = precision_recall_curve(one.label == k, one.probabilities[:, k])
-            label = literal(classes[k]) if one is repeats[0] else None
-            axes.step(
-                recall, precision, where="post", color=colour(k), alpha=1 if len(repeats) == 1 else 0.5, label=label
-            )
-    axes.legend(frameon=False, loc="lower left")
-    return figure
 
 
 def predicted_against_true(true: np.ndarray, predicted: np.ndarray, groups: Sequence[str], target: str) -> Figure:
@@ -61,7 +20,7 @@ def predicted_against_true(true: np.ndarray, predicted: np.ndarray, groups: Sequ
         own = np.array(groups) == name
         axes.scatter(true[own], predicted[own], s=16, color=colour(k), alpha=0.7, label=literal(name))
     if len(names) > 1:
-        axes.legend(frameon=False)
+        legend(axes, "best")
     return figure
 
 
@@ -80,22 +39,12 @@ def confusion(matrix: Sequence[Sequence[float]], classes: Sequence[str]) -> Figu
     figure, axes = canvas(xlabel="Predicted", ylabel="True")
     counts = np.array(matrix)
     shares = counts / counts.sum(axis=1, keepdims=True).clip(min=1e-9)
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
     for (row, column), count in np.ndenumerate(counts):
         ink = "white" if shares[row, column] > 0.6 else "black"
         axes.text(column, row, f"{round(count, 1):g}", ha="center", va="center", color=ink)
-    names = [literal(name) for name in classes]
-    axes.set(xticks=range(len(names)), xticklabels=names, yticks=range(len(names)), yticklabels=names)
-    return figure
-
-
-def calibration(rows: Predictions, classes: Sequence[str]) -> Figure:
-    figure, axes = canvas(xlabel="Predicted probability", ylabel="Observed share")
-    axes.plot([0, 1], [0, 1], ":", color=GREY)
-    for k in positive_classes(len(classes)):
-        observed, predicted = calibration_curve(rows.label == k, rows.probabilities[:, k].clip(0, 1), n_bins=5)
-        axes.plot(predicted, observed, "o-", color=colour(k), label=literal(classes[k]))
-    axes.legend(frameon=False, loc="upper left")
+    name_ticks(axes, classes, room=30)
+    axes.set_yticks(range(len(classes)), [wrapped(name, 14 if len(classes) <= 4 else 30) for name in classes])
     return figure
 
 
@@ -103,11 +52,8 @@ def _strip(axes: Any, groups: Mapping[str, Sequence[float]]) -> None:
     jitter = np.random.default_rng(0)
     for k, values in enumerate(groups.values()):
         axes.scatter(k + jitter.uniform(-0.2, 0.2, len(values)), values, s=16, color=colour(k), alpha=0.7)
-    axes.set(
-        xticks=range(len(groups)),
-        xticklabels=[literal(name) for name in groups],
-        xlim=(-0.6, len(groups) - 0.4),
-    )
+    axes.set_xlim(-0.6, len(groups) - 0.4)
+    name_ticks(axes, list(groups))
 
 
 def fold_spread(folds: Sequence[Mapping[str, Any]]) -> Figure:
@@ -122,7 +68,7 @@ def fold_spread(folds: Sequence[Mapping[str, Any]]) -> Figure:
 def subject_probabilities(labels: np.ndarray, probabilities: np.ndarray, classes: Sequence[str]) -> Figure:
     """`probabilities` is (subjects, classes)."""
     binary = len(classes) == 2
-    title = f"Probability of {literal(classes[1]) if binary else 'the true class'}"
+    title = wrapped(f"Probability of {classes[1] if binary else 'the true class'}", 28)
     figure, axes = canvas(xlabel="True class", ylabel=title, ylim=(-0.03, 1.03))
     axes.axhline(1 / len(classes), linestyle=":", color=GREY)
     _strip(

@@ -9,7 +9,7 @@ import torch
 from matplotlib.figure import Figure
 
 from lesnet.features.random_matrix import marchenko_pastur, support
-from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal, scalp, scalp_points
+from lesnet.report.canvas import GREY, WIDE, canvas, colour, literal, name_ticks, scalp, scalp_points, wrapped
 from lesnet.report.page import Page, Plot, Section, write_page
 from lesnet.report.tables import Table, number
 
@@ -116,11 +116,8 @@ def group_table(study: Mapping[str, Any]) -> Table:
 def _groups(study: Mapping[str, Any]) -> Section:
     figure, panels = canvas(1, len(NAMES), (WIDE, 3.2))
     for axes, (name, row) in zip(panels, study["statistics"].items(), strict=True):
-        axes.boxplot(
-            list(row["subjects"].values()),
-            tick_labels=[literal(group) for group in row["subjects"]],
-            widths=0.6,
-        )
+        axes.boxplot(list(row["subjects"].values()), positions=range(len(row["subjects"])), widths=0.6)
+        name_ticks(axes, list(row["subjects"]), room=22)
         axes.set_title(NAMES[name])
     text = "Each subject gives one value, the mean over their windows. Pairs: Welch's t-test with Holm's correction."
     plot = Plot("statistics", "The statistics by group.", figure)
@@ -140,7 +137,7 @@ def _maps(study: Mapping[str, Any]) -> Section:
             limits = np.min(list(means.values())), np.max(list(means.values()))
             for axes, (name, values) in zip(row, means.items(), strict=False):
                 image = scalp(axes, values, points, cmap="viridis", vlim=limits)
-                axes.set_title(f"{literal(name)}, {band}")
+                axes.set_title(wrapped(f"{name}, {band}", 80 // columns))
             figure.colorbar(image, ax=row[-2], shrink=0.8)
             p = np.array(maps["p"][index]).clip(min=1e-12)
             image = scalp(row[-1], -np.log10(p), points, cmap="Reds", vlim=(0, 4), mask=p < 0.05)

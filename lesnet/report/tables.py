@@ -1,7 +1,7 @@
 """The tables that the terminal and the pages share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 METRIC_NAMES = {
@@ -37,6 +37,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     title: str = ""
     folded: bool = False
+    is_prose: bool = False
+    links: Mapping[str, str] = field(default_factory=dict)  # by a row's first cell
 
 
 def number(value: float | None, style: str = ".3f") -> str:
@@ -74,13 +76,24 @@ def positive_text(metrics: Mapping[str, Any]) -> str:
     return f"The positive class is {metrics['positive']}."
 
 
+def question(metrics: Mapping[str, Any]) -> str:
+    return metrics.get("target") or " against ".join(reversed(metrics["classes"]))
+
+
+def has_windows(metrics: Mapping[str, Any]) -> bool:
+    """Whether any subject has several examples. Older runs don't say, and their errors tell."""
+    error = "mae" if "target" in metrics else "brier"
+    return bool(metrics.get("has_windows", abs(metrics["window"][error] - metrics["subject"][error]) > 1e-9))
+
+
 def metrics_table(metrics: Mapping[str, Any]) -> Table:
+    width = 2 + has_windows(metrics)
     rows = [
-        [name, with_interval(metrics["subject"], key), number(metrics["window"].get(key))]
+        [name, with_interval(metrics["subject"], key), number(metrics["window"].get(key))][:width]
         for key, name in METRIC_NAMES.items()
         if key in metrics["subject"]
     ]
-    return Table(["Metric", "By subject (95% interval)", "By window"], rows)
+    return Table(["Metric", "By subject (95% interval)", "By window"][:width], rows)
 
 
 def class_table(metrics: Mapping[str, Any]) -> Table:

@@ -1,5 +1,6 @@
 """What the terminal and the pages say that a result shows, and what it doesn't."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from lesnet.report.findings import alike_text, group_finding
 from lesnet.report.tables import METRIC_NAMES, main_metric, number, scheme_text, with_interval
 
 Confounds = Sequence[Mapping[str, Any]]
+MOST_ALIKE = 3
 NO_CLAIM = {
     "leaky": "The model has seen these people, so this is no estimate for new ones.",
     "sites": "A group has its sites to itself, so the figures pool the sites, and can't tell the group from the site.",
@@ -57,13 +59,44 @@ def _reading(metrics: Mapping[str, Any]) -> str:
     if not metrics["chance"]["above"]:
         return NO_CLAIM[metrics["chance"]["reason"]].format(chance=chance)
     if metrics["caveats"]:
-        reading = f"This is above {chance} only if no person stands on both sides of a split: see the warning."
+        proviso = "no person stands on both sides of a split" if "split" in metrics else "no person was counted twice"
+        reading = f"This is above {chance} only if {proviso}: see the warning."
     else:
         reading = f"This is above {chance} on people that the model had not seen."
     if "target" in metrics and (metrics["subject"]["intervals"]["r2"][0] or 0) <= 0:
         reading += " The interval of R² holds 0, so it may do no better than the mean."
     flagged = [row["name"] for row in metrics["confounds"] if row["flagged"] and not row.get("adjusted")]
     return reading + f" But it may come from a confound: {listing(flagged)}." * bool(flagged)
+
+
+def score_verdict(metrics: Mapping[str, Any]) -> str:
+    """Of a saved model on a second cohort."""
+    if metrics["subject"][main_metric(metrics)] is None:
+        return (
+            f"{metrics['n_subjects']} subjects, all alike in what is predicted, so nothing can be set against chance."
+        )
+    within = ", comparing people within each site" * metrics.get("within_sites", False)
+    basis = f"with 95% intervals, on {metrics['n_subjects']} subjects of a second cohort{within}"
+    sentences = f"{_figures(metrics['subject'])}, {basis}.", _reading(metrics), group_finding(metrics)
+    return " ".join(filter(None, sentences))
+
+
+def score_warnings(metrics: Mapping[str, Any]) -> list[str]:
+    count, everyone = len(metrics["unfamiliar"]), metrics["n_subjects"]
+    unlike = f"{count} of the {everyone} subjects are unlike the training data, so the model may not suit them."
+    return [*warnings_of(metrics), *[unlike] * bool(count)]
+
+
+def summed_up(warnings: Sequence[str]) -> list[str]:
+    """Warnings of the form `file: text`, with those that differ only in the file and in numbers said once."""
+    alike = defaultdict(list)
+    for warning in warnings:
+        alike[re.sub(r"[\d.]+", "", warning.partition(": ")[2]) or warning].append(warning)
+    return [
+        line
+        for own in alike.values()
+        for line in (own if len(own) <= MOST_ALIKE else [f"{len(own)} recordings, such as {own[0]}"])
+    ]
 
 
 def site_text(metrics: Mapping[str, Any]) -> list[str]:

@@ -1,4 +1,4 @@
-"""A saved model at work: on new recordings, or on a second cohort."""
+"""A saved model at work on new recordings."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,33 +10,27 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 
-from lesnet.checking.checked import DUPLICATE_REMEDY, SKIP_REMEDY
-from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary, summarise
 from lesnet.checking.selection import Selection
 from lesnet.checking.signatures import among
 from lesnet.checking.units import settle_units
 from lesnet.cohort.assembly import assemble
 from lesnet.cohort.channels import standard_name
-from lesnet.cohort.entries import Cohort, Entry, name_key
+from lesnet.cohort.entries import Cohort, Entry
 from lesnet.cohort.exports.people import paths_of_people
-from lesnet.cohort.folders import entry_for
-from lesnet.cohort.loading import labels_of, select
+from lesnet.cohort.folders import entry_for, recordings_in
+from lesnet.cohort.loading import select
 from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.recording import ReadOptions, Recording
 from lesnet.cohort.signals import Opened
 from lesnet.cohort.text import as_names
 from lesnet.cohort.vendors.matrices import from_matrix
-from lesnet.data.catalogue import Item, people_of
 from lesnet.data.examples import side_by_side
-from lesnet.data.subgroups import breakdowns
-from lesnet.data.targets import targets_of
-from lesnet.errors import InputError, listing, raise_all
-from lesnet.evaluation.predictions import Predictions, called, voted
-from lesnet.progress import stage
+from lesnet.errors import InputError, listing
+from lesnet.evaluation.predictions import called
 from lesnet.saved.familiarity import UNLIKE, differences
 from lesnet.saved.folder import read_memory, read_model
-from lesnet.tasks.table import predictions_csv
+from lesnet.saved.scoring import score_cohort
 
 Source: TypeAlias = str | Path | Opened | np.ndarray
 SEEN = "this recording was part of the model's training data, so its result is no evidence"
@@ -107,7 +101,7 @@ class SavedModel:
         channels: Sequence[str] | None = None,
         montage: str | None = None,
     ) -> list[Classification]:
-        """One result for each file, MNE object or array, in a list or not, and for each person in a long table.
+        """One result for each file, MNE object or array, in a list or a folder or not, and each person in a long table.
 
         The keywords describe files as `--data.*` does.
         A fusion model takes each person's recordings one after the other, in the order of its conditions,
@@ -148,11 +142,12 @@ class SavedModel:
 
     @staticmethod
     def _named(recordings: Sequence[Source], options: ReadOptions) -> list[tuple[Path, Any]]:
-        """Each recording with its name. A long table gives one for each of its people."""
+        """Each recording with its name. A folder gives its files, and a long table one for each of its people."""
         named: list[tuple[Path, Any]] = []
         for number, recording in enumerate(recordings, start=1):
             if isinstance(recording, str | Path):
-                paths = paths_of_people(Path(recording), options) or [Path(recording)]
+                files = recordings_in(Path(recording), options)
+                paths = [path for file in files for path in paths_of_people(file, options) or [file]]
                 named += zip(paths, paths, strict=True)
             else:
                 named.append((Path(f"<recording {number}>"), recording))
@@ -179,12 +174,14 @@ class SavedModel:
         return self._extractor.bundles(entries, [])
 
     def _hear(self, bundle: Sequence[tuple[Entry, Recording, Summary]]) -> tuple[np.ndarray, list[str]]:
+        parts = [
+            self._extractor.extract(entry, own, summary.unit_factor, self._device)[0] for entry, own, summary in bundle
+        ]
+        return self._judge(torch.from_numpy(side_by_side(parts)), [summary for _, _, summary in bundle])
+
+    def _judge(self, examples: torch.Tensor, summaries: Sequence[Summary]) -> tuple[np.ndarray, list[str]]:
         """(examples, classes) probabilities, and warnings."""
-        parts, warnings = [], []
-        for entry, recording, summary in bundle:
-            parts.append(self._extractor.extract(entry, recording, summary.unit_factor, self._device)[0])
-            warnings += self._warnings(summary)
-        examples = torch.from_numpy(side_by_side(parts))
+        warnings = [warning for summary in summaries for warning in self._warnings(summary)]
         if self._territory and (excess := self._territory.excess(self._model.position(examples))) > 1:
             warnings.append(
                 f"{UNLIKE}: in the model's own features it lies {excess:.1f} times as far out as their limit"
@@ -220,88 +217,5 @@ class SavedModel:
         `selection` takes the `--data.*` settings that pick recordings; `groups=["HC=control"]` renames a group
         to the model's class. `predictions` in the result is a table in the form of predictions.csv.
         """
-        chosen = self._selection(**selection)
-        inventory = chosen.inventory(cohort)
-        if drop_duplicates:
-            inventory.drop_duplicates()
-        found = inventory.cohort
-        raise_all(found.conflicts)
-        raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
-        if seen := sorted(self._seen_people(chosen, cohort) & {entry.subject for entry in found.entries}):
-            found.notices.append(f"Left out, since the model was trained on them or a relative: {listing(seen)}.")
-            found.entries = [entry for entry in found.entries if entry.subject not in seen]
-        if not found.entries:
-            raise InputError(
-                " ".join([f"{cohort}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]])
-            )
-        look_alikes = find_look_alikes(found.entries, inventory.summaries)
-        entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
-        found.entries, found.notices = list(entries), [*caveats, *found.notices, *look_alikes.notices()]
-        if self.classes:
-            names = self._class_names(labels_of(found.entries, self._method.target, cohort), cohort)
-        else:
-            targets = targets_of(found.entries, "regression", self._method.target, (), cohort)
-            found.entries, names = list(targets.entries), targets.labels
-            found.notices += targets.notices
-        labels = dict(zip(map(id, found.entries), names, strict=True))
-
-        summaries = settle_units(inventory.summaries, found.entries, self._layout.amplitude)[0]
-        items, heard, unfamiliar = [], [], set()
-        bundles, options = self._extractor.bundles(found.entries, found.notices), chosen.read_options()
-        with stage("Scoring", len(bundles)) as progress:
-            for bundle in bundles:
-                try:
-                    probabilities, warnings = self._hear(
-                        [(e, read_recording(e.path, options, self.channels), summaries[e.path]) for e in bundle]
-                    )
-                except InputError as error:
-                    found.problems.append(str(error))
-                    continue
-                items.append(Item(bundle, labels[id(bundle[0])], ()))
-                heard.append(probabilities)
-                found.notices += [f"{bundle[0].path.name}: {text}." for text in warnings if "training data" in text]
-                unfamiliar |= {bundle[0].subject for text in warnings if text.startswith(UNLIKE)}
-                progress.advance()
-        raise_all([] if skip_bad_files and items else found.problems, SKIP_REMEDY)
-        warnings = [*found.notices, *(f"Skipped {problem}" for problem in found.problems)]
-        return self._metrics(items, heard) | {"unfamiliar": sorted(unfamiliar), "warnings": warnings}
-
-    def _seen_people(self, chosen: Selection, cohort: str | Path) -> set[str]:
-        """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
-        everything = replace(chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None).inventory(
-            cohort
-        )
-        entries = everything.cohort.entries
-        summaries = [everything.summaries[entry.path] for entry in entries]
-        known = {*self._trained_on(summaries), *(i for i, summary in enumerate(summaries) if self._recognises(summary))}
-        seen = [entries[index] for index in known]
-        families = {entry.family for entry in seen} - {""}
-        return {entry.subject for entry in entries if entry.family in families} | {entry.subject for entry in seen}
-
-    def _class_names(self, labels: Sequence[str], cohort: str | Path) -> list[str]:
-        known = {name_key(name): name for name in self.classes}
-        if foreign := sorted({label for label in labels if name_key(label) not in known}):
-            raise InputError(
-                f"{cohort}: the model knows {listing(self.classes)}, and not {listing(foreign)}. "
-                f"Pick or rename groups, as in --data.groups {self.classes[0]}={foreign[0]} ..."
-            )
-        return [known[name_key(label)] for label in labels]
-
-    def _metrics(self, items: Sequence[Item], heard: Sequence[np.ndarray]) -> dict[str, Any]:
-        task = self._model.spec.task
-        people, counts = people_of(items, task), [len(probabilities) for probabilities in heard]
-        subject = np.repeat([people.names.index(item.subject) for item in items], counts)
-        label = np.repeat(task.encode([item.label for item in items]), counts)
-        zeros, family, site = np.zeros_like(subject), people.family[subject], people.site[subject]
-        windows = Predictions(zeros, zeros, subject, family, label, np.concatenate(heard), zeros, site)
-        if self.threshold is not None:
-            windows = replace(windows, threshold=np.array(self.threshold))
-        subjects = voted(windows)
-        return {
-            **task.describe(),
-            "n_subjects": len(people.names),
-            **task.summarise(subjects, reuse=0, site_reuse=0),
-            **breakdowns(items, people.names, subjects, task, reuse=0),
-            "window": task.score(windows),
-            "predictions": predictions_csv(subjects, people.names, task),
-        }
+        scored = score_cohort(self, cohort, skip_bad_files, drop_duplicates, allow_look_alikes, **selection)
+        return scored.metrics | {"predictions": scored.table}

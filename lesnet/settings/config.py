@@ -23,13 +23,12 @@ from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
 from lesnet.safe_yaml import MAX_BYTES, check_text, load_yaml
 from lesnet.settings.flags import SHORTHANDS, separate
+from lesnet.settings.keys import STOCK_KEYS, closest, named_configs
 from lesnet.settings.mistakes import gist, refuse_nulls
 from lesnet.storage import check_version
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"
-# LightningCLI prints these, empty, beside the settings.
-STOCK_KEYS = ("ckpt_path", "weights_only", "return_predictions")
 Config = dict[str, Any]
 
 
@@ -79,18 +78,12 @@ def plan_of(config: Config) -> Plan:
     return Plan(**{field.name: config[field.name] for field in fields(Plan) if field.name in config})
 
 
-def named_configs() -> dict[str, Path]:
-    """In the wheel they are inside the package; in a checkout, beside it."""
-    package = Path(__file__).parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {file.stem: file for file in sorted(folder.glob("*.yaml"))}
-
-
 def read_config(name: str | Path) -> Config:
     """A YAML file's content, without its format version."""
     path = Path(name) if Path(name).is_file() else named_configs().get(str(name))
     if path is None:
-        raise InputError(f"--config {name}: neither a file nor one of {listing(named_configs(), 50)}.")
+        guess = f" Did you mean {close}?" if (close := closest(str(name), named_configs())) else ""
+        raise InputError(f"--config {name}: neither a file nor one of {listing(named_configs(), 50)}.{guess}")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes for a config.")
     try:
@@ -152,7 +145,8 @@ def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ())
     try:
         parsed = _parse([*flags, *rest])
     except (ArgumentError, TypeError) as error:
-        raise InputError(f"{_blame(found, flags)}: {gist(str(error), Plan)}") from None
+        source = _blame(found, flags)
+        raise InputError(f"{source}: {gist(str(error), is_flag=source == 'command line')}") from None
     config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
     if not config["model"] or not config["data"]:
         raise InputError(f"{found[0][0]}: needs a model and a data section, each with a class_path.")

@@ -1,14 +1,13 @@
 """What is wrong with a config, in a sentence."""
 
-import difflib
 import inspect
 import re
 from typing import Any
 
 from lightning import Trainer
 
-from lesnet import data, models
 from lesnet.errors import InputError
+from lesnet.settings.keys import unknown_setting
 
 UNKNOWN_KEY = re.compile(
     r"(?:nrecognized arguments: --|[Oo]ption '|[Kk]ey ')([\w.-]+)(?:' is not (?:acc|exp)|[ =]|'?$)", re.M
@@ -21,13 +20,12 @@ KINDS = {
 }
 
 
-def gist(message: str, plan: type) -> str:
+def gist(message: str, is_flag: bool) -> str:
     """The point of jsonargparse's message, with a guess at a misspelt key."""
-    hint = "`lesnet cv --config NAME --print_config` lists a config's settings."
     if unknown := UNKNOWN_KEY.search(message):
-        key = unknown[1].rpartition(".")[2]
-        close = [name for name in difflib.get_close_matches(key, _known_keys(plan), 1) if name != key]
-        return f"unknown setting {unknown[1]}. {f'Did you mean {close[0]}? ' if close else ''}{hint}"
+        sections = [key for key in re.findall(r'Parser key "([\w.]+)"', message) if not unknown[1].startswith(key)]
+        others = [f"trainer.{name}" for name in inspect.signature(Trainer).parameters]
+        return unknown_setting(unknown[1], others, "--" * is_flag, *sections[:1])
     key, cause = [("", message), *re.findall(r'Parser key "([\w.]+)":(?=(.*))', message, re.S)][-1]
     expected = re.findall(r"Expected an? (?:<class ')?(?:typing\.)?(Literal\[.*?\]|\w+)", cause)
     given = re.search(r"(?:Got|Given) value: (.*)", cause)
@@ -35,16 +33,6 @@ def gist(message: str, plan: type) -> str:
         return " ".join((problem[0] if problem else message).split())[:400]
     kind = KINDS.get(expected[0], expected[0].replace("Literal", "one of "))
     return f"{key} must be {kind}, not {given[1][:80]}."
-
-
-def _known_keys(plan: type) -> set[str]:
-    classes = [
-        plan,
-        Trainer,
-        *(getattr(module, name) for module in (data, models) for name in module.__all__),
-    ]
-    keys = {name for cls in classes for name in inspect.signature(cls).parameters}
-    return keys | {"model", "data", "trainer", "optimizer", "lr_scheduler", "class_path", "init_args"}
 
 
 def refuse_nulls(cls: type, values: dict[str, Any]) -> None:

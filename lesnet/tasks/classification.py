@@ -28,10 +28,10 @@ class Classification:
     headline = ("auroc", "balanced_accuracy")
 
     @classmethod
-    def of(cls, labels: Iterable[str], positive: str | None, source: object) -> "Classification":
+    def of(cls, labels: Iterable[str], positive: str | None, source: object, fewest: int = 2) -> "Classification":
         """Controls first and the positive class last; otherwise by name."""
         names = sorted(set(labels), key=name_key)
-        if len(names) < 2:
+        if len(names) < fewest:
             found = listing(names) or "none"
             raise InputError(f"{source}: only one group ({found}), and classifying needs two or more.")
         if positive and name_key(positive) not in map(name_key, names):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lesnet.cohort.entries import Cohort, Entry, name_key
+from lesnet.cohort.entries import NO_GROUP, Cohort, Entry, name_key
 from lesnet.cohort.exports.cells import Column
 from lesnet.cohort.exports.export import SAMPLE_BYTES, Export, names_people, read_export, sample_of
 from lesnet.cohort.exports.roles import SHORTEST_RUN, is_channel_title
@@ -92,7 +92,7 @@ def add_people_of_tables(cohort: Cohort, options: ReadOptions, label_column: str
     cohort.entries = _joined_by_column(entries, found, cohort.notices)
     if unlabelled := [entry for entry in cohort.entries if entry.group.lower() in ("n/a", "#n/a")]:
         cohort.notices.append(f"Left out, since their group is n/a: {listing(e.subject for e in unlabelled)}.")
-        cohort.entries = [entry for entry in cohort.entries if entry not in unlabelled]
+        cohort.keep([entry for entry in cohort.entries if entry not in unlabelled], NO_GROUP)
 
 
 def _is_assumed(export: Export) -> bool:

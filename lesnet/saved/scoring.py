@@ -1,0 +1,177 @@
+"""A saved model on a second, labelled cohort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lesnet.cache import Cached
+from lesnet.checking.checked import DUPLICATE_REMEDY, SKIP_REMEDY, CheckedCohort
+from lesnet.checking.look_alikes import find_look_alikes, settle
+from lesnet.checking.selection import Selection
+from lesnet.checking.units import settle_units
+from lesnet.cohort.entries import Cohort, name_key
+from lesnet.cohort.loading import labels_of
+from lesnet.confounds.checks import check_confounds
+from lesnet.data.catalogue import Item
+from lesnet.data.feature_set import UNPAIRED, UNUSABLE, FeatureSet, cached_features
+from lesnet.data.participants import describe_cohort
+from lesnet.data.subgroups import breakdowns
+from lesnet.data.targets import targets_of
+from lesnet.errors import InputError, listing, raise_all
+from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.progress import stage
+from lesnet.saved.familiarity import UNLIKE
+from lesnet.tasks.claims import claim_of
+from lesnet.tasks.table import predictions_csv
+
+if TYPE_CHECKING:
+    from lesnet.saved.inference import SavedModel
+
+
+@dataclass(frozen=True)
+class Scored:
+    """`subjects` are the predictions for the people of these `names`. `model` is the content of model.json."""
+
+    metrics: dict[str, Any]
+    subjects: Predictions
+    names: list[str]
+    table: str
+    model: dict[str, Any]
+
+
+def score_cohort(
+    model: "SavedModel",
+    cohort: str | Path,
+    skip_bad_files: bool,
+    drop_duplicates: bool,
+    allow_look_alikes: bool,
+    **selection: Any,
+) -> Scored:
+    """`SavedModel.score` documents it."""
+    features = _features(
+        model, model._selection(**selection), cohort, skip_bad_files, drop_duplicates, allow_look_alikes
+    )
+    examples, people, task = features.examples, features.people, features.spec.task
+    heard, notices, unfamiliar = [], [], set()
+    with stage("Scoring", len(features.items)) as progress:
+        for number, item in enumerate(features.items):
+            summaries = [features.cohort.summary(entry) for entry in item.entries]
+            probabilities, warnings = model._judge(
+                examples.features(np.flatnonzero(examples.source == number)), summaries
+            )
+            heard.append(probabilities)
+            notices += [f"{item.entries[0].path.name}: {text}." for text in warnings if "training data" in text]
+            unfamiliar |= {item.subject for text in warnings if text.startswith(UNLIKE)}
+            progress.advance()
+    windows = replace(
+        examples.with_predictions(np.concatenate(heard)),
+        site=people.site[examples.subject],
+        threshold=np.array(0.5 if model.threshold is None else model.threshold),
+    )
+    subjects = voted(windows)
+    metrics = {
+        **task.describe(),
+        "n_subjects": len(people.names),
+        **task.summarise(subjects, reuse=0, site_reuse=0),
+        **breakdowns(features.items, people.names, subjects, task, reuse=0),
+        **describe_cohort(features.items, features.cohort.losses, features.spec.classes),
+        "caveats": list(features.cohort.caveats),
+        "confounds": check_confounds(features, subjects) if _can_be_confounded(subjects, model.classes) else [],
+        "window": task.score(windows),
+        "has_windows": len(windows.label) > len(subjects.label),
+        "unfamiliar": sorted(unfamiliar),
+        "warnings": [*features.warnings, *notices],
+    }
+    table = predictions_csv(subjects, people.names, task)
+    return Scored(metrics | {"chance": claim_of(task, metrics)}, subjects, people.names, table, model._description)
+
+
+def _can_be_confounded(subjects: Predictions, classes: Sequence[str]) -> bool:
+    return len(set(subjects.label)) >= max(2, len(classes))
+
+
+def _features(
+    model: "SavedModel",
+    chosen: Selection,
+    source: str | Path,
+    skip_bad_files: bool,
+    drop_duplicates: bool,
+    allow_look_alikes: bool,
+) -> FeatureSet:
+    """Of the people whom the model has not seen, as the model reads them."""
+    inventory = chosen.inventory(source)
+    if drop_duplicates:
+        inventory.drop_duplicates()
+    found = inventory.cohort
+    raise_all(found.conflicts)
+    raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
+    _leave_out_seen(found, _seen_people(model, chosen, source))
+    look_alikes = find_look_alikes(found.entries, inventory.summaries)
+    entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
+    found.entries, found.notices = list(entries), [*found.notices, *look_alikes.notices()]
+    names = _labels(model, found)
+    labels = dict(zip(map(id, found.entries), names, strict=True))
+    cohort = CheckedCohort(
+        source=found.source,
+        entries=tuple(found.entries),
+        summaries=settle_units(inventory.summaries, found.entries, model._layout.amplitude)[0],
+        options=inventory.options,
+        layout=model._layout,
+        notices=(),
+        skipped=(),
+        caveats=tuple(caveats),
+        people_are_inferred=found.people_are_inferred,
+        losses=(),
+    )
+    results = dict(zip(labels, cached_features(cohort, model._extractor, model._device), strict=True))
+    cached = {key: result for key, result in results.items() if isinstance(result, Cached)}
+    problems = [*found.problems, *(str(result) for result in results.values() if isinstance(result, InputError))]
+    raise_all([] if skip_bad_files and cached else problems, SKIP_REMEDY)
+    found.keep([entry for entry in found.entries if id(entry) in cached], UNUSABLE)
+    bundles = model._extractor.bundles(found.entries, found.notices)
+    found.keep([entry for bundle in bundles for entry in bundle], UNPAIRED)
+    items = tuple(Item(b, labels[id(b[0])], tuple(cached[id(entry)] for entry in b)) for b in bundles)
+    cohort = replace(cohort, losses=tuple(found.losses))
+    return FeatureSet(cohort, model._extractor, items, model._model.spec, tuple(found.notices), tuple(problems))
+
+
+def _seen_people(model: "SavedModel", chosen: Selection, source: str | Path) -> set[str]:
+    """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
+    everything = replace(chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None).inventory(source)
+    entries = everything.cohort.entries
+    summaries = [everything.summaries[entry.path] for entry in entries]
+    known = {*model._trained_on(summaries), *(i for i, summary in enumerate(summaries) if model._recognises(summary))}
+    seen = [entries[index] for index in known]
+    families = {entry.family for entry in seen} - {""}
+    return {entry.subject for entry in entries if entry.family in families} | {entry.subject for entry in seen}
+
+
+def _leave_out_seen(found: Cohort, known: set[str]) -> None:
+    if seen := sorted(known & {entry.subject for entry in found.entries}):
+        found.notices.append(f"Left out, since the model was trained on them or a relative: {listing(seen)}.")
+        found.keep([entry for entry in found.entries if entry.subject not in known], "the model has seen the person")
+    if not found.entries:
+        raise InputError(
+            " ".join([f"{found.source}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]])
+        )
+
+
+def _labels(model: "SavedModel", found: Cohort) -> list[str]:
+    """Each entry's class, by the model's name for it, or its score. Whoever has no score is left out."""
+    if not model.classes:
+        targets = targets_of(found.entries, "regression", model._method.target, (), found.source)
+        found.entries = list(targets.entries)
+        found.notices += targets.notices
+        found.losses += targets.losses
+        return targets.labels
+    labels = labels_of(found.entries, model._method.target, found.source)
+    known = {name_key(name): name for name in model.classes}
+    if foreign := sorted({label for label in labels if name_key(label) not in known}):
+        raise InputError(
+            f"{found.source}: the model knows {listing(model.classes)}, and not {listing(foreign)}. "
+            f"Pick or rename groups, as in --data.groups {model.classes[0]}={foreign[0]} ..."
+        )
+    return [known[name_key(label)] for label in labels]
