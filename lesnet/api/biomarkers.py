@@ -1,0 +1,170 @@
+"""`lesnet biomarkers`: each subject's measures as tables, and the groups' differences as a page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import sparse
+
+from lesnet.cohort.montages import make_info
+from lesnet.confounds.checks import check_confounds
+from lesnet.data.biomarkers import CLINICAL_EDGES, BiomarkerDataModule, Profile, band_name, profiles_of
+from lesnet.data.examples import DataSpec
+from lesnet.data.feature_set import FeatureSet
+from lesnet.data.participants import describe_cohort
+from lesnet.errors import InputError
+from lesnet.evaluation.alike import classes_overlap
+from lesnet.evaluation.biomarkers import Sample, compare_groups, mean_and_spread
+from lesnet.experiments.folder import RunFolder
+from lesnet.progress import log
+from lesnet.report.biomarker_page import write_biomarker_page
+from lesnet.report.canvas import scalp_points
+from lesnet.settings.building import data_arguments
+from lesnet.settings.config import resolve
+from lesnet.spreadsheet import to_csv
+from lesnet.storage import versions, write_text
+from lesnet.training.launch import one_device
+
+# Fuzzy entropy depends on the rate, so every cohort is brought to the same one if it can be.
+SETTINGS = {"data": {"init_args": {"band_edges": CLINICAL_EDGES, "cleaning": {"max_sfreq": 128}}}}
+MAPPED = ("power", "relative_power", "aperiodic", "fuzzy", "theta_alpha")
+COMMON_SHARE = 0.8
+SITES_ARE_GROUPS = "A group has its sites to itself, so no difference here can be told from one between the sites."
+
+
+def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str, Any]:
+    """`flags` are `--adjust` and the `--data.*` settings of the `log_spectrum` config."""
+    folder = RunFolder(out)
+    folder.require_empty()
+    config = resolve(["log_spectrum", SETTINGS], [*flags, f"--data.cohort={cohort}"])
+    data = BiomarkerDataModule(**data_arguments(config))
+    if data.task == "regression":
+        raise InputError(
+            "`lesnet biomarkers` compares groups, and takes no --task. biomarkers.csv suits any other test."
+        )
+    with folder.taking_proposals():
+        features = data.load(one_device(config["trainer"]))
+    if not features.people.has_one_target.all():
+        raise InputError(f"{cohort}: {data.target} varies within subjects, and `lesnet biomarkers` compares people.")
+    spec, markers = features.spec, data.markers(features.spec.sfreq)
+    profiles, connectivity = profiles_of(features, markers)
+    _write_tables(profiles, spec.channels, out)
+
+    samples, facts = samples_of(profiles, features)
+    study = {
+        "config": config,
+        "versions": versions(),
+        **{key: getattr(spec, key) for key in ("classes", "channels", "positions", "sfreq")},
+        "bands": {band_name(band): band for band in markers.bands},
+        "hertz": markers.hertz,
+        "fitted_hertz": markers.hertz[markers.is_fitted],
+        **facts,
+        **describe_cohort(features.items, features.cohort.losses, spec.classes),
+        "notices": [*features.notices, *_reference_notice(features)],
+        "skipped": features.skipped,
+        "confounds": check_confounds(features) if len(spec.classes) > 1 else [],
+        "groups": {condition: _groups(sample, spec.classes) for condition, sample in samples.items()},
+        "comparisons": compare_groups(samples, spec.classes, neighbours_of(spec), config["seed_everything"]),
+    }
+    write_text(out / "effects.csv", _effects_csv(study))
+    write_biomarker_page(study, connectivity, out)
+    return study
+
+
+def _reference_notice(features: FeatureSet) -> list[str]:
+    share = np.median([summary.equipment["common_share"] for summary in features.cohort.summaries.values()])
+    if share < COMMON_SHARE or features.extractor.method.cleaning.reference == "average":
+        return []
+    notice = (
+        f"{share:.0%} of the power is the same in every channel, as activity at the reference is. That hides "
+        "differences and raises coherence: consider --data.cleaning.reference average."
+    )
+    log.warning(notice)
+    return [notice]
+
+
+def _for_tests(name: str, values: np.ndarray) -> np.ndarray:
+    """Absolute power and a ratio are skewed, so they are compared and drawn in decibels."""
+    return 10 * np.log10(values) if name.startswith(("power", "theta_alpha")) else values
+
+
+def samples_of(profiles: Sequence[Profile], features: FeatureSet) -> tuple[dict[str, Sample], dict[str, Any]]:
+    """Each condition's independent people, and the names and caveats that go with their arrays."""
+    people, number = features.people, {name: at for at, name in enumerate(features.people.names)}
+    subject = np.array([number[profile.item.subject] for profile in profiles])
+    label = features.spec.task.encode([profile.item.label for profile in profiles])
+    sites = 1.0 * (people.site[subject, None] == np.unique(people.site))
+    has_sites = sites.shape[1] > 1 and len(set(label)) > 1
+    by_site = has_sites and classes_overlap(sites, label)
+    covariates = np.hstack([np.array([profile.item.covariates for profile in profiles]), sites * by_site])
+    names = list(profiles[0].overall)
+    mapped = [name for name in profiles[0].by_channel if name.startswith(MAPPED)]
+    arrays = (
+        label,
+        people.family[subject],
+        covariates,
+        np.array([[_for_tests(name, profile.overall[name]) for name in names] for profile in profiles]),
+        np.array([10 * profile.spectra for profile in profiles]),
+        np.array([[_for_tests(name, profile.by_channel[name]) for name in mapped] for profile in profiles]),
+    )
+    conditions = np.array([profile.condition for profile in profiles])
+    samples = {
+        name: Sample(*(values[conditions == name] for values in arrays)).independent()
+        for name in sorted(set(conditions.tolist()))
+    }
+    return samples, {
+        "measures": names,
+        "maps": mapped,
+        "adjusted": list(dict.fromkeys([*features.extractor.method.adjust, *["site"] * by_site])),
+        "caveats": [*features.cohort.caveats, *[SITES_ARE_GROUPS] * (has_sites and not by_site)],
+    }
+
+
+def neighbours_of(spec: DataSpec) -> sparse.sparray:
+    """(channels, channels). Without a map of the scalp every channel stands alone."""
+    if scalp_points(spec.channels, spec.positions) is None:
+        return sparse.eye_array(len(spec.channels))
+    with mne.use_log_level("error"):
+        positions: dict[str, Any] = spec.positions
+        return mne.channels.find_ch_adjacency(make_info(spec.channels, spec.sfreq, positions), "eeg")[0]
+
+
+def _groups(sample: Sample, classes: Sequence[str]) -> dict[str, Any]:
+    return {
+        name: {"people": int((sample.label == k).sum())}
+        | {kind: mean_and_spread(getattr(sample, kind)[sample.label == k]) for kind in ("measures", "spectra", "maps")}
+        for k, name in enumerate(classes)
+        if k in sample.label
+    }
+
+
+def _cell(value: Any) -> float | str:
+    return "" if value is None or not np.isfinite(value) else float(f"{value:.6g}")
+
+
+def _write_tables(profiles: Sequence[Profile], channels: Sequence[str], out: Path) -> None:
+    header = ["subject", "group", "condition"][: 2 + any(profile.condition for profile in profiles)]
+
+    def who(profile: Profile) -> list[str]:
+        return [profile.item.subject, profile.item.label, profile.condition][: len(header)]
+
+    wide = ([*who(profile), *map(_cell, profile.overall.values())] for profile in profiles)
+    long = (
+        [*who(profile), channel, *(_cell(values[at]) for values in profile.by_channel.values())]
+        for profile in profiles
+        for at, channel in enumerate(channels)
+    )
+    write_text(out / "biomarkers.csv", to_csv([*header, *profiles[0].overall], wide))
+    write_text(out / "biomarkers_by_channel.csv", to_csv([*header, "channel", *profiles[0].by_channel], long))
+
+
+def _effects_csv(study: dict[str, Any]) -> str:
+    rows = (
+        [result["condition"], result["second"], result["first"], name]
+        + [_cell(value) for value in (own["g"], *(own["interval"] or (None, None)), own["p"], own.get("p_corrected"))]
+        for result in study["comparisons"]
+        for name, own in zip(study["measures"], result["measures"], strict=True)
+    )
+    return to_csv(["condition", "group", "against", "measure", "g", "g_low", "g_high", "p", "p_corrected"], rows)

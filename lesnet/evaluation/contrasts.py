@@ -1,0 +1,131 @@
+"""Two groups against each other, given covariates: effect sizes, and cluster tests over channels or frequencies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import sparse, stats
+
+from lesnet.evaluation.covariates import columns_of, without
+from lesnet.evaluation.metrics import defined_mean, ratio
+
+FEWEST_IN_A_GROUP, FEWEST_DEGREES = 3, 3
+# A person's spectrum rises and falls as a whole, so at 0.05 broad and weak clusters would drown a strong, narrow one.
+CLUSTER_FORMING_P = 0.01
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The second group less the first, by least squares. One row is one independent person.
+
+    Each person keeps their own variance (HC2, with Bell and McCaffrey's degrees of freedom), so the groups may differ
+    in size and spread. Without covariates its t is Welch's.
+    """
+
+    is_second: np.ndarray
+    covariates: np.ndarray
+
+    def take(self, index: np.ndarray) -> "Contrast":
+        return Contrast(self.is_second[index], self.covariates[index])
+
+    @cached_property
+    def nuisance(self) -> np.ndarray:
+        return np.column_stack([np.ones(len(self.is_second)), columns_of(self.covariates)])
+
+    @cached_property
+    def _own_part(self) -> np.ndarray:
+        """(people,): what the covariates leave of the group."""
+        return without(self.is_second[:, None].astype(float), self.nuisance)[:, 0]
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        """(people, rank), orthonormal."""
+        vectors, sizes, _ = np.linalg.svd(np.column_stack([self.nuisance, self.is_second]), full_matrices=False)
+        return vectors[:, sizes > 1e-9 * sizes[0]]
+
+    @property
+    def is_testable(self) -> bool:
+        if min(self.is_second.sum(), (~self.is_second).sum()) < FEWEST_IN_A_GROUP:
+            return False
+        return bool(self._own_part.std() > 0.05 and len(self.is_second) - self._basis.shape[1] >= FEWEST_DEGREES)
+
+    @cached_property
+    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each person's weight in the difference, and that of their squared residual in its variance."""
+        weight = self._own_part / (self._own_part @ self._own_part)
+        return weight, weight**2 / (1 - (self._basis**2).sum(axis=1)).clip(min=1e-9)
+
+    @cached_property
+    def degrees(self) -> float:
+        scale, leverage = self._weights[1], (self._basis**2).sum(axis=1)
+        shared = (((self._basis.T * scale) @ self._basis) ** 2).sum()
+        return float((scale @ (1 - leverage)) ** 2 / (scale**2 @ (1 - 2 * leverage) + shared))
+
+    def difference(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of (people, measures) values, and its standard error."""
+        residuals = values - self._basis @ (self._basis.T @ values)
+        return self._weights[0] @ values, np.sqrt(self._weights[1] @ residuals**2)
+
+    def t(self, values: np.ndarray) -> np.ndarray:
+        difference, error = self.difference(values)
+        return np.nan_to_num(ratio(difference, np.where(error > 1e-9 * np.abs(values).max(axis=0), error, 0)))
+
+    def unit(self, values: np.ndarray) -> np.ndarray:
+        """What turns a difference into Hedges' g: the groups' pooled SD before any adjustment, less its bias."""
+        degrees, groups = len(values) - 2, np.column_stack([self.is_second, ~self.is_second]).astype(float)
+        return np.sqrt((without(values, groups) ** 2).sum(axis=0) / degrees) / (1 - 3 / (4 * degrees - 1))
+
+
+def effect_of(contrast: Contrast, values: np.ndarray) -> dict[str, Any]:
+    """Hedges' g of (people,) values with its 95% interval, and p. Whoever has NaN is left out.
+
+    p is that of the values' normal scores: with skewed values and unequal groups, t has a far too heavy tail.
+    """
+    own, known = contrast.take(np.isfinite(values)), values[np.isfinite(values), None]
+    if not own.is_testable or not (t := own.t(known)[0]):
+        return {"g": None, "interval": None, "p": None}
+    g = float(own.difference(known)[0][0] / own.unit(known)[0])
+    reach = stats.t.ppf(0.975, own.degrees) * abs(g) * np.sqrt(1 / t**2 + 1 / (2 * (len(known) - 2)))
+    scores = stats.norm.ppf((stats.rankdata(known, axis=0) - 0.5) / len(known))
+    p = float(2 * stats.t.sf(abs(own.t(scores)[0]), own.degrees))
+    return {"g": g, "interval": [float(g - reach), float(g + reach)], "p": p}
+
+
+def _both_signs(values: np.ndarray) -> np.ndarray:
+    return np.concatenate([values, -values], axis=-1)
+
+
+def cluster_test(
+    contrast: Contrast, values: np.ndarray, neighbours: sparse.sparray, permutations: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """g and the p of its cluster, each (maps, points), from (people, maps, points). Outside a cluster p is 1.
+
+    A cluster's mass is the sum of t above the threshold, and all maps share one null distribution. What is shuffled is
+    what the covariates leave (Freedman and Lane).
+    """
+    flat = values.reshape(len(values), -1)
+    flat = np.nan_to_num(np.where(np.isfinite(flat), flat, defined_mean(flat, 0)))
+    left, p = without(flat, contrast.nuisance), np.ones(flat.shape[1])
+    left[:, np.ptp(flat, axis=0) == 0] = 0
+    threshold = stats.t.isf(CLUSTER_FORMING_P / 2, contrast.degrees)
+    if np.abs(contrast.t(left)).max() > threshold:
+        # MNE's null keeps each shuffle's highest sum, and not its largest in size. So both signs become maps.
+        both = _both_signs(left)
+        # It deals the rows into these two parts, and the contrast needs them whole again.
+        _, clusters, p_values, _ = mne.stats.permutation_cluster_test(
+            [both[:1], both[1:]],
+            0.0,
+            permutations,
+            tail=1,
+            stat_fun=lambda *parts: _both_signs(contrast.t(np.concatenate(parts)[:, : len(p)])) - threshold,
+            adjacency=sparse.block_diag([neighbours] * 2 * values.shape[1], "coo"),
+            buffer_size=None,
+            rng=seed,
+            verbose="error",
+        )
+        for (members,), own in zip(clusters, p_values, strict=True):
+            p[members % len(p)] = own
+    g = np.nan_to_num(ratio(contrast.difference(left)[0], contrast.unit(flat)))
+    return g.reshape(values.shape[1:]), p.reshape(values.shape[1:])
