@@ -1,8 +1,9 @@
-"""The LES paper's size from EDF files: 120 subjects x 64 channels x 5 min at 1 kHz.
+"""How time and memory grow with a simulated cohort of EDF files, from a cold cache.
 
-    python benchmarks/scale.py SCRATCH_FOLDER
+    python benchmarks/scale.py SCRATCH_FOLDER long    # the LES paper's size: 120 x 64 channels x 5 min at 1 kHz, 4.6 GB
+    python benchmarks/scale.py SCRATCH_FOLDER many    # an archive's: 3,000 x 19 channels x 20 s
 
-It writes a 4.6 GB simulated cohort there once. Each run is a process of its own, with a cold feature cache.
+Each run is a process of its own.
 """
 
 import json
@@ -16,13 +17,17 @@ from pathlib import Path
 
 import psutil
 
-SIZES = 12, 120
+# The two numbers of subjects, the configs, and what `simulate` is told.
+KINDS = {
+    "long": ((12, 120), ("les_nn", "les_weighted"), "--channels 64 --sfreq 1000 --seconds 300"),
+    "many": ((300, 3000), ("les_weighted",), "--seconds 20 --effect 0.3"),
+}
 
 
-def cohort_of(scratch: Path, subjects: int) -> Path:
-    folder = scratch / "cohort"
+def cohort_of(scratch: Path, kind: str, subjects: int) -> Path:
+    folder, (sizes, _, flags) = scratch / kind, KINDS[kind]
     if not (folder / "cohort.csv").exists():
-        size = "--subjects", str(max(SIZES)), "--channels", "64", "--sfreq", "1000", "--seconds", "300"
+        size = "--subjects", str(max(sizes)), *flags.split()
         subprocess.run([sys.executable, "-m", "lesnet", "simulate", folder, *size], check=True)
     lines = (folder / "cohort.csv").read_text().splitlines(keepends=True)
     (folder / f"first{subjects}.csv").write_text("".join(lines[: subjects + 1]))
@@ -81,13 +86,40 @@ def measure(config: str, cohort: Path, scratch: Path) -> dict[str, float]:
         return json.loads(child.stdout.read()) | {"peak GB": resident / 1e9, "peak GB, maps aside": private / 1e9}
 
 
-def main(scratch: Path) -> None:
-    for config in ("les_nn", "les_weighted"):
-        small, large = (measure(config, cohort_of(scratch, subjects), scratch) for subjects in SIZES)
-        print(f"{config:<32}{SIZES[0]:>9}{SIZES[1]:>9}    ratio")
+def blocks_against_exact(cohort: Path) -> None:
+    """One fold, with the model's few weights chosen on blocks of subjects, and on all at once."""
+    from lesnet.evaluation.metrics import auroc_of
+    from lesnet.experiments.experiment import prepare
+    from lesnet.models import problem
+    from lesnet.settings.config import resolve
+    from lesnet.training.fitting import train_fold
+    from lesnet.training.trainer import quiet_libraries
+
+    experiment, found = prepare(resolve([], ["--data.cohort", str(cohort), "--threads", "0"])), []
+    for name, size in {"in blocks": problem.MOST_IN_A_BLOCK, "at once": problem.MOST_CASES}.items():
+        problem.MOST_IN_A_BLOCK = size
+        data, start = experiment.serving(experiment.splits[0]), time.perf_counter()
+        with quiet_libraries():
+            found.append(train_fold(experiment.config, data, experiment.device)[1].probabilities[:, 1])
+        auroc = auroc_of(found[-1], data.subset("test").label == 1)
+        print(f"  one fold {name}: AUROC {auroc:.4f} in {time.perf_counter() - start:.0f} s")
+    print(
+        f"the probabilities differ by {abs(found[0] - found[1]).mean():.2g}, and at most "
+        f"{abs(found[0] - found[1]).max():.2g}"
+    )
+
+
+def main(scratch: Path, kind: str) -> None:
+    sizes, configs, _ = KINDS[kind]
+    for config in configs:
+        small, large = (measure(config, cohort_of(scratch, kind, subjects), scratch) for subjects in sizes)
+        print(f"{config:<32}{sizes[0]:>9}{sizes[1]:>9}    ratio")
         for key in small:
             print(f"  {key:<30}{small[key]:9.3f}{large[key]:9.3f}{large[key] / small[key]:9.2f}", flush=True)
+    if kind == "many":
+        os.environ["LESNET_CACHE"] = str(scratch / "cache")
+        blocks_against_exact(cohort_of(scratch, kind, max(sizes)))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1])) if len(sys.argv) == 2 else stages(*sys.argv[1:])
+    main(Path(sys.argv[1]), sys.argv[2]) if len(sys.argv) == 3 else stages(*sys.argv[1:])

@@ -17,6 +17,8 @@ from lesnet.data.participants import by_group
 from lesnet.data.splits import Split, final_split, make_splits, most_folds
 from lesnet.errors import InputError
 from lesnet.evaluation.predictions import Predictions
+from lesnet.models import LESWeighted
+from lesnet.models.problem import require_room
 from lesnet.ranks import rank_and_size
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
@@ -99,6 +101,8 @@ def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
     _require_plan_suits(plan, data, len(features.spec.classes))
     model.attach(features.spec)
     model.configure_optimizers()
+    if isinstance(model, LESWeighted):
+        require_room(features.examples.case.max() + 1, features.spec.input_shape[0], features.spec.task.n_outputs)
     return Experiment(config, data, features, draw_splits(features, plan), torch.device(device))
 
 

@@ -43,7 +43,7 @@ def blend(kernels: Tensor, variances: Tensor) -> Tensor:
 
     Not an einsum: its gradient would be a `bmm` of inner size 1, for which CUDA builds of torch need a C compiler.
     """
-    return (kernels * variances[:, None, None]).sum(0)
+    return (variances @ kernels.flatten(1)).view(kernels.shape[1:])
 
 
 class Evidence(nn.Module):
@@ -82,17 +82,16 @@ class Evidence(nn.Module):
         """(cases, cases)."""
         return kernel + INTERCEPT_VARIANCE + self.noise(weight).diag() + self.kinship(family)
 
-    def forward(self, covariance: Tensor, targets: Tensor) -> Tensor:
-        """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""
+    def misfit(self, covariance: Tensor, targets: Tensor) -> Tensor:
+        """Minus the log evidence for (cases, classes) targets, with the overall scale profiled out."""
         root = torch.linalg.cholesky(covariance)
-        misfit = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
-        evidence = max(1, targets.shape[1] - 1) * (len(targets) / 2 * misfit.log() + root.diagonal().log().sum())
-        return (evidence + self.prior()) / len(targets)
+        distance = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
+        return max(1, targets.shape[1] - 1) * (len(targets) / 2 * distance.log() + root.diagonal().log().sum())
 
 
 def fixed_effects(columns: Tensor) -> Tensor:
     """(cases, cases), for standardised (cases, k) covariates. They explain what they can, and the EEG the rest."""
-    return INTERCEPT_VARIANCE * (columns[:, None] * columns).sum(-1)
+    return INTERCEPT_VARIANCE * columns @ columns.T
 
 
 def leave_family_out(inverse: Tensor, targets: Tensor, family: Tensor) -> Tensor:

@@ -49,6 +49,17 @@ class Labellings:
             targets[..., 0].numpy() if len(scale) else labels, targets.to(device), weights, families, columns, scale
         )
 
+    def take(self, cases: np.ndarray) -> "Labellings":
+        own = torch.from_numpy(cases).to(self.family.device)
+        return Labellings(
+            self.labels[:, cases],
+            self.targets[:, own],
+            self.weight[:, own],
+            self.family[own],
+            self.covariates[own],
+            self.scale,
+        )
+
 
 def fit_labellings(
     train: Tensor, test: Tensor, labelled: Labellings, evidence: Evidence, adam: torch.optim.Optimizer, steps: int
@@ -71,7 +82,7 @@ def fit_labellings(
     quick, quick_targets = train.float(), targets.float()
     for _ in range(steps):
         mixed, noise = evidence.mixture(sizes), evidence.noise(weight)
-        with torch.no_grad():  # the gradient of `Evidence.forward` by its covariance, in closed form
+        with torch.no_grad():  # the gradient of `Problem.loss` by its covariance, in closed form
             inverse = inverse_of(_kernel(quick, mixed.float()), noise.float())
             dual = inverse @ quick_targets
             scaled = dual * (n_cases / (dual * quick_targets).sum((1, 2)))[:, None, None]
@@ -105,8 +116,11 @@ def solve(terms: Terms, evidence: Evidence, labelled: Labellings) -> tuple[Tenso
     It returns what `Terms.explain` takes: the pull and the training cases' scores.
     """
     targets, weight = labelled.targets[0], labelled.weight[0]
-    inverse = torch.linalg.inv(covariance_of(terms, evidence, labelled))
-    unseen, shared = leave_family_out(inverse, targets, labelled.family), terms.kernel(evidence) + INTERCEPT_VARIANCE
+    kernel = terms.kernel(evidence)
+    inverse = torch.linalg.inv(
+        evidence.covariance(kernel + fixed_effects(labelled.covariates), weight, labelled.family)
+    )
+    unseen, shared = leave_family_out(inverse, targets, labelled.family), kernel + INTERCEPT_VARIANCE
     scores = einsum(shared, unseen, "a b, a b label -> a label").cpu().numpy()
     held_out = without(scores, labelled.covariates.cpu().numpy())
     slope, offsets = calibrate(held_out, labelled.labels[0], weight.cpu().numpy())
