@@ -10,7 +10,7 @@ COPY configs /src/configs
 COPY lesnet /src/lesnet
 RUN python -m venv /opt/lesnet \
  && pip install --constraint /src/constraints.txt --index-url "https://download.pytorch.org/whl/${TORCH}" torch \
- && pip install --constraint /src/constraints.txt "/src[riemann]"
+ && pip install --constraint /src/constraints.txt "/src[ica,mri,riemann]"
 
 RUN useradd --create-home --uid 1000 lesnet && install -d -m 1777 /data /cache
 USER lesnet

@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 
-.PHONY: environment install demo test lint
+.PHONY: environment install demo test test-lowest lint
 
 install: .venv/installed
 
@@ -12,6 +12,13 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The same in an environment of its own, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[dev]"
+	.venv-lowest/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -27,7 +34,7 @@ environment:
 .venv/pyvenv.cfg: environment ;
 
 .venv/installed: pyproject.toml constraints.txt .venv/pyvenv.cfg
-	$(INSTALL) ".[riemann]"
+	$(INSTALL) ".[ica,mri,riemann]"
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt .venv/pyvenv.cfg

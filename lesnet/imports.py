@@ -9,6 +9,7 @@ from typing import Any
 from lesnet.errors import InputError, listing
 
 PUBLIC_MODULES = ("lesnet.data", "lesnet.models", "lesnet.networks")
+DISTRIBUTIONS = {"mne_icalabel": "mne-icalabel", "picard": "python-picard"}
 
 
 def allow_local_modules() -> None:
@@ -42,11 +43,12 @@ def import_class(path: str, base: type) -> Any:
 
 def require_packages(purpose: str, packages: Sequence[str], extra: str) -> None:
     """Refuse, and name the extra that installs them, if one of these optional packages is missing."""
+    names = [DISTRIBUTIONS.get(package, package) for package in packages]
     for package in packages:
         try:
             import_module(package)
         except ImportError:
             raise InputError(
                 f"{purpose} needs {package}, which comes with the extra lesnet[{extra}]. "
-                f'Run pip install ".[{extra}]" in the folder of lesnet, or pip install {" ".join(packages)}.'
+                f'Run pip install ".[{extra}]" in the folder of lesnet, or pip install {" ".join(names)}.'
             ) from None

@@ -74,12 +74,17 @@ def test_a_bad_config_file_is_named(cli, tmp_path, text, cause):
     assert "mine.yaml" in error and cause in error
 
 
-def test_a_missing_extra_names_its_install_command(cli, cohort, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyriemann", None)
-    assert (
-        "pip install"
-        in cli("cv", "--config", "tangent_space", "--data.cohort", cohort, "--out", tmp_path, expect=2).err
-    )
+@pytest.mark.parametrize(
+    ("package", "flags", "extra"),
+    [
+        ("pyriemann", "--config tangent_space", "riemann"),
+        ("picard", "--data.cleaning.ica --data.skip_bad_files", "ica"),
+        ("nibabel", "--data.sources.head fsaverage", "mri"),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(cli, cohort, tmp_path, monkeypatch, package, flags, extra):
+    monkeypatch.setitem(sys.modules, package, None)
+    assert f'pip install ".[{extra}]"' in cli("cv", cohort, *flags.split(), "--out", tmp_path, expect=2).err
 
 
 def test_a_runs_config_repeats_it_and_the_run_is_never_overwritten(cli, cohort, tmp_path):

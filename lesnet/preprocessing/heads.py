@@ -10,6 +10,7 @@ import numpy as np
 
 from lesnet.cohort.montages import head_sphere, spiral
 from lesnet.errors import InputError, listing
+from lesnet.imports import require_packages
 
 N_SECTORS = 78
 POINTS_A_REGION = 40
@@ -39,6 +40,7 @@ def sphere_head(electrodes: np.ndarray) -> HeadModel:
 
 def freesurfer_head(folder: Path, atlas: str, trans: str | None, keep: Sequence[str] | None) -> HeadModel:
     """A three-layer BEM from the subject's `bem/` folder, and the regions of a volume atlas or an annotation."""
+    require_packages("A FreeSurfer head", ["nibabel"], "mri")
     if not (folder / "bem").is_dir():
         raise InputError(f"{folder}: not a FreeSurfer subject with a bem/ folder. Run `mne watershed_bem` on it.")
     if not trans and folder.name != "fsaverage":

@@ -8,6 +8,7 @@ import numpy as np
 from lesnet.checking.layout import Layout
 from lesnet.cohort.recording import Recording
 from lesnet.errors import InputError, listing
+from lesnet.imports import require_packages
 from lesnet.preprocessing.cleaning import Cleaning, clean
 from lesnet.preprocessing.sources import Sources, region_kernels, to_sources
 from lesnet.storage import settings_key
@@ -20,6 +21,10 @@ class Pipeline:
     layout: Layout
     cleaning: Cleaning
     kernels: dict[str, np.ndarray]
+
+    def __post_init__(self) -> None:
+        if self.cleaning.ica:
+            require_packages("--data.cleaning.ica", ["mne_icalabel", "picard"], "ica")
 
     @property
     def channels(self) -> list[str]:
