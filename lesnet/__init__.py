@@ -8,7 +8,7 @@ from lesnet.errors import InputError
 if TYPE_CHECKING:
     from lesnet.api import audit, compare, cross_validate, extract_features, load_model, load_run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "__version__",

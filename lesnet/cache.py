@@ -3,7 +3,6 @@
 import json
 import shutil
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -30,19 +29,24 @@ def features_folder() -> Path:
     return cache_root() / "features"
 
 
-def fetch(kind: str, key: Any, compute: Callable[[], tuple[np.ndarray, dict[str, Any]]]) -> Cached:
-    """The entry for a JSON-like key. One that is missing or damaged is computed and stored.
+def place_of(kind: str, key: Any) -> Path:
+    """Where the entry for a JSON-like key is, or would be."""
+    return features_folder() / kind / f"{settings_key(FORMAT_VERSION, __version__, mne.__version__, key)}.npy"
 
-    Both files are renamed into place, the record last, so processes can share the cache without locks.
-    """
-    path = features_folder() / kind / f"{settings_key(FORMAT_VERSION, __version__, mne.__version__, key)}.npy"
+
+def find(path: Path) -> Cached | None:
+    """None if it is missing or damaged."""
     try:
         record = read_json(path.with_suffix(".json"), FORMAT_VERSION)
         if record["checksum"] == _checksum(path, record["shape"], record["details"]):
             return Cached(path, tuple(record["shape"]), record["details"])
     except (InputError, OSError, KeyError):
         pass
-    array, details = compute()
+    return None
+
+
+def store(path: Path, array: np.ndarray, details: dict[str, Any]) -> Cached:
+    """Both files are renamed into place, the record last, so processes can share the cache without locks."""
     array = np.ascontiguousarray(array)
     details = json.loads(json.dumps(details))
     with atomic(path) as scratch:

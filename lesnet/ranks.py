@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from lesnet.errors import InputError
+from lesnet.memory import recycling
 from lesnet.progress import stage
+from lesnet.threads import one_ahead
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,25 +39,32 @@ def on_first_rank(function: Callable[[], Any]) -> Any:
     return outcome
 
 
-def map_cached(title: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result | InputError]:
-    """Map a function that caches its work, with an item's error in place of its result.
+def map_cached(
+    title: str, begin: Callable[[Item], Callable[[], Result]], items: Sequence[Item]
+) -> list[Result | InputError]:
+    """Map work that caches itself, with an item's error in place of its result.
 
-    Each rank first does its own share. It then finds the rest in the cache, or computes it if the
-    machines don't share one.
+    `begin` does the first half, such as reading, and returns the second. The next item is begun while this one is
+    finished. Each rank first does its own share. It then finds the rest in the cache, or computes it if the machines
+    don't share one.
     """
 
-    def attempt(item: Item) -> Result | InputError:
+    def attempt(step: Any, *arguments: Item) -> Any:
         try:
-            return function(item)
+            return step if isinstance(step, InputError) else step(*arguments)
         except InputError as error:
             return InputError(str(error))  # without the traceback, which holds the recording
 
     rank, size = rank_and_size()
     share = range(rank, len(items), size)
     done = {}
-    with stage(title, len(share)) as progress:
+    with (
+        recycling(),
+        stage(title, len(share)) as progress,
+        one_ahead(lambda index: attempt(begin, items[index]), share) as begun,
+    ):
         for index in share:
-            done[index] = attempt(items[index])
+            done[index] = attempt(next(begun))
             progress.advance()
     gather(None)
-    return [done[index] if index in done else attempt(item) for index, item in enumerate(items)]
+    return [done[index] if index in done else attempt(attempt(begin, item)) for index, item in enumerate(items)]

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -12,9 +11,7 @@ UNBROKEN = re.compile(r"\S+ \([-+\d.n/a]+ to [-+\d.n/a]+\)\S*|[-+\d.]+ to [-+\d.
 
 
 def width_of(stream: TextIO) -> int | None:
-    """None where there is no limit. COLUMNS sets one anywhere."""
-    if os.environ.get("COLUMNS", "").isdigit():
-        return shutil.get_terminal_size().columns
+    """None for a pipe or a file, whatever COLUMNS says: readline sets that for every child of Python."""
     try:
         return os.get_terminal_size(stream.fileno()).columns or 80
     except (OSError, ValueError):

@@ -8,7 +8,8 @@ from helpers import ROOT, run_process
 import lesnet
 
 LAYERS = [
-    *("errors", "text", "imports", "progress", "storage", "spreadsheet", "safe_yaml", "threads", "ranks", "cache"),
+    *("errors", "text", "imports", "progress", "storage", "spreadsheet", "safe_yaml"),
+    *("threads", "memory", "ranks", "forks", "cache"),
     *("cohort", "checking", "preprocessing", "features", "evaluation", "tasks", "data", "networks", "models"),
     *("settings", "training", "confounds", "saved", "experiments", "report", "api", "cli"),
 ]

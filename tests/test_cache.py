@@ -6,7 +6,7 @@ import pytest
 from helpers import copy_of, noise, write_edf
 
 from lesnet import data as modules
-from lesnet.cache import fetch
+from lesnet.cache import find, place_of, store
 from lesnet.data import Cleaning, EigenvalueDataModule, feature_set
 
 
@@ -53,17 +53,12 @@ def test_a_datamodule_keeps_its_own_arguments_for_the_key(name):
     ],
 )
 def test_a_damaged_entry_is_computed_again(tmp_path, damage):
-    calls = []
-
-    def compute():
-        calls.append(1)
-        return np.arange(50.0), {"seconds": 1}
-
-    cached = fetch("test", str(tmp_path), compute)
-    assert fetch("test", str(tmp_path), compute) == cached and len(calls) == 1
+    cached = store(place := place_of("test", str(tmp_path)), np.arange(50.0), {"seconds": 1})
+    assert find(place) == cached
     damage(cached.path)
-    np.testing.assert_array_equal(np.load(fetch("test", str(tmp_path), compute).path), np.arange(50.0))
-    assert len(calls) == 2
+    assert find(place) is None
+    assert store(place, np.arange(50.0), {"seconds": 1}) == find(place)
+    np.testing.assert_array_equal(np.load(place), np.arange(50.0))
 
 
 def test_the_cache_is_listed_and_cleared_and_other_files_stay(cli, cohort, tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from lesnet.features import bands, fuzzy_entropy
 from lesnet.features.entropy import entropy_in_torch
 from lesnet.features.les import STATISTICS
 from lesnet.features.random_matrix import limit_mean, limit_variance, marchenko_pastur, support
+from lesnet.features.spectra import Spectra, fourier
 from lesnet.features.statistics import seven_statistics
 from lesnet.features.topomaps import interpolation_matrix, pixel_grid, project, render
 
@@ -51,10 +52,10 @@ def test_the_projection_keeps_the_angle_from_the_vertex_and_the_nose_up():
 def test_spectra_and_band_covariances_equal_scipy():
     x = np.random.default_rng(0).standard_normal((4, 2000))
     hertz, density = signal.csd(x[:, None], x[None], fs=100, nperseg=200)
-    covariance = bands.mean_covariances([torch.from_numpy(x)], 200, [(8, 13)], 100)[0]
+    covariance = bands.mean_covariances(spectra := Spectra([torch.from_numpy(x)], 200, 100, 45), [(8, 13)])[0]
     np.testing.assert_allclose(covariance, density.real[..., (hertz >= 8) & (hertz < 13)].sum(-1) * 0.5, atol=1e-12)
     power = signal.welch(x, fs=100, nperseg=200)[1][:, (hertz >= 1) & (hertz < 45)] * 0.5
-    np.testing.assert_allclose(bands.log_spectrum([torch.from_numpy(x)], 200, (1, 45), 100), np.log(power), atol=1e-4)
+    np.testing.assert_allclose(bands.log_spectrum(spectra, (1, 45)), np.log(power), atol=1e-4)
 
 
 @pytest.mark.parametrize("columns", [3, 20])
@@ -107,3 +108,11 @@ def test_limit_variances_match_simulation(channels, window, cumulant):
 def test_standardising_removes_most_of_the_entropys_variance():
     variances = [limit_variance(STATISTICS["von_neumann"], 64 / 200, standardised=flag) for flag in (False, True)]
     assert variances == pytest.approx([0.947, 0.086], abs=1e-3)
+
+
+@pytest.mark.parametrize(("length", "stop"), [(200, 30), (200, 100), (200, 101), (95, 47), (95, 48), (95, 60)])
+def test_tapering_the_bins_is_tapering_the_windows(length, stop):
+    windows = 1000 + np.random.default_rng(0).standard_normal((3, 2, length))
+    taper = np.hanning(length + 1)[:-1]
+    expected = np.fft.rfft((windows - windows.mean(-1, keepdims=True)) * taper) * np.sqrt(2 / length / (taper @ taper))
+    np.testing.assert_allclose(fourier(torch.from_numpy(windows), stop), expected[..., :stop], atol=1e-12)

@@ -1,4 +1,5 @@
 import inspect
+import os
 import re
 import shutil
 import sys
@@ -9,12 +10,13 @@ from lightning import Trainer
 from rich.cells import cell_len
 
 from lesnet import data, models
+from lesnet.cli import main, output
 from lesnet.cli.output import show_table
 from lesnet.cli.parser import build_parser
 from lesnet.report.tables import Table
 from lesnet.settings.config import Plan
 from lesnet.settings.keys import KEYS, refuse_unknown
-from lesnet.text import wrap
+from lesnet.text import width_of, wrap
 
 
 @pytest.mark.parametrize(
@@ -100,8 +102,10 @@ def test_one_fold_then_a_bare_resume_then_a_folder_to_classify(cli, cohort, tmp_
         tmp_path / "r",
     )
     assert "For 2 folds, give --folds 2" in first.err and not first.out
-    monkeypatch.setenv("COLUMNS", "80")
-    resumed = cli("cv", "--out", tmp_path / "r", "--resume")
+    with monkeypatch.context() as patch:
+        for module in (main, output):
+            patch.setattr(module, "width_of", lambda _: 80)
+        resumed = cli("cv", "--out", tmp_path / "r", "--resume")
     assert "Keeping 1 finished of 3" in resumed.err and "holdout" in resumed.out
     assert all(len(line) <= 80 or " " not in line for line in (resumed.out + resumed.err).splitlines())
     assert "repeats from 2 to 3" in cli(
@@ -128,7 +132,7 @@ def test_every_help_fits_80_columns(monkeypatch):
 
 @pytest.mark.parametrize("width", [40, 60, 80])
 def test_a_wide_table_keeps_every_interval_and_word_whole(capsys, monkeypatch, width):
-    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr(output, "width_of", lambda _: width)
     cells = [
         "les_weighted 首发精神分裂症",
         "0.973 (0.900 to 0.990)",
@@ -150,3 +154,12 @@ def test_wrapping_breaks_no_interval_and_loses_no_word():
         lines = wrap(text, width).split("\n")
         assert " ".join(lines) == text and all(len(line) <= width or " " not in line for line in lines)
         assert sum(len(re.findall(r"\d \(\S+ to \S+\)|p = 0", line)) for line in lines) == 3
+
+
+def test_only_a_terminal_has_a_width(monkeypatch, tmp_path):
+    termios = pytest.importorskip("termios")
+    monkeypatch.setenv("COLUMNS", "50")
+    master, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 72))
+    with os.fdopen(master), os.fdopen(terminal, "w") as stream, (tmp_path / "log").open("w") as file:
+        assert (width_of(stream), width_of(file)) == (72, None)

@@ -154,10 +154,10 @@ def test_long_names_do_not_overprint(names):
 
 
 def test_letters_that_no_font_has_are_warned_of(caplog):
-    assert "\U0010fffd".encode() in renderings(confusion(np.eye(2), ["a", "\U0010fffd"]))["svg"]
+    assert "\U0010fffd".encode() in renderings([confusion(np.eye(2), ["a", "\U0010fffd"])])[0]["svg"]
     assert "No installed font" in caplog.text
     caplog.clear()
-    renderings(confusion(np.eye(2), ["Контроль", "µ"]))
+    renderings([confusion(np.eye(2), ["Контроль", "µ"])])
     assert not caplog.text
 
 

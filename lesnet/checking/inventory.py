@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from lesnet.checking.quality import Summary, summarise_file
+from threadpoolctl import threadpool_limits
+
+from lesnet.checking.quality import Summary, begin_summary
 from lesnet.checking.signatures import same_signal
 from lesnet.cohort.entries import Cohort, Entry
 from lesnet.cohort.recording import ReadOptions
@@ -51,7 +53,8 @@ class Inventory:
 
 def take_inventory(cohort: Cohort, options: ReadOptions) -> Inventory:
     paths = list(dict.fromkeys(entry.path for entry in cohort.entries))
-    results = map_cached("Reading", lambda path: summarise_file(path, options), paths)
+    with threadpool_limits(1, "blas"):  # the matrices are small, and idle BLAS threads would spin on the reader's core
+        results = map_cached("Reading", lambda path: begin_summary(path, options), paths)
     summaries = {path: result for path, result in zip(paths, results, strict=True) if isinstance(result, Summary)}
     inventory = Inventory(cohort, options, summaries)
     cohort.problems += [str(result) for result in results if isinstance(result, InputError)]

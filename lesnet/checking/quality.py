@@ -1,12 +1,13 @@
 """What a recording is like before any cleaning: size, amplitude, faults and its signature."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lesnet.cache import fetch, mapped
+from lesnet.cache import Cached, find, mapped, place_of, store
+from lesnet.checking.shelf import shelf
 from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, measure_equipment, measure_traits
 from lesnet.cohort.formats import files_of, split_part, suffix_of
@@ -62,7 +63,8 @@ class Summary:
         return Traits.unpacked(self.trait_channels, values)
 
 
-def summarise_file(path: Path, options: ReadOptions) -> Summary:
+def begin_summary(path: Path, options: ReadOptions) -> Callable[[], Summary]:
+    """Read the file, unless its summary is cached. What is returned gives the summary."""
     check_present(path)
     montage = [Path(options.montage)] if options.montage and Path(options.montage).is_file() else []
     sidecars, part = find_sidecars(path), split_part(path)[1]
@@ -75,11 +77,20 @@ def summarise_file(path: Path, options: ReadOptions) -> Summary:
     flags = {"sfreq": options.sfreq, "channels": options.channels, "montage": options.montage}
     key = settings_key(content, suffix_of(path), flags, *[part] * (part is not None))
 
-    def compute() -> tuple[np.ndarray, dict[str, Any]]:
-        details = asdict(summarise(read_recording(path, options), key))
-        return details.pop("packed_traits"), details
+    place = place_of("summaries", [key, electrodes, options.encoding])
+    if cached := find(place):
+        return lambda: _from_cache(cached)
+    recording = read_recording(path, options)
 
-    cached = fetch("summaries", [key, electrodes, options.encoding], compute)
+    def finish() -> Summary:
+        details = asdict(summarise(recording, key))
+        shelf.put((path, key), recording)
+        return _from_cache(store(place, details.pop("packed_traits"), details))
+
+    return finish
+
+
+def _from_cache(cached: Cached) -> Summary:
     return Summary(**cached.details, packed_traits=cached.path)
 
 
@@ -87,8 +98,8 @@ def summarise(recording: Recording, key: str = "") -> Summary:
     length = min(max(round(recording.sfreq), 2), max(stop - start for start, stop in recording.segments))
     starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, length)]
     chosen = np.unique(np.linspace(0, len(starts) - 1, SAMPLED_SECONDS).astype(int))
-    sample = np.stack([recording.data[:, starts[index] :][:, :length] for index in chosen], axis=1)
-    at_limit = sum((sample == limit(sample, axis=(1, 2), keepdims=True)).sum(axis=(1, 2)) for limit in (np.min, np.max))
+    sample = recording.windows(range(len(recording.data)), [starts[index] for index in chosen], length)
+    at_limit = np.array([np.count_nonzero(own == own.min()) + np.count_nonzero(own == own.max()) for own in sample])
     sample -= sample.mean(axis=2, keepdims=True)
     spread = np.median(np.sqrt(np.einsum("cwt,cwt->cw", sample, sample) / length), axis=1)
     flat = spread <= max(1e-3 * np.median(spread), 1e-9 * spread.max())
@@ -123,7 +134,7 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         amplitude=amplitude,
         flat=names[flat].tolist(),
         clipped=names[clipped].tolist(),
-        profile=_profile(sample[~flat], recording.sfreq),
+        profile=_profile(sample, np.flatnonzero(~flat), recording.sfreq),
         # Where no stretch looks like EEG, an exact copy is still known by its bytes.
         signature=signature_of(recording, names[~flat].tolist()) or {"": int(key[:16] or "0", 16)},
         notes=notes,
@@ -136,9 +147,9 @@ def summarise(recording: Recording, key: str = "") -> Summary:
     )
 
 
-def _profile(sample: np.ndarray, sfreq: float) -> dict[str, float]:
-    """The log of each band's share of the power in a (channels, windows, time) sample."""
-    sample = sample[:: -(-len(sample) // 16)]
+def _profile(sample: np.ndarray, rows: np.ndarray, sfreq: float) -> dict[str, float]:
+    """The log of each band's share of the power in these rows of a (channels, windows, time) sample."""
+    sample = sample[rows[:: -(-len(rows) // 16)]]
     power = np.median((np.abs(np.fft.rfft(sample * np.hanning(sample.shape[2]))) ** 2).mean(axis=1), axis=0)
     hertz = np.fft.rfftfreq(sample.shape[2], 1 / sfreq)
     bands = {name: power[(hertz >= low) & (hertz < high)].sum() + 1e-300 for name, (low, high) in PROFILE_BANDS.items()}

@@ -55,9 +55,10 @@ def _coefficients(recording: Recording, channels: list[str], seconds: int, most:
     starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, max(1, length // 2))]
     chosen = np.unique(np.linspace(0, len(starts) - 1, most).astype(int))
     rows = [recording.channels.index(name) for name in channels]
-    windows = np.stack([recording.data[rows, starts[index] : starts[index] + length] for index in chosen], axis=1)
+    exact = recording.windows(rows, [starts[index] for index in chosen], length)
+    exact -= exact.mean(axis=2, keepdims=True)
     # In microvolts and without the offset, float32 has digits enough.
-    windows = ((windows - windows.mean(axis=2, keepdims=True)) * (1e6 / length)).astype(np.float32)
+    windows = np.multiply(exact, 1e6 / length, out=np.empty(exact.shape, np.float32))
     windows *= np.hanning(length + 2)[1:-1].astype(np.float32)
     return fft.rfft(windows, size)[..., : seconds * HIGHEST_HZ + 1].astype(np.complex128)
 

@@ -1,6 +1,7 @@
 """The entry point: runs a command, and turns what goes wrong into a message and an exit status."""
 
 import errno
+import gc
 import io
 import logging
 import os
@@ -101,4 +102,8 @@ def _print_any_name() -> None:
 
 def run() -> None:
     _print_any_name()
-    sys.exit(main())
+    # The libraries make millions of objects that live to the end. Sweeping them again and again costs seconds.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

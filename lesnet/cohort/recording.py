@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 Span = tuple[int, int]
 Position = tuple[float, float, float]
@@ -46,6 +47,10 @@ class Recording:
     def pieces(self) -> list[np.ndarray]:
         """A (channels, time) view of each segment."""
         return [self.data[:, start:stop] for start, stop in self.segments]
+
+    def windows(self, rows: Sequence[int], starts: Sequence[int], length: int) -> np.ndarray:
+        """A (rows, starts, length) copy."""
+        return sliding_window_view(self.data, length, axis=1)[np.ix_(rows, starts)]
 
     def with_pieces(self, pieces: Sequence[np.ndarray]) -> "Recording":
         """The recording made of these (channels, time) pieces alone."""

@@ -23,6 +23,7 @@ from lesnet.data.loaders import make_loader
 from lesnet.data.splits import HOLDOUT_PARTS, make_splits
 from lesnet.data.targets import TaskName
 from lesnet.errors import InputError, require_positive
+from lesnet.memory import recycling
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
 from lesnet.preprocessing.sources import Sources
@@ -167,22 +168,27 @@ class EEGDataModule(LightningDataModule):
     def load(self, device: torch.device | str = "cpu") -> FeatureSet:
         """Check the cohort and compute its features, once."""
         if self._features is None:
-            if not self.cohort:
-                raise InputError("No cohort given. Add --data.cohort with a folder, a table or a BIDS root.")
-            cohort = check_cohort(
-                self.selection.inventory(self.cohort),
-                skip_bad_files=self.skip_bad_files,
-                drop_duplicates=self.drop_duplicates,
-                allow_look_alikes=self.allow_look_alikes,
-                picks=as_names(self.pick_channels),
-                resample=self.cleaning.resample,
-                max_sfreq=self.cleaning.max_sfreq,
-            )
-            pipeline = make_pipeline(cohort.layout, self.cleaning, self.sources)
-            self._features = compute_features(cohort, Extractor(self, pipeline), torch.device(device))
+            with recycling():
+                self._features = self._computed(torch.device(device))
             for warning in self._features.warnings:
                 log.warning(warning)
         return self._features
+
+    def _computed(self, device: torch.device) -> FeatureSet:
+        if not self.cohort:
+            raise InputError("No cohort given. Add --data.cohort with a folder, a table or a BIDS root.")
+        cohort = check_cohort(
+            self.selection.inventory(self.cohort),
+            skip_bad_files=self.skip_bad_files,
+            drop_duplicates=self.drop_duplicates,
+            allow_look_alikes=self.allow_look_alikes,
+            picks=as_names(self.pick_channels),
+            resample=self.cleaning.resample,
+            max_sfreq=self.cleaning.max_sfreq,
+        )
+        return compute_features(
+            cohort, Extractor(self, make_pipeline(cohort.layout, self.cleaning, self.sources)), device
+        )
 
     @property
     def spec(self) -> DataSpec:
@@ -229,6 +235,9 @@ class EEGDataModule(LightningDataModule):
         return self._loader(self.subset("test"))
 
     predict_dataloader = test_dataloader
+
+    def transfer_batch_to_device(self, batch: Batch, device: torch.device, dataloader_idx: int) -> Batch:
+        return batch if device.type == "cpu" else super().transfer_batch_to_device(batch, device, dataloader_idx)
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         if self.augment and self.trainer and self.trainer.training:

@@ -14,8 +14,8 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.data.summaries import SpectrumDataModule, carried
 from lesnet.errors import InputError, listing
 from lesnet.evaluation.metrics import defined_mean
-from lesnet.features.bands import Band
 from lesnet.features.biomarkers import Biomarkers
+from lesnet.features.spectra import Band
 from lesnet.preprocessing.pipeline import Pipeline
 
 BAND_NAMES: dict[Band, str] = {band: name for name, band in PROFILE_BANDS.items()}

@@ -16,6 +16,8 @@ from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
 from lesnet.tasks import Classification, Regression, Task
 
+MOST_HELD_BYTES = 1 << 26
+
 
 @dataclass(frozen=True)
 class DataSpec:
@@ -96,20 +98,27 @@ class Examples(Dataset):
         index = np.asarray(indices)
         y = torch.from_numpy(self.label[index])
         return Batch(
-            x=self.features(index),
+            x=self.features(index) if self._held is None else torch.from_numpy(self._held[index]),
             y=y.float() if y.is_floating_point() else y,
             weight=torch.from_numpy(self.weight[index]).float(),
             index=torch.from_numpy(index),
             covariates=torch.from_numpy(self.covariates[index]).float(),
         )
 
+    @cached_property
+    def _held(self) -> np.ndarray | None:
+        """All features, if they are small. A small model's step takes less time than gathering its batch."""
+        return self.features().numpy() if len(self) * self.features(np.arange(1)).nbytes <= MOST_HELD_BYTES else None
+
     def features(self, index: np.ndarray | None = None) -> Tensor:
         """(examples, *input_shape), of all examples or of those in `index`."""
-        rows = [
-            side_by_side([mapped(path)[self.row[i]][None] for path in self.sources[self.source[i]]])
-            for i in (range(len(self)) if index is None else index)
-        ]
-        return torch.from_numpy(np.concatenate(rows))
+        source, row = (self.source, self.row) if index is None else (self.source[index], self.row[index])
+        order, batch = np.argsort(source, kind="stable"), None
+        for own in np.split(order, np.flatnonzero(np.diff(source[order])) + 1):
+            part = side_by_side([mapped(path)[row[own]] for path in self.sources[source[own[0]]]])
+            batch = np.empty((len(row), *part.shape[1:]), part.dtype) if batch is None else batch
+            batch[own] = part
+        return torch.from_numpy(batch)
 
     def take(self, index: np.ndarray) -> "Examples":
         """A copy, whose arrays are the caller's own."""

@@ -34,15 +34,18 @@ class Extractor:
         """The recordings that make up an example together."""
         return self.method._bundle(entries, notices)
 
-    def extract(
-        self, entry: Entry, recording: Recording, unit_factor: float, device: torch.device
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        """The (examples, *input_shape) features, and how much of the recording cleaning kept and removed."""
+    def clean(self, entry: Entry, recording: Recording, unit_factor: float) -> tuple[Recording, dict[str, Any]]:
+        """The clean recording, and what was removed from it."""
         if entry.annotation:
             recording = recording.during(entry.annotation, (self.annotations or {}).values())
             if not recording.segments:
                 raise InputError(f"{entry.path}: nothing usable is annotated {entry.annotation!r}.")
-        recording, removed = self.pipeline.apply(recording, unit_factor)
+        return self.pipeline.apply(recording, unit_factor)
+
+    def featurise(
+        self, recording: Recording, removed: dict[str, Any], device: torch.device
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """The (examples, *input_shape) features, and how much of the recording cleaning kept and removed."""
         device = with_float64(torch.empty(0, device=device)).device
         signals = [torch.from_numpy(piece).to(device) for piece in self._long_enough(recording)]
         with full_precision(device):

@@ -1,15 +1,16 @@
 """A checked cohort's cached features, labels and people. Nothing in the features depends on a label or a fold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
+import mne
 import numpy as np
 import torch
 
-from lesnet.cache import Cached, fetch
+from lesnet.cache import Cached, find, place_of, store
 from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort
+from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry, losses_between
 from lesnet.cohort.readers import read_recording
 from lesnet.data.catalogue import Item, examples_of, people_of
@@ -100,13 +101,19 @@ def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
 def cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
     kind, shared = type(extractor.method).__name__, extractor.key()
 
-    def features(entry: Entry) -> Cached:
-        factor = cohort.summary(entry).unit_factor
+    def begin(entry: Entry) -> Callable[[], Cached]:
+        summary, needed = cohort.summary(entry), cohort.layout.channels
+        place = place_of(kind, [summary.key, entry.annotation, summary.unit_factor, shared])
+        if cached := find(place):
+            return lambda: cached
+        recording = shelf.take((entry.path, summary.key))
+        if not recording or not set(needed) <= set(recording.channels):
+            recording = read_recording(entry.path, cohort.options, needed)
+        cleaned = extractor.clean(entry, recording, summary.unit_factor)
+        return lambda: store(place, *extractor.featurise(*cleaned, device))
 
-        def compute() -> tuple[np.ndarray, dict[str, Any]]:
-            recording = read_recording(entry.path, cohort.options, cohort.layout.channels)
-            return extractor.extract(entry, recording, factor, device)
-
-        return fetch(kind, [cohort.summary(entry).key, entry.annotation, factor, shared], compute)
-
-    return map_cached("Features", features, cohort.entries)
+    try:
+        with mne.use_log_level("error"):  # once for both threads, which would undo each other's setting
+            return map_cached("Features", begin, cohort.entries)
+    finally:
+        shelf.clear()

@@ -15,13 +15,12 @@ from lesnet.data.examples import DataSpec
 from lesnet.errors import InputError, listing, require_positive
 from lesnet.features.bands import (
     MATRIX_BASIS,
-    Band,
-    bins,
     log_spectrum,
     mean_basis_matrices,
     mean_covariances,
     to_triangle,
 )
+from lesnet.features.spectra import Band, Spectra, bins
 from lesnet.features.statistics import seven_statistics
 from lesnet.features.views import View, band_contrasts, band_steps, phase_lags, relative_spectrum
 from lesnet.features.windows import cut
@@ -138,7 +137,10 @@ class SpectrumDataModule(SummaryDataModule):
         return round(self.seconds * sfreq)
 
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
-        return log_spectrum(signals, round(self.seconds * sfreq), self._span(sfreq), sfreq)
+        return log_spectrum(self._spectra(signals, sfreq, self.seconds), self._span(sfreq))
+
+    def _spectra(self, signals: list[Tensor], sfreq: float, seconds: float) -> Spectra:
+        return Spectra(signals, round(seconds * sfreq), sfreq, self._span(sfreq)[1])
 
     def describe(self, spec: DataSpec) -> DataSpec:
         length = round(self.seconds * spec.sfreq)
@@ -151,7 +153,7 @@ class CovarianceDataModule(SpectrumDataModule):
     """An example is (bands, channels, channels): the covariance in each band, in square microvolts."""
 
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
-        return 1e12 * mean_covariances(signals, self.min_samples(sfreq), self._bands(sfreq), sfreq)
+        return 1e12 * mean_covariances(self._spectra(signals, sfreq, self.seconds), self._bands(sfreq))
 
 
 class BandMatrixDataModule(SpectrumDataModule):
@@ -180,21 +182,24 @@ class BandMatrixDataModule(SpectrumDataModule):
         return round(max(self.seconds, *self.matrix_seconds) * sfreq)
 
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
-        bands = self._bands(sfreq)
+        bands, span = self._bands(sfreq), self._span(sfreq)
+        spectra = cache(lambda seconds: self._spectra(signals, sfreq, seconds))
 
         def matrices(n_basis: int) -> Tensor:
-            lengths = (round(seconds * sfreq) for seconds in self.matrix_seconds)
-            return to_triangle(torch.stack([mean_basis_matrices(signals, n, bands, sfreq, n_basis) for n in lengths]))
+            each = [mean_basis_matrices(spectra(float(seconds)), bands, n_basis) for seconds in self.matrix_seconds]
+            return to_triangle(torch.stack(each))
 
         if not self.views:
-            return torch.cat([matrices(len(MATRIX_BASIS)).flatten(), super().summarise(signals, sfreq).flatten()])
+            return torch.cat(
+                [matrices(len(MATRIX_BASIS)).flatten(), log_spectrum(spectra(float(self.seconds)), span).flatten()]
+            )
         logs = cache(lambda: matrices(1).mean(0))
         compute: dict[str, Callable[[], Tensor]] = {
             "matrices": logs,
             "contrasts": lambda: band_contrasts(logs()),
             "steps": lambda: band_steps(logs()),
-            "phase_lags": lambda: phase_lags(signals, round(self._lag_seconds() * sfreq), bands, sfreq),
-            "spectrum": lambda: relative_spectrum(signals, round(self.seconds * sfreq), self._span(sfreq), sfreq),
+            "phase_lags": lambda: phase_lags(spectra(float(self._lag_seconds())), bands),
+            "spectrum": lambda: relative_spectrum(spectra(float(self.seconds)), span),
         }
         return torch.cat([compute[view]().flatten() for view in self.views])
 

@@ -175,12 +175,6 @@ class _Sizes:
         return TRUTHS * (1 - TRUTHS) * inverse, min(0.25, inverse / 2)
 
 
-def is_above_chance(scores: Mapping[str, Any]) -> bool:
-    """Whether the interval of the AUROC, or else of a score's correlation, lies above chance."""
-    name, chance = ("auroc", 0.5) if "auroc" in scores else ("correlation", 0)
-    return (scores["intervals"][name][0] or 0) > chance
-
-
 def difference(first: Estimate, second: Estimate) -> dict[str, Any]:
     """Two estimates on the same people. The interval excludes zero exactly when p is below 0.05.
 

@@ -16,12 +16,13 @@ from lesnet.experiments.decisions import choose_threshold
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import follows_split, write_results
+from lesnet.forks import end_with
 from lesnet.progress import log, stage
 from lesnet.ranks import on_first_rank, rank_and_size
 from lesnet.saved.folder import save_model
 from lesnet.training.devices import gpus_for_jobs
 from lesnet.training.fitting import train_fold
-from lesnet.training.signals import end_with, is_requeued
+from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import quiet_libraries
 
 # Adds a finished fold to its TensorBoard folder: (folder, config, classes, predictions, explanation).

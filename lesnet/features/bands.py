@@ -10,9 +10,8 @@ from torch.nn import functional
 
 from lesnet.features.eigenvalues import solve
 from lesnet.features.les import Function
-from lesnet.features.windows import cut, map_chunks
+from lesnet.features.spectra import Band, Spectra, bins, fourier, power_of
 
-Band = tuple[float, float]
 LOG_FLOOR = 1e-4
 # Functions of an eigenvalue over the mean eigenvalue. The first also gets the log of that mean: it is log S.
 MATRIX_BASIS: dict[str, Function] = {
@@ -23,30 +22,16 @@ MATRIX_BASIS: dict[str, Function] = {
 }
 
 
-def bins(band: Band, length: int, sfreq: float) -> slice:
-    """The FFT bins of a window whose frequency is in [low, high)."""
-    low, high = (math.ceil(edge * length / sfreq - 1e-9) for edge in band)
-    return slice(low, high)
-
-
-def fourier(windows: Tensor) -> Tensor:
-    """Hann-tapered coefficients (..., bins) of (..., time), scaled so that their squares sum to the variance."""
-    windows = windows.double()
-    taper = torch.hann_window(windows.shape[-1], dtype=torch.float64, device=windows.device)
-    taper = taper * (2 / (len(taper) * taper.square().sum())).sqrt()
-    return torch.fft.rfft((windows - windows.mean(-1, keepdim=True)) * taper)
-
-
-def band_factors(windows: Tensor, bands: Sequence[Band], sfreq: float) -> list[Tensor]:
-    """For each band a real F (windows, channels, 2 x bins), such that FF' is the window's covariance in it."""
-    coefficients = fourier(windows)
-    return [torch.view_as_real(coefficients[..., bins(band, windows.shape[-1], sfreq)]).flatten(-2) for band in bands]
+def _factor(coefficients: Tensor) -> Tensor:
+    """A real F (windows, channels, 2 x bins), such that FF' is the window's covariance in these bins."""
+    return torch.view_as_real(coefficients).flatten(-2)
 
 
 def band_eigenvalues(windows: Tensor, bands: Sequence[Band], sfreq: float) -> Tensor:
     """(windows, channels, time) to (windows, bands, channels): ascending, as shares of the window's sum."""
-    found = []
-    for factor in band_factors(windows, bands, sfreq):
+    found, chosen = [], [bins(band, windows.shape[-1], sfreq) for band in bands]
+    coefficients = fourier(windows, max(own.stop for own in chosen))
+    for factor in (_factor(coefficients[..., own]) for own in chosen):
         n_channels, n_columns = factor.shape[1:]
         smaller = factor.mT @ factor if n_columns < n_channels else factor @ factor.mT
         found.append(functional.pad(solve(torch.linalg.eigvalsh, smaller), (n_channels - smaller.shape[1], 0)))
@@ -79,44 +64,29 @@ def summed_basis_matrices(factor: Tensor, n_basis: int = len(MATRIX_BASIS)) -> T
     return (vectors * rise[:, None]) @ vectors.T + diagonal[:, None, None] * identity
 
 
-def mean_basis_matrices(
-    signals: Sequence[Tensor], length: int, bands: Sequence[Band], sfreq: float, n_basis: int = len(MATRIX_BASIS)
-) -> Tensor:
-    """The window mean of phi_k(S_b) over (channels, time) signals: (bands, basis, channels, channels)."""
+def mean_basis_matrices(spectra: Spectra, bands: Sequence[Band], n_basis: int = len(MATRIX_BASIS)) -> Tensor:
+    """The window mean of phi_k(S_b): (bands, basis, channels, channels)."""
 
-    def total(windows: Tensor) -> Tensor:
-        return torch.stack([summed_basis_matrices(factor, n_basis) for factor in band_factors(windows, bands, sfreq)])
+    def total(chunk: Tensor) -> Tensor:
+        return torch.stack([summed_basis_matrices(_factor(chunk[..., spectra.bins(band)]), n_basis) for band in bands])
 
-    return window_mean(total, signals, length)
+    return spectra.mean(total)
 
 
-def mean_covariances(signals: Sequence[Tensor], length: int, bands: Sequence[Band], sfreq: float) -> Tensor:
+def mean_covariances(spectra: Spectra, bands: Sequence[Band]) -> Tensor:
     """The window mean of S_b: (bands, channels, channels)."""
 
-    def total(windows: Tensor) -> Tensor:
-        return torch.stack([(factor @ factor.mT).sum(0) for factor in band_factors(windows, bands, sfreq)])
+    def total(chunk: Tensor) -> Tensor:
+        factors = (_factor(chunk[..., spectra.bins(band)]) for band in bands)
+        return torch.stack([(factor @ factor.mT).sum(0) for factor in factors])
 
-    return window_mean(total, signals, length)
+    return spectra.mean(total)
 
 
-def log_spectrum(signals: Sequence[Tensor], length: int, band: Band, sfreq: float) -> Tensor:
+def log_spectrum(spectra: Spectra, band: Band) -> Tensor:
     """The log of Welch's power in each bin of the band: (channels, bins). A flat channel is floored."""
-    chosen = bins(band, length, sfreq)
-    power = window_mean(lambda windows: fourier(windows)[..., chosen].abs().square().sum(0), signals, length)
+    power = spectra.mean(lambda chunk: power_of(chunk[..., spectra.bins(band)]).sum(0))
     return (power + 1e-6 * power.mean(0)).clamp(min=1e-200).log()
-
-
-def window_mean(total: Function, signals: Sequence[Tensor], length: int) -> Tensor:
-    """The mean over half-overlapping windows, given a function that sums over a chunk of them."""
-    sums: list[Tensor] = []
-    count = 0
-    for signal in signals:
-        windows = cut(signal, length, length // 2)
-        count += len(windows)
-        # In blocks, so that the chunks' results don't pile up on a long recording.
-        for block in windows.split(256) if len(windows) else ():
-            sums = [torch.stack([*sums, *map_chunks(total, block, len(signal) * min(length, 256))]).sum(0)]
-    return sums[0] / count
 
 
 def to_triangle(matrices: Tensor) -> Tensor:

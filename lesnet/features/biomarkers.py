@@ -9,10 +9,11 @@ import torch
 from torch import Tensor
 
 from lesnet.features.aperiodic import fit_spectrum
-from lesnet.features.bands import Band, band_eigenvalues, bins, fourier, window_mean
+from lesnet.features.bands import band_eigenvalues
 from lesnet.features.connectivity import connectivity
 from lesnet.features.entropy import fuzzy_entropy
 from lesnet.features.les import statistic
+from lesnet.features.spectra import Band, Spectra, bins, power_of
 from lesnet.features.windows import cut_all, map_chunks
 
 FIT_RANGE = (2.0, 40.0)
@@ -58,7 +59,7 @@ class Biomarkers:
 
     def measure(self, signals: Sequence[Tensor]) -> Tensor:
         """From (channels, time) signals in volts. The density is in µV²/Hz; flat channels are NaN."""
-        power, averaged = window_mean(self._power, signals, self.length)
+        power, averaged = Spectra(signals, self.length, self.sfreq, self.bands[-1][1]).mean(self._power)
         is_flat = power.sum(1) <= FLAT_SHARE * power.sum(1).median()
         density = (power * 1e12 * self.length / self.sfreq).masked_fill(is_flat[:, None], torch.nan)
         windows = cut_all(signals, self.length)
@@ -74,10 +75,10 @@ class Biomarkers:
         )
         return torch.cat([part.double().flatten() for part in parts])
 
-    def _power(self, windows: Tensor) -> Tensor:
+    def _power(self, coefficients: Tensor) -> Tensor:
         """(2, channels, frequencies), summed over the windows: as recorded, and at the average reference."""
-        recorded = fourier(windows)[..., self.span]
-        return torch.stack([recorded, recorded - recorded.mean(1, keepdim=True)]).abs().square().sum(1)
+        recorded = coefficients[..., self.span]
+        return power_of(torch.stack([recorded, recorded - recorded.mean(1, keepdim=True)])).sum(1)
 
     def _les(self, windows: Tensor) -> Tensor:
         return statistic(band_eigenvalues(windows, self.bands, self.sfreq), "von_neumann")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from lesnet.features.bands import Band, bins, fourier
+from lesnet.features.spectra import Band, bins, fourier
 from lesnet.features.windows import cut
 
 BLOCK = 32
@@ -18,7 +18,7 @@ def connectivity(signals: Sequence[Tensor], length: int, bands: Sequence[Band], 
     on average. The diagonal, a flat channel and a single window give NaN.
     """
     windows, span = [cut(signal, length) for signal in signals], bins((0, bands[-1][1]), length, sfreq)
-    blocks = [fourier(block)[..., span].permute(2, 0, 1) for own in windows for block in own.split(BLOCK) if len(block)]
+    blocks = [fourier(block, span.stop).permute(2, 0, 1) for own in windows for block in own.split(BLOCK) if len(block)]
     by_frequency = torch.cat(blocks, dim=1)
     means = [
         torch.stack([_at_one_frequency(own) for own in by_frequency[bins(band, length, sfreq)]]).mean(0)

@@ -6,8 +6,9 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from lesnet.features.bands import LOG_FLOOR, Band, bins, fourier, window_mean
+from lesnet.features.bands import LOG_FLOOR
 from lesnet.features.eigenvalues import solve
+from lesnet.features.spectra import Band, Spectra, power_of
 
 View = Literal["matrices", "contrasts", "steps", "phase_lags", "spectrum"]
 
@@ -22,38 +23,37 @@ def band_steps(logs: Tensor) -> Tensor:
     return logs.diff(dim=0)
 
 
-def phase_lags(signals: Sequence[Tensor], length: int, bands: Sequence[Band], sfreq: float) -> Tensor:
+def phase_lags(spectra: Spectra, bands: Sequence[Band]) -> Tensor:
     """The imaginary part of log H_b, above the diagonal: (bands, pairs of channels).
 
     H_b is the window mean of the complex cross-spectra, each over its own trace so that no artefact dominates.
     """
 
-    def total(windows: Tensor) -> Tensor:
-        coefficients, sums = fourier(windows), []
-        for band in bands:
-            factor = coefficients[..., bins(band, length, sfreq)]
-            level = torch.view_as_real(factor).square().sum((1, 2, 3)) / factor.shape[1]
+    def total(chunk: Tensor) -> Tensor:
+        sums = []
+        for factor in (chunk[..., spectra.bins(band)] for band in bands):
+            level = power_of(factor).sum((1, 2)) / factor.shape[1]
             columns = (factor * level.clamp(min=1e-200).rsqrt()[:, None, None]).transpose(0, 1).flatten(1)
             sums.append(columns @ columns.mH)
         return torch.stack(sums)
 
-    values, vectors = solve(torch.linalg.eigh, window_mean(total, signals, length))
+    values, vectors = solve(torch.linalg.eigh, spectra.mean(total))
     logs = (vectors * (values.clamp(min=0) + LOG_FLOOR).log()[:, None]) @ vectors.mH
     rows, columns = torch.triu_indices(logs.shape[1], logs.shape[2], 1, device=logs.device)
     return logs.imag[:, rows, columns]
 
 
-def relative_spectrum(signals: Sequence[Tensor], length: int, band: Band, sfreq: float) -> Tensor:
+def relative_spectrum(spectra: Spectra, band: Band) -> Tensor:
     """The window mean of the log power, less each channel's mean: (2, channels, bins).
 
     The first is as recorded, and the second at the average reference, which is the same at every site.
     """
 
-    def total(windows: Tensor) -> Tensor:
-        recorded = fourier(windows)[..., bins(band, length, sfreq)]
+    def total(chunk: Tensor) -> Tensor:
+        recorded = chunk[..., spectra.bins(band)]
         both = torch.stack([recorded, recorded - recorded.mean(1, keepdim=True)], dim=1)
-        power = torch.view_as_real(both).square().sum(-1)
+        power = power_of(both)
         return (power + 1e-6 * power.mean((1, 2), keepdim=True)).clamp(min=1e-200).log().sum(0)
 
-    logs = window_mean(total, signals, length)
+    logs = spectra.mean(total)
     return logs - logs.mean(-1, keepdim=True)

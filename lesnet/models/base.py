@@ -56,6 +56,7 @@ class Classifier(LightningModule):
         if patience is None and lr_patience is None:
             self.stops_early = False
         self._covariate_model: CovariateModel | None = None
+        self._unlogged: tuple[Tensor | float, int] = 0.0, 0
         self.held_out: list[tuple[Tensor, Tensor]] = []
         self.save_hyperparameters(logger=False)
 
@@ -149,10 +150,21 @@ class Classifier(LightningModule):
         return self.network(x)
 
     def configure_optimizers(self) -> torch.optim.Optimizer | None:
-        return None if self.fitting == "closed_form" else torch.optim.Adam(self.parameters(), self.lr)
+        return (
+            None
+            if self.fitting == "closed_form"
+            else torch.optim.Adam(self.parameters(), self.lr, **self._adam_options())
+        )
+
+    def _adam_options(self) -> dict[str, Any]:
+        """Those that change only its speed and rounding."""
+        return {}
+
+    def _training_outputs(self, batch: Batch) -> Tensor:
+        return self.network(batch["x"])
 
     def loss(self, batch: Batch) -> Tensor:
-        outputs = self._beside_covariates(self.network(batch["x"]), batch)
+        outputs = self._beside_covariates(self._training_outputs(batch), batch)
         loss = (self.spec.task.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
         if self.l2:
             loss = loss + self.l2 / 2 * sum(weights.square().sum() for weights in self.parameters() if weights.ndim > 1)
@@ -160,8 +172,18 @@ class Classifier(LightningModule):
 
     def training_step(self, batch: Batch) -> Tensor:
         loss = self.loss(batch)
-        self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=len(batch["y"]), sync_dist=True)
+        self._log_loss(loss.detach(), len(batch["y"]))
         return loss
+
+    def _log_loss(self, loss: Tensor, size: int) -> None:
+        """Logging takes as long as a small model's step, so the losses are summed until an epoch's last."""
+        trainer = self._trainer
+        is_first = trainer is None or trainer.fit_loop.batch_idx == 0
+        total, count = (0.0, 0) if is_first else self._unlogged
+        self._unlogged = total, count = total + loss * size, count + size
+        if is_first or self.trainer.is_last_batch or 0 <= self.trainer.max_steps <= self.global_step + 1:
+            self.log("train/loss", total / count, on_step=False, on_epoch=True, batch_size=count, sync_dist=True)
+            self._unlogged = 0.0, 0
 
     def validation_step(self, batch: Batch) -> None:
         self.held_out.append((batch["index"].cpu(), self._predicted(self._beside_covariates(self(batch["x"]), batch))))

@@ -2,9 +2,12 @@
 
 from typing import Any, Literal
 
+import numpy as np
 import torch
+from torch import Tensor
 
-from lesnet.data.examples import DataSpec, Examples
+from lesnet.data.eigenvalues import EigenvalueDataModule
+from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.terms import band_names
@@ -34,6 +37,7 @@ class LESNN(Classifier):
     ) -> None:
         super().__init__(**kwargs)
         self.basis, self.hidden, self.pooling = basis, hidden, pooling
+        self._sums: Tensor | None = None
 
     def build(self, spec: DataSpec) -> LESNet:
         require_axes(spec, 2, self, "EigenvalueDataModule")
@@ -41,6 +45,28 @@ class LESNN(Classifier):
 
     def prepare(self, examples: Examples) -> None:
         self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
+
+    def on_train_start(self) -> None:
+        """What no weight acts on is computed once, and not in every epoch."""
+        if type(self) is LESNN and type(self._data) is EigenvalueDataModule:  # else a batch or its path may be varied
+            self._sums = self._sums_of(self.fitting_examples())
+
+    def _sums_of(self, examples: Examples) -> Tensor:
+        parts = np.array_split(np.arange(len(examples)), -(-len(examples) // SCALER_EXAMPLES))
+        return torch.cat([self.network.les.sums(examples.features(part).to(self.network.les.shift)) for part in parts])
+
+    def on_train_end(self) -> None:
+        self._sums = None
+
+    def _training_outputs(self, batch: Batch) -> Tensor:
+        if self._sums is None:
+            return self.network(batch["x"])
+        return self.network.read(self.network.les.mixed(self._sums[batch["index"]], batch["x"].shape[-1]))
+
+    def _adam_options(self) -> dict[str, Any]:
+        """The fused step is much quicker for so small a model, but Lightning can't clip it in mixed precision."""
+        is_plain = self._trainer and self.trainer.precision == "32-true" and self.device.type == "cpu"
+        return {"fused": True} if is_plain else {}
 
     @torch.no_grad()
     def explain(self, examples: Examples) -> dict[str, Any]:

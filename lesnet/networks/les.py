@@ -1,7 +1,7 @@
 """LES-NN (Liu et al., 2023, doi:10.3390/math11234776)."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, cast
 
 import torch
 from torch import Tensor, nn
@@ -43,7 +43,16 @@ class LESLayer(nn.Module):
 
     def forward(self, eigenvalues: Tensor) -> Tensor:
         """(batch, windows, channels) to (batch, windows)."""
-        return self.phi(shares(eigenvalues)).sum(-1)
+        return self.mixed(self.sums(eigenvalues), eigenvalues.shape[-1])
+
+    def sums(self, eigenvalues: Tensor) -> Tensor:
+        """(batch, basis, windows): each basis function's scaled LES. No weight acts on it, and phi is linear in it."""
+        with full_precision(eigenvalues.device):
+            return (basis_values(shares(eigenvalues), len(self.shift)) - self.shift).sum(-1) / self.scale[..., 0]
+
+    def mixed(self, sums: Tensor, n_channels: int) -> Tensor:
+        """From `sums` to (batch, windows)."""
+        return (sums * self.mix.weight[..., 0]).sum(1) + n_channels * cast(Tensor, self.mix.bias)
 
 
 class LESNet(nn.Module):
@@ -70,7 +79,10 @@ class LESNet(nn.Module):
         self.mlp.append(nn.Linear(width, n_classes))
 
     def forward(self, eigenvalues: Tensor) -> Tensor:
-        series = self.les(eigenvalues)
+        return self.read(self.les(eigenvalues))
+
+    def read(self, series: Tensor) -> Tensor:
+        """(batch, windows) to logits."""
         if self.pooling == "quantiles":
             series = series.quantile(torch.linspace(0.1, 0.9, QUANTILES).to(series), dim=1).T
         return self.mlp(series)

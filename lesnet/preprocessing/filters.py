@@ -6,11 +6,15 @@ from typing import Literal
 
 import mne
 import numpy as np
-import torch
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
+from lesnet import memory
 from lesnet.threads import map_threads
 
 Method = Literal["fir", "iir", "firls"]
+# A block is about this many kernels long, so that little of it is overlap.
+BLOCK_KERNELS = 12
 
 
 def band_pass(
@@ -53,22 +57,27 @@ def _convolve(data: np.ndarray, kernel: np.ndarray, remove_offset: bool) -> np.n
     The offset goes first: the stop band lets a little of it through, and a DC amplifier's is huge.
     """
     length, half = data.shape[1], len(kernel) // 2
-    size = 1 << (min(4 * len(kernel) + 1024, length + 2 * len(kernel)) - 1).bit_length()
-    step = size - 2 * half
-    blocks, edge = -(-length // step), min(half, length - 1)
-    response = torch.fft.rfft(torch.from_numpy(kernel), size)
-    result = np.empty(data.shape)
+    blocks = -(-length // max(BLOCK_KERNELS * len(kernel), 1 << 12))
+    size = fft.next_fast_len(-(-length // blocks) + 2 * half, real=True)
+    step, edge = size - 2 * half, min(half, length - 1)
+    response = fft.rfft(kernel, size, norm="forward")
+    result = memory.empty(data.shape)
 
     def convolve(first: int) -> None:
         rows = data[first : first + group]
-        padded = np.zeros((len(rows), blocks * step + 2 * half))
+        padded = np.empty((len(rows), blocks * step + 2 * half))
+        padded[:, :half] = padded[:, half + length :] = 0
         signal = padded[:, half : half + length]
         np.subtract(rows, rows.mean(axis=1, keepdims=True) if remove_offset else 0, out=signal)
         # MNE's padding: the signal turned about its end points, then zeros.
         padded[:, half - edge : half] = 2 * signal[:, :1] - signal[:, 1 : edge + 1][:, ::-1]
         padded[:, half + length : half + length + edge] = 2 * signal[:, -1:] - signal[:, -edge - 1 : -1][:, ::-1]
-        spectra = torch.fft.rfft(torch.from_numpy(padded).unfold(-1, size, step)).mul_(response)
-        result[first : first + group] = torch.fft.irfft(spectra, size)[..., 2 * half :].flatten(1)[:, :length]
+        spectra = fft.rfft(sliding_window_view(padded, size, axis=1)[:, ::step])
+        spectra *= response
+        filtered = fft.irfft(spectra, size, norm="forward", overwrite_x=True)[..., 2 * half :]
+        for block in range(blocks):
+            out = result[first : first + group, block * step : (block + 1) * step]
+            out[:] = filtered[:, block, : out.shape[1]]
 
     group = max(1, (1 << 17) // (blocks * size))
     map_threads(convolve, range(0, len(data), group))

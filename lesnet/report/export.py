@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+from lesnet.forks import map_forked
 from lesnet.progress import log
 
 DPI = 300
@@ -35,9 +36,14 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def renderings(figure: Figure) -> dict[str, bytes]:
-    """The content of each kind of file, by its suffix."""
-    _add_fonts(figure)
+def renderings(figures: Sequence[Figure]) -> list[dict[str, bytes]]:
+    """For each figure the content of each kind of file, by its suffix."""
+    for figure in figures:
+        _add_fonts(figure)
+    return map_forked(_rendered, figures)
+
+
+def _rendered(figure: Figure) -> dict[str, bytes]:
     found = {}
     with drawing():
         if engine := figure.get_layout_engine():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lesnet.errors import listing
-from lesnet.evaluation.intervals import is_above_chance
+from lesnet.evaluation.chance import is_above_chance
 from lesnet.report.tables import METRIC_NAMES, estimate, main_metric, with_interval
 
 Metrics = Mapping[str, Any]

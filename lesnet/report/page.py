@@ -44,11 +44,11 @@ class Page:
 
 def write_page(page: Page, folder: Path, stamp: str = "") -> Path:
     """`stamp` is printed on every figure, so that it stays with one that is used elsewhere."""
-    images = {}
-    for plot in (plot for section in page.sections for plot in section.plots):
-        if stamp:
-            plot.figure.suptitle(stamp, color="#b3261e", fontweight="bold")
-        files = renderings(plot.figure)
+    images, plots = {}, [plot for section in page.sections for plot in section.plots]
+    for plot in plots if stamp else ():
+        plot.figure.suptitle(stamp, color="#b3261e", fontweight="bold")
+    plots.sort(key=lambda plot: -len(plot.figure.axes))  # the slowest first, so that all workers end together
+    for plot, files in zip(plots, renderings([plot.figure for plot in plots]), strict=True):
         for suffix, content in files.items():
             write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)
         # As an image, an SVG can run nothing and share no name with another.

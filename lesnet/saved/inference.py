@@ -174,9 +174,8 @@ class SavedModel:
         return self._extractor.bundles(entries, [])
 
     def _hear(self, bundle: Sequence[tuple[Entry, Recording, Summary]]) -> tuple[np.ndarray, list[str]]:
-        parts = [
-            self._extractor.extract(entry, own, summary.unit_factor, self._device)[0] for entry, own, summary in bundle
-        ]
+        cleaned = (self._extractor.clean(entry, own, summary.unit_factor) for entry, own, summary in bundle)
+        parts = [self._extractor.featurise(*own, self._device)[0] for own in cleaned]
         return self._judge(torch.from_numpy(side_by_side(parts)), [summary for _, _, summary in bundle])
 
     def _judge(self, examples: torch.Tensor, summaries: Sequence[Summary]) -> tuple[np.ndarray, list[str]]:

@@ -10,6 +10,13 @@ from lesnet.models import Classifier
 from lesnet.settings.config import Config
 
 
+def _as_the_model_runs_it(optimiser: Config, model: Classifier) -> Config:
+    """So that naming the model's own optimiser changes no digit."""
+    given = optimiser.get("init_args", {})
+    is_own = optimiser["class_path"] == "torch.optim.Adam" and given.get("fused") is given.get("foreach") is None
+    return optimiser | {"init_args": given | model._adam_options()} if is_own else optimiser
+
+
 def use_optimiser(model: Classifier, config: Config) -> None:
     """Put the config's optimiser in place of the model's own, and its scheduler on top of either."""
     if model.fitting == "closed_form" or not ("optimizer" in config or "lr_scheduler" in config):
@@ -18,7 +25,7 @@ def use_optimiser(model: Classifier, config: Config) -> None:
     def configure_optimizers(self: Classifier) -> Any:
         try:
             if "optimizer" in config:
-                optimiser = instantiate_class(self.parameters(), config["optimizer"])
+                optimiser = instantiate_class(self.parameters(), _as_the_model_runs_it(config["optimizer"], self))
             else:
                 optimiser = type(self).configure_optimizers(self)
             scheduler = instantiate_class(optimiser, config["lr_scheduler"]) if "lr_scheduler" in config else None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lesnet.evaluation.intervals import is_above_chance
+from lesnet.evaluation.chance import is_above_chance
 from lesnet.tasks import Task
 
 # An audit whose shuffles could have reached this p, and didn't, withdraws the claim.

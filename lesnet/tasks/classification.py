@@ -12,7 +12,8 @@ from torch.nn import functional
 from lesnet.cohort.entries import name_key
 from lesnet.errors import InputError, listing
 from lesnet.evaluation import metrics
-from lesnet.evaluation.intervals import estimates, is_above_chance
+from lesnet.evaluation.chance import is_above_chance
+from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions
 
 CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")

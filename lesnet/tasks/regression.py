@@ -11,7 +11,8 @@ from torch import Tensor
 
 from lesnet.evaluation import metrics
 from lesnet.evaluation.alike import within
-from lesnet.evaluation.intervals import estimates, is_above_chance
+from lesnet.evaluation.chance import is_above_chance
+from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions
 
 PEOPLE_A_STRATUM, MOST_STRATA = 10, 10

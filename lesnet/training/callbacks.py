@@ -62,7 +62,8 @@ class Schedule(Callback):
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
         # Dropout then depends on the epoch alone, not on whether the run was interrupted before it.
-        torch.manual_seed(derive_seed(self.seed, trainer.current_epoch, trainer.global_rank))
+        seed = torch.default_generator.manual_seed if pl_module.device.type == "cpu" else torch.manual_seed  # quicker
+        seed(derive_seed(self.seed, trainer.current_epoch, trainer.global_rank))
         describe(f"(epoch {trainer.current_epoch + 1})")
 
     def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:

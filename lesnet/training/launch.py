@@ -13,6 +13,7 @@ from lightning import Trainer
 from lightning.fabric.plugins.environments import SLURMEnvironment
 
 from lesnet.errors import RankLost, Terminated
+from lesnet.forks import end_with
 from lesnet.progress import log
 from lesnet.ranks import rank_and_size
 from lesnet.settings.building import trainer_arguments
@@ -78,7 +79,7 @@ def _with_ranks(trainer: Trainer) -> Iterator[None]:
             with as_input_error(ValueError):
                 launcher.launch(trainer.strategy.setup_environment)
             if trainer.local_rank > 0:
-                signals.end_with(os.getppid())
+                end_with(os.getppid())
         if not trainer.is_global_zero:
             log.setLevel(logging.ERROR)
         yield

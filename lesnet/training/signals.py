@@ -80,15 +80,3 @@ def requeue() -> None:
         log.info(f"Job {job} is requeued, and will continue where it stops.")
     except (OSError, subprocess.SubprocessError) as error:
         log.warning(f"Job {job} could not be requeued ({error}). If it is ended, resume it yourself.")
-
-
-def end_with(parent: int) -> None:
-    """End this process when its parent dies, so that a killed run leaves nobody writing to its folder."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()

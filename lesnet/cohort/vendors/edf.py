@@ -10,6 +10,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from lesnet import memory
 from lesnet.cohort.channels import select_eeg
 from lesnet.cohort.signals import MICROVOLT, VOLTS, Mark, Signals, cuts_at, mark_at, stated_filters
 from lesnet.cohort.vendors.edf_header import Channel, Header, read_header
@@ -37,7 +38,7 @@ def read_edf(path: Path) -> Signals:
     records = np.asarray(np.memmap(path, np.uint8, "r", header.size, (header.n_records, header.record_bytes)))
 
     def load(rows: list[int]) -> np.ndarray:
-        data = np.empty((len(rows), n_samples))
+        data = memory.empty((len(rows), n_samples))
         map_threads(lambda at: _decode(path, header, records, channels[rows[at]], data[at]), range(len(rows)))
         return data
 
@@ -95,7 +96,8 @@ def _decode(path: Path, header: Header, records: np.ndarray, channel: Channel, o
     except ValueError:
         raise InputError(f"{path}: the EDF header gives no range for {channel.label}. Export the file again.") from None
     values = out if digital.size == len(out) else np.empty(digital.size)
-    np.multiply(digital, gain, out=values.reshape(digital.shape))
+    values.reshape(digital.shape)[:] = digital  # quicker than casting while multiplying
+    values *= gain
     values += offset
     values *= VOLTS.get(channel.unit.lower(), MICROVOLT)
     if values is not out:

@@ -1,0 +1,113 @@
+"""What makes the commands quick must change no result."""
+
+import os
+import sys
+import threading
+
+import numpy as np
+import pytest
+import torch
+from helpers import experiment_of, fit, run_process
+from lightning import Callback
+
+from lesnet import memory
+from lesnet.checking import quality, shelf
+from lesnet.data import SpectrumDataModule, examples, feature_set
+from lesnet.errors import InputError
+from lesnet.forks import map_forked
+from lesnet.models import LESNN
+from lesnet.ranks import map_cached
+from lesnet.threads import map_threads, one_ahead, torch_threads
+
+
+def test_the_next_item_is_begun_while_this_one_is_finished_and_no_further_one():
+    begun = [threading.Event() for _ in range(4)]
+
+    def begin(index):
+        begun[index].set()
+        return sum(map_threads(abs, [-index, 0]))
+
+    with torch_threads(2), one_ahead(begin, range(4)) as results:
+        assert next(results) == 0 and begun[1].wait(10) and not begun[2].wait(0.05)
+        assert list(results) == [1, 2, 3]
+        assert torch.get_num_threads() == 2
+
+
+def test_an_error_in_either_half_is_the_items_own():
+    def half(item, bad):
+        if item == bad:
+            raise InputError(f"no {item}")
+        return item
+
+    results = map_cached("", lambda item: half(item, 1) is None or (lambda: half(item, 2)), range(4))
+    assert list(map(str, results)) == ["0", "no 1", "no 2", "3"]
+
+
+@pytest.mark.parametrize(("room", "reads"), [(1 << 28, 14), (0, 28)])
+def test_a_small_cohort_is_read_once(cohort, tmp_path, monkeypatch, room, reads):
+    expected = SpectrumDataModule(cohort=str(cohort)).examples.features()
+    monkeypatch.setenv("LESNET_CACHE", str(tmp_path))
+    monkeypatch.setattr(shelf, "MOST_BYTES", room)
+    paths, read = [], quality.read_recording
+    for module in (quality, feature_set):
+        monkeypatch.setattr(module, "read_recording", lambda path, *rest: paths.append(path) or read(path, *rest))
+    assert torch.equal(SpectrumDataModule(cohort=str(cohort)).examples.features(), expected)
+    assert len(paths) == reads and not shelf.shelf.recordings
+
+
+def test_memory_is_reused_only_once_every_view_has_gone():
+    shape = 4, memory.FEWEST_VALUES // 4
+    with memory.recycling():
+        first = memory.empty(shape)
+        place, view = first.ctypes.data, torch.from_numpy(first[1:, ::2])
+        del first
+        assert (second := memory.empty(shape)).ctypes.data != place
+        del view
+        assert memory.empty(shape).ctypes.data == place and second.flags.writeable
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")
+def test_forks_keep_the_order_and_a_lost_one_loses_nothing():
+    parent = os.getpid()
+    with torch_threads(2):
+        found = map_forked(lambda item: (item, os.getpid() != parent), range(5))
+        assert found == [(item, True) for item in range(5)]
+        assert map_forked(lambda item: item if os.getpid() == parent else os._exit(1), range(3)) == [0, 1, 2]
+
+
+def test_a_batch_is_the_same_from_memory_and_from_the_files(paired_cohort, monkeypatch):
+    own = experiment_of("etsnet_fusion", paired_cohort, "--folds", 2).features.examples
+    index = np.random.default_rng(0).permutation(len(own))[:40]
+    expected = torch.cat([own.features(index[[at]]) for at in range(40)])
+    for room in (0, 1 << 30):
+        monkeypatch.setattr(examples, "MOST_HELD_BYTES", room)
+        assert torch.equal(own.take(np.arange(len(own))).__getitems__(index)["x"], expected)
+
+
+class PlainLESNN(LESNN):
+    """A subclass takes every batch through the whole network."""
+
+
+class Losses(Callback):
+    seen = []  # noqa: RUF012
+
+    def on_train_batch_end(self, trainer, pl_module, outputs, batch, batch_idx):
+        self.seen.append((float(outputs["loss"]), len(batch["y"])))
+
+
+def test_les_nns_shortcut_and_the_summed_loss(cohort):
+    flags = "--data.window", 16, "--data.run_length", 4, "--trainer.max_steps", 4
+    quick = fit(experiment_of("les_nn", cohort, *flags, "--trainer.callbacks", "test_economy.Losses"))[1]
+    plain = fit(experiment_of("les_nn", cohort, *flags, "--model.class_path", "test_economy.PlainLESNN"))[1]
+    np.testing.assert_allclose(quick.probabilities, plain.probabilities, atol=1e-6)
+    model = fit(experiment_of("les_nn", cohort, *flags))[0]
+    losses, sizes = zip(*Losses.seen, strict=True)
+    assert float(model.trainer.callback_metrics["train/loss"]) == pytest.approx(np.average(losses, weights=sizes))
+
+
+def test_inspect_imports_no_slow_library(cohort):
+    code = (
+        "import sys; from lesnet.cli.main import main; main(['inspect', sys.argv[1]]); "
+        "print({'torch', 'sklearn', 'scipy.stats', 'matplotlib', 'pandas'} & set(sys.modules))"
+    )
+    assert run_process(sys.executable, "-c", code, cohort / "edf" / "sim001.edf").stdout.endswith("set()\n")
