@@ -86,18 +86,18 @@ def measure(config: str, cohort: Path, scratch: Path) -> dict[str, float]:
         return json.loads(child.stdout.read()) | {"peak GB": resident / 1e9, "peak GB, maps aside": private / 1e9}
 
 
-def blocks_against_exact(cohort: Path) -> None:
-    """One fold, with the model's few weights chosen on blocks of subjects, and on all at once."""
+def quick_against_exact(cohort: Path) -> None:
+    """One fold, with the model's few weights chosen in float32, as for many subjects, and in float64."""
     from lesnet.evaluation.metrics import auroc_of
     from lesnet.experiments.experiment import prepare
-    from lesnet.models import problem
+    from lesnet.models import evidence
     from lesnet.settings.config import resolve
     from lesnet.training.fitting import train_fold
     from lesnet.training.trainer import quiet_libraries
 
     experiment, found = prepare(resolve([], ["--data.cohort", str(cohort), "--threads", "0"])), []
-    for name, size in {"in blocks": problem.MOST_IN_A_BLOCK, "at once": problem.MOST_CASES}.items():
-        problem.MOST_IN_A_BLOCK = size
+    for name, size in {"in float32": 0, "in float64": 10**6}.items():
+        evidence.MOST_IN_FLOAT64 = size
         data, start = experiment.serving(experiment.splits[0]), time.perf_counter()
         with quiet_libraries():
             found.append(train_fold(experiment.config, data, experiment.device)[1].probabilities[:, 1])
@@ -118,7 +118,7 @@ def main(scratch: Path, kind: str) -> None:
             print(f"  {key:<30}{small[key]:9.3f}{large[key]:9.3f}{large[key] / small[key]:9.2f}", flush=True)
     if kind == "many":
         os.environ["LESNET_CACHE"] = str(scratch / "cache")
-        blocks_against_exact(cohort_of(scratch, kind, max(sizes)))
+        quick_against_exact(cohort_of(scratch, kind, max(sizes)))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from lesnet.ranks import rank_and_size
@@ -26,17 +25,23 @@ def map_forked(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
     workers = min(thread_count(), len(items), MOST_WORKERS)
     may_fork = sys.platform == "linux" and rank_and_size()[1] == 1 and not multiprocessing.current_process().daemon
     if workers > 1 and may_fork:
+        others = set(multiprocessing.active_children())
         try:
-            with (
-                warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # of threads, all of which idle
-                ProcessPoolExecutor(
-                    workers, multiprocessing.get_context("fork"), _inherit, (function, items, os.getpid())
-                ) as pool,
-            ):
-                return list(pool.map(_work, range(len(items))))
-        except (OSError, BrokenProcessPool):  # a machine may allow no further process
-            pass
+            return _in_forks(function, items, workers)
+        except (OSError, RuntimeError):  # a worker was lost, or the machine allows no further process or thread
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+                worker.join()
     return [function(item) for item in items]
+
+
+def _in_forks(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+    context, inherited = multiprocessing.get_context("fork"), (function, items, os.getpid())
+    with (
+        warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # of threads, all of which idle
+        ProcessPoolExecutor(workers, context, _inherit, inherited) as pool,
+    ):
+        return list(pool.map(_work, range(len(items))))
 
 
 def _inherit(function: Callable[[Any], Any], items: Sequence[Any], parent: int) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 
 # The allocator itself reuses smaller ones.
 FEWEST_VALUES = 1 << 22
+# A short array must not hold on to a long one's memory.
+MOST_EXCESS = 1.25
 _free_lists: list[list[np.ndarray]] = []
 
 
@@ -32,7 +34,7 @@ def empty(shape: tuple[int, ...]) -> np.ndarray:
     free, memory = _free_lists[-1], np.empty(0)
     with suppress(IndexError):
         memory = free.pop()
-    if len(memory) < size:
+    if not size <= len(memory) <= MOST_EXCESS * size:
         memory = np.empty(size)
     # Every view refers to `whole` and not to what it lies in, so it lives until the last of them has gone.
     whole = np.frombuffer(memory.data, count=size)

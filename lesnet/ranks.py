@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from lesnet.errors import InputError
@@ -40,13 +41,13 @@ def on_first_rank(function: Callable[[], Any]) -> Any:
 
 
 def map_cached(
-    title: str, begin: Callable[[Item], Callable[[], Result]], items: Sequence[Item]
+    title: str, begin: Callable[[Item], Callable[[], Result]], items: Sequence[Item], ahead: bool = True
 ) -> list[Result | InputError]:
     """Map work that caches itself, with an item's error in place of its result.
 
-    `begin` does the first half, such as reading, and returns the second. The next item is begun while this one is
-    finished. Each rank first does its own share. It then finds the rest in the cache, or computes it if the machines
-    don't share one.
+    `begin` does the first half, such as reading, and returns the second. With `ahead`, the next item is begun while
+    this one is finished. Each rank first does its own share. It then finds the rest in the cache, or computes it if
+    the machines don't share one.
     """
 
     def attempt(step: Any, *arguments: Item) -> Any:
@@ -55,16 +56,19 @@ def map_cached(
         except InputError as error:
             return InputError(str(error))  # without the traceback, which holds the recording
 
+    def begun_at(index: int) -> Any:
+        return attempt(begin, items[index])
+
     rank, size = rank_and_size()
     share = range(rank, len(items), size)
     done = {}
     with (
         recycling(),
         stage(title, len(share)) as progress,
-        one_ahead(lambda index: attempt(begin, items[index]), share) as begun,
+        one_ahead(begun_at, share) if ahead else nullcontext(map(begun_at, share)) as begun,
     ):
         for index in share:
             done[index] = attempt(next(begun))
             progress.advance()
     gather(None)
-    return [done[index] if index in done else attempt(attempt(begin, item)) for index, item in enumerate(items)]
+    return [done[index] if index in done else attempt(begun_at(index)) for index in range(len(items))]

@@ -86,7 +86,7 @@ def test_whoever_lacks_a_covariate_is_left_out_by_name(study, tmp_path):
         study, tmp_path, lambda row: {"age": "unknown" if row["subject"] == "sim007" else f"{row['age']} y"}
     )
     features = experiment_of("log_spectrum", table, "--adjust", "Age").features
-    assert "no age: sim007" in " ".join(features.notices) and len(features.items) == 47
+    assert "no age: sim007" in " ".join(features.cohort.notices) and len(features.items) == 47
     assert features.items[0].covariates == (float(rows_of(study / "cohort.csv")[0]["age"]),)
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from helpers import EIGHT, copy_of, rows_of, write_edf, write_rows
+from helpers import EIGHT, copy_of, rows_of, with_cells, write_edf, write_rows
 from scipy import signal, sparse, stats
 
 from lesnet.api import biomarkers
@@ -227,3 +227,16 @@ def test_clusters_of_either_sign_hold_their_level():
         for _ in range(400)
     ]
     assert np.mean(np.less_equal(p, 0.02)) <= 0.035
+
+
+def test_the_direction_is_that_of_the_test_and_not_of_an_outlier():
+    values = np.random.default_rng(6).standard_normal(40) - 2 * (is_second := np.arange(40) >= 20)
+    values[-1] = 80
+    effect = effect_of(Contrast(is_second, np.empty((40, 0))), values)
+    assert effect["p"] < 0.001 and effect["g"] > 0 and not effect["is_higher"]
+
+
+def test_a_pair_that_cannot_be_tested_is_named(study_of, cohort, tmp_path):
+    table = with_cells(cohort, tmp_path, lambda row: {"group": "rare"} if row["subject"] < "sim003" else {})
+    warnings = biomarker_warnings(study_of(table))
+    assert "Not tested: rare less HC, since a group has under 3 independent people." in warnings

@@ -1,5 +1,6 @@
 """What makes the commands quick must change no result."""
 
+import multiprocessing
 import os
 import sys
 import threading
@@ -111,3 +112,21 @@ def test_inspect_imports_no_slow_library(cohort):
         "print({'torch', 'sklearn', 'scipy.stats', 'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert run_process(sys.executable, "-c", code, cohort / "edf" / "sim001.edf").stdout.endswith("set()\n")
+
+
+def test_a_short_array_does_not_hold_a_long_ones_memory():
+    with memory.recycling():
+        memory.empty((2, memory.FEWEST_VALUES))
+        assert memory.empty((1, memory.FEWEST_VALUES)).base.base.nbytes == 8 * memory.FEWEST_VALUES
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")
+def test_a_refused_fork_leaves_no_worker_behind(monkeypatch):
+    def refuse():
+        raise BlockingIOError
+
+    forks, before = iter([os.fork, refuse]), multiprocessing.active_children()
+    monkeypatch.setattr(os, "fork", lambda: next(forks)())
+    with torch_threads(2):
+        assert map_forked(abs, [-1, -2]) == [1, 2]
+    assert set(multiprocessing.active_children()) <= set(before)

@@ -39,6 +39,8 @@ from lesnet.text import width_of, wrap
         ("inspect --data.cohort c", "lesnet inspect c"),
         ("inspect c --groups a", "Did you mean --data.groups?"),
         ("score m --cohort=c", "lesnet score MODEL_DIR c"),
+        ("biomarkers c --out o --folds 3", "--folds is for `lesnet cv`"),
+        ("compare c --out o --configs les_nn --grid model.class_path=no.A,no.B --model.width 3", "no.A"),
         ("biomarkers c --out o --notch 50", "Did you mean --data.cleaning.notch?"),
     ],
 )

@@ -132,7 +132,7 @@ def test_a_shifted_copy_under_another_reference_gets_a_notice(cli, long_cohort, 
     write_edf(folder / "copy.edf", 1e3 * (original.data - original.data[5])[:, 300:], original.channels, 100, "mV")
     rows = [*rows_of(folder / "cohort.csv"), {"path": "copy.edf", "subject": "other", "group": "HC"}]
     write_rows(folder / "cohort.csv", rows)
-    assert "may be one person: other, sim004." in " ".join(experiment_of("les_svm", folder).features.notices)
+    assert "may be one person: other, sim004." in " ".join(experiment_of("les_svm", folder).features.cohort.notices)
     write_rows(folder / "cohort.csv", [row | {"family": "f" * (row["subject"] in ("other", "sim004"))} for row in rows])
     assert "one person" not in cli("inspect", folder).out
 

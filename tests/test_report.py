@@ -203,3 +203,22 @@ def test_the_page_in_a_browser(run, tmp_path):
         page.set_viewport_size({"width": 700, "height": 1000})
         assert page.evaluate("document.documentElement.scrollWidth") <= 700 and page.pdf().startswith(b"%PDF")
         browser.close()
+
+
+@pytest.mark.parametrize(
+    ("flags", "said", "unsaid"),
+    [
+        ("les_weighted", "cross-spectral matrix (in windows of 1 s)", "covariates"),
+        ("les_weighted --data.views null", "each band and matrix function", "family"),
+        ("log_spectrum --adjust age", "(age) were regressed out", "fixed effects"),
+        ("cnn_forest --adjust age", "out of the head's inputs", "validation"),
+        ("log_spectrum --model.estimator knn", "not weighted", "weighted equally"),
+        ("etsnet_paper", "divided by 10 after 15", "cosine"),
+        ("topo_lstm", "a tenth of that rate", "stopped"),
+    ],
+)
+def test_the_methods_say_what_holds_for_this_model(flags, said, unsaid):
+    name, *rest = flags.split()
+    config, cite = resolve([name], rest), Citations()
+    text = features_text(config["data"], {"bands": [[1, 4]]}, cite) + model_text(config, cite)
+    assert said in text and unsaid not in text

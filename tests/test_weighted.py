@@ -12,7 +12,7 @@ from lesnet.data import BandMatrixDataModule, DataSpec
 from lesnet.data.view_index import ViewIndex
 from lesnet.evaluation.metrics import score
 from lesnet.features.bands import to_triangle
-from lesnet.models import problem
+from lesnet.models import limits
 from lesnet.models.evidence import Evidence, blend, leave_family_out
 from lesnet.models.solving import covariance_of
 from lesnet.models.view_terms import ViewEvidence
@@ -49,7 +49,7 @@ def test_closed_forms_equal_refitting_and_scipy():
         expected.append(
             ridge**2 / 2 - stats.multivariate_normal(cov=scale * covariance.numpy()).logpdf(targets[:, 0].numpy())
         )
-        losses.append(float(evidence.misfit(covariance, targets) + evidence.prior()))
+        losses.append(12 * float(evidence(covariance, targets)))
     assert np.diff(losses) == pytest.approx(np.diff(expected))
     refit = KernelRidge(alpha=1e-12, kernel="precomputed").fit(covariance[3:, 3:].numpy(), targets[3:].numpy())
     duals = leave_family_out(covariance.inverse(), targets, family)[0]
@@ -60,10 +60,9 @@ def test_closed_forms_equal_refitting_and_scipy():
 def test_the_network_gives_the_kernel_models_scores(cohort, flags):
     model, _ = fit(experiment_of("les_weighted", cohort, *flags))
     model.prepare(model.fitting_examples())
-    ((terms, labelled),) = model.problem.blocks
-    kernel = terms.kernel(model.evidence).detach()
-    covariance = covariance_of(terms, model.evidence, labelled).detach()
-    scores = (kernel @ torch.linalg.solve(covariance, labelled.targets[0]))[:, 1]
+    kernel = model.terms.kernel(model.evidence).detach()
+    covariance = covariance_of(model.terms, model.evidence, model.labelled).detach()
+    scores = (kernel @ torch.linalg.solve(covariance, model.labelled.targets[0]))[:, 1]
     logits = model(model.fitting_examples().features())[:, 1]
     assert stats.pearsonr(scores, logits).statistic == pytest.approx(1, abs=1e-9)
     assert all(values.abs().max() > 1e-3 for values in model.evidence.parameters())
@@ -119,7 +118,7 @@ def test_the_evidence_favours_the_view_with_the_effect_and_gives_relatives_a_sha
     for _ in range(25):
         adam.zero_grad()
         covariance = evidence.covariance(blend(kernels, evidence.weights()), torch.ones(60), torch.arange(60))
-        (evidence.misfit(covariance, torch.stack([sign, -sign], 1).double()) + evidence.prior()).backward()
+        evidence(covariance, torch.stack([sign, -sign], 1).double()).backward()
         adam.step()
     assert evidence.weights()[1] > 0.8
     assert evidence.kinship(torch.tensor([4, 7, 4])).tolist() == [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
@@ -165,7 +164,7 @@ def test_bands_that_the_rate_cannot_carry_are_dropped(tmp_path):
         write_edf(tmp_path / "AB"[index % 2] / f"s{index}.edf", noise(samples=500, seed=index), sfreq=50)
     experiment = experiment_of("les_weighted", tmp_path, "--folds", 2)
     assert experiment.data.spec.bands[-1] == [17, 22] and np.isfinite(fit(experiment)[1].probabilities).all()
-    assert "22-30 Hz, 30-45 Hz" in experiment.features.notices[-1]
+    assert "22-30 Hz, 30-45 Hz" in experiment.features.cohort.notices[-1]
 
 
 @BOTH_KINDS
@@ -187,18 +186,16 @@ def test_the_explanation_points_to_the_planted_band_and_region(tmp_path, flags):
 
 
 @BOTH_KINDS
-@pytest.mark.parametrize(("lr", "gap"), [(1e-9, 1e-9), (0.15, 0.05)])
-def test_blocks_only_choose_the_few_weights(study, flags, monkeypatch, lr, gap):
-    experiment = experiment_of("les_weighted", study, "--adjust", "age", "--model.lr", lr, *flags)
-    exact = fit(experiment)[1].probabilities[:, 1]
-    monkeypatch.setattr(problem, "MOST_IN_A_BLOCK", 20)
-    blocked = fit(experiment)[1].probabilities[:, 1]
-    assert 1 - stats.pearsonr(exact, blocked).statistic < gap and np.allclose(exact, blocked) == (lr < 0.1)
+def test_the_solver_for_many_subjects_gives_the_same_predictions(study, flags, monkeypatch):
+    experiment = experiment_of("les_weighted", study, "--adjust", "age", *flags)
+    exact = fit(experiment)[1].probabilities
+    monkeypatch.setattr("lesnet.models.evidence.MOST_IN_FLOAT64", 0)
+    assert 0 < np.abs(fit(experiment)[1].probabilities - exact).max() < 1e-4
 
 
 def test_too_many_subjects_are_refused_before_any_fit(cli, cohort, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"needs about \d+ GB for 9,000 subjects"):
-        problem.require_room(9000, 10**9, 2)
-    monkeypatch.setattr(problem, "MOST_CASES", 13)
+        limits.require_room(9000, 10**9, 2)
+    monkeypatch.setattr(limits, "MOST_CASES", 13)
     assert "at most 13 subjects, not 14" in cli("cv", cohort, "--out", tmp_path / "run", expect=2).err
     assert not (tmp_path / "run").exists()

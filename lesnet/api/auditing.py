@@ -30,7 +30,8 @@ def audit(
 
     Args:
         run: The folder of a finished `cv` run.
-        permutations: Refits on shuffled labels. By default 999 for the default model, and else 99 or fewer.
+        permutations: Refits on shuffled labels. By default 999 for the default model on up to 600 subjects, and
+            else 99 or fewer.
         cohort: Where the cohort is now, if it has moved.
         trainer: Picks the device, as in {"accelerator": "cpu"}. By default the run's own, if this machine has it.
     """

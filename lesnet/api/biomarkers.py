@@ -16,7 +16,7 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.data.participants import describe_cohort
 from lesnet.errors import InputError
 from lesnet.evaluation.alike import classes_overlap
-from lesnet.evaluation.biomarkers import Sample, compare_groups, mean_and_spread
+from lesnet.evaluation.biomarkers import Sample, compare_groups, mean_and_spread, untested_pairs
 from lesnet.experiments.folder import RunFolder
 from lesnet.progress import log
 from lesnet.report.biomarker_page import write_biomarker_page
@@ -62,10 +62,11 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
         "fitted_hertz": markers.hertz[markers.is_fitted],
         **facts,
         **describe_cohort(features.items, features.cohort.losses, spec.classes),
-        "notices": [*features.notices, *_reference_notice(features)],
-        "skipped": features.skipped,
+        "notices": [*features.cohort.notices, *_reference_notice(features)],
+        "skipped": features.cohort.skipped,
         "confounds": check_confounds(features) if len(spec.classes) > 1 else [],
         "groups": {condition: _groups(sample, spec.classes) for condition, sample in samples.items()},
+        "untested": untested_pairs(samples, spec.classes),
         "comparisons": compare_groups(samples, spec.classes, neighbours_of(spec), config["seed_everything"]),
     }
     write_text(out / "effects.csv", _effects_csv(study))

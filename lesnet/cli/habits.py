@@ -9,6 +9,7 @@ from lesnet.errors import InputError
 from lesnet.settings.keys import closest, named_configs, refuse_unknown
 
 TRAINING_COMMANDS = ("cv", "compare", "fit", "validate", "test", "predict")
+FOR_BIOMARKERS = ("--data", "--adjust", "--task", "--seed_everything", "--trainer.accelerator", "--trainer.devices")
 
 
 def in_full(arguments: Sequence[str], commands: dict[str, argparse.ArgumentParser]) -> list[str]:
@@ -45,6 +46,10 @@ def check_flags(options: argparse.Namespace, parser: argparse.ArgumentParser) ->
             instead = "--configs" if options.command == "compare" else "--config"
             raise InputError(f"--model takes a class. {value} is a config: give {instead} {value}.")
     configs = [*getattr(options, "config", ()), *getattr(options, "configs", ())]
-    # A resumed run, or a checkpoint, may bring a config of its own.
-    is_stored = getattr(options, "resume", False) or getattr(options, "ckpt_path", None)
-    refuse_unknown(words, [*configs, *["stored"] * bool(is_stored)], own)
+    # A resumed run, a checkpoint or a grid may bring classes of its own.
+    is_open = any(getattr(options, name, None) for name in ("resume", "ckpt_path", "grid"))
+    refuse_unknown(words, [*configs, *["any"] * is_open], own)
+    if options.command == "biomarkers" and (
+        idle := [w for w in flat if w.startswith("--") and not w.startswith(FOR_BIOMARKERS)]
+    ):
+        raise InputError(f"{idle[0]} is for `lesnet cv`: `lesnet biomarkers` trains nothing.")

@@ -118,7 +118,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     audit = command("audit", "check a run for leakage, chance and confounds")
     audit.add_argument("run", type=Path, metavar="RUN_DIR")
-    audit.add_argument("--permutations", type=int, metavar="N", help="default: 999 for les_weighted, else 99 or fewer")
+    audit.add_argument(
+        "--permutations",
+        type=int,
+        metavar="N",
+        help="default: 999 for les_weighted on up to 600 subjects, else 99 or fewer",
+    )
     audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
     _on_device(audit)
     spectrum = command(

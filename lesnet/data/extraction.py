@@ -71,8 +71,11 @@ class Extractor:
     def key(self) -> list[Any]:
         """All that the features depend on, but for the recording."""
         # A user's own feature code can change without a release.
-        code = [_source(cls) for cls in self.method._own_classes() if not cls.__module__.startswith("lesnet.")]
-        return [self.settings(), code, self.pipeline.key(), self.annotations]
+        return [self.settings(), list(map(_source, self.users_classes)), self.pipeline.key(), self.annotations]
+
+    @property
+    def users_classes(self) -> list[type]:
+        return [cls for cls in self.method._own_classes() if not cls.__module__.startswith("lesnet.")]
 
 
 def _source(cls: type) -> str:

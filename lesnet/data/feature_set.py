@@ -17,24 +17,18 @@ from lesnet.data.catalogue import Item, examples_of, people_of
 from lesnet.data.examples import DataSpec, Examples, side_by_side
 from lesnet.data.extraction import Extractor
 from lesnet.data.splits import People, read_only
-from lesnet.data.targets import require_overlap, targets_of, task_of
+from lesnet.data.targets import Targets, require_overlap, targets_of, task_of
 from lesnet.errors import InputError, raise_all
 from lesnet.ranks import map_cached
 from lesnet.tasks import Task
 
-UNUSABLE, UNPAIRED = "too little usable signal", "its other condition is missing"
-
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """`notices` and `skipped` hold the cohort's own, and what computing the features added."""
-
     cohort: CheckedCohort
     extractor: Extractor
     items: tuple[Item, ...]
     spec: DataSpec
-    notices: tuple[str, ...]
-    skipped: tuple[str, ...]
 
     @cached_property
     def people(self) -> People:
@@ -46,7 +40,7 @@ class FeatureSet:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.cohort.caveats, *self.notices, *(f"Skipped {problem}" for problem in self.skipped)]
+        return [*self.cohort.caveats, *self.cohort.notices, *(f"Skipped {problem}" for problem in self.cohort.skipped)]
 
     def relabelled(self, labels: Sequence[str]) -> "FeatureSet":
         """The same features, with one new label an item."""
@@ -69,25 +63,10 @@ def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     task = task_for(targets.labels)  # refused now, before the slow part
     if method.adjust:
         require_overlap(targets, task, method.adjust, cohort.source)
-    cohort = replace(cohort, entries=(entries := targets.entries))
-    labels = dict(zip(map(id, entries), targets.labels, strict=True))
-    covariates = dict(zip(labels, map(tuple, targets.covariates.tolist()), strict=True))
     notices = [*cohort.notices, *targets.notices, *method._check(pipeline)]
     if method.sources.head == "sphere":
         notices.append("The sources are 78 geometric sectors of a sphere head, not AAL regions.")
-
-    results = dict(zip(labels, cached_features(cohort, extractor, device), strict=True))
-    failures = [str(result) for result in results.values() if isinstance(result, InputError)]
-    features = {key: result for key, result in results.items() if isinstance(result, Cached)}
-    raise_all([] if method.skip_bad_files and features else failures, SKIP_REMEDY if features else "")
-    usable = [entry for entry in entries if id(entry) in features]
-    bundles = extractor.bundles(usable, notices)
-    losses = [*cohort.losses, *targets.losses, *losses_between(entries, usable, UNUSABLE)]
-    losses += losses_between(usable, (entry for bundle in bundles for entry in bundle), UNPAIRED)
-    cohort = replace(cohort, losses=tuple(losses))
-    items = tuple(
-        Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b), covariates[id(b[0])]) for b in bundles
-    )
+    cohort, items = items_of(replace(cohort, notices=tuple(notices)), targets, extractor, device, method.skip_bad_files)
 
     task = task_for([item.label for item in items])
     known = pipeline.layout.positions
@@ -95,10 +74,32 @@ def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     shape = side_by_side([np.empty((0, *cached.shape[1:])) for cached in items[0].features]).shape[1:]
     spec = DataSpec(pipeline.channels, pipeline.layout.sfreq, list(task.classes), list(shape), positions)
     spec = replace(spec, score=method.target * (method.task == "regression"))
-    return FeatureSet(cohort, extractor, items, method.describe(spec), tuple(notices), (*cohort.skipped, *failures))
+    return FeatureSet(cohort, extractor, items, method.describe(spec))
 
 
-def cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
+def items_of(
+    cohort: CheckedCohort, targets: Targets, extractor: Extractor, device: torch.device, skip_bad_files: bool
+) -> tuple[CheckedCohort, tuple[Item, ...]]:
+    """The features of the targets' entries, and the cohort with what was noticed and lost on the way."""
+    entries, notices = targets.entries, list(cohort.notices)
+    cohort = replace(cohort, entries=entries)
+    labels = dict(zip(map(id, entries), targets.labels, strict=True))
+    covariates = dict(zip(labels, map(tuple, targets.covariates.tolist()), strict=True))
+    results = dict(zip(labels, _cached_features(cohort, extractor, device), strict=True))
+    failures = [*cohort.skipped, *(str(result) for result in results.values() if isinstance(result, InputError))]
+    features = {key: result for key, result in results.items() if isinstance(result, Cached)}
+    raise_all([] if skip_bad_files and features else failures, SKIP_REMEDY if features else "")
+    usable = [entry for entry in entries if id(entry) in features]
+    bundles = extractor.bundles(usable, notices)
+    losses = [*cohort.losses, *targets.losses, *losses_between(entries, usable, "too little usable signal")]
+    losses += losses_between(usable, (entry for own in bundles for entry in own), "its other condition is missing")
+    items = tuple(
+        Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b), covariates[id(b[0])]) for b in bundles
+    )
+    return replace(cohort, notices=tuple(notices), skipped=tuple(failures), losses=tuple(losses)), items
+
+
+def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
     kind, shared = type(extractor.method).__name__, extractor.key()
 
     def begin(entry: Entry) -> Callable[[], Cached]:
@@ -114,6 +115,7 @@ def cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.d
 
     try:
         with mne.use_log_level("error"):  # once for both threads, which would undo each other's setting
-            return map_cached("Features", begin, cohort.entries)
+            # A reader silences output for the whole process, and a user's own code may have something to say.
+            return map_cached("Features", begin, cohort.entries, ahead=not extractor.users_classes)
     finally:
         shelf.clear()

@@ -42,6 +42,12 @@ def check_bands(bands: list[Band], pipeline: Pipeline) -> list[str]:
     return [f"Bands dropped, since {sfreq:g} Hz can't carry them: {dropped}."] if dropped else []
 
 
+def lag_seconds(band_edges: list[float], matrix_seconds: list[float]) -> float:
+    """The window of the phase lags: a second, if the other windows are as long and it resolves the bands."""
+    narrowest = min(high - low for low, high in pairwise(band_edges))
+    return min(max(1, 2 / narrowest), *matrix_seconds)
+
+
 class SummaryDataModule(EEGDataModule):
     """One example a recording, or one for each of its equal parts.
 
@@ -198,15 +204,10 @@ class BandMatrixDataModule(SpectrumDataModule):
             "matrices": logs,
             "contrasts": lambda: band_contrasts(logs()),
             "steps": lambda: band_steps(logs()),
-            "phase_lags": lambda: phase_lags(spectra(float(self._lag_seconds())), bands),
+            "phase_lags": lambda: phase_lags(spectra(float(lag_seconds(self.band_edges, self.matrix_seconds))), bands),
             "spectrum": lambda: relative_spectrum(spectra(float(self.seconds)), span),
         }
         return torch.cat([compute[view]().flatten() for view in self.views])
-
-    def _lag_seconds(self) -> float:
-        """A second, if the other windows are as long and it resolves the bands."""
-        narrowest = min(high - low for low, high in pairwise(self.band_edges))
-        return min(max(1, 2 / narrowest), *self.matrix_seconds)
 
     def describe(self, spec: DataSpec) -> DataSpec:
         return replace(super().describe(spec), views=list(self.views or ()))

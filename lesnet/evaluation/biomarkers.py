@@ -51,6 +51,27 @@ def mean_and_spread(values: np.ndarray) -> dict[str, np.ndarray]:
     return {"n": count, "mean": mean, "sd": sd, "reach": stats.t.ppf(0.975, count - 1) * ratio(sd, np.sqrt(count))}
 
 
+def _pairs(
+    samples: Mapping[str, Sample], classes: Sequence[str]
+) -> list[tuple[dict[str, Any], Sample, np.ndarray, Contrast]]:
+    """In each condition: the names, the sample, who of it is in the pair, and their contrast."""
+    pairs = [pair for pair in combinations(range(len(classes)), 2) if len(classes) <= ALL_PAIRS_UP_TO or not pair[0]]
+    return [
+        (names, sample, chosen, Contrast(sample.label[chosen] == b, sample.covariates[chosen]))
+        for condition, sample in samples.items()
+        for a, b in pairs
+        for names, chosen in [
+            ({"condition": condition, "first": classes[a], "second": classes[b]}, np.isin(sample.label, (a, b)))
+        ]
+    ]
+
+
+def untested_pairs(samples: Mapping[str, Sample], classes: Sequence[str]) -> list[dict[str, Any]]:
+    return [
+        names | {"reason": contrast.obstacle} for names, *_, contrast in _pairs(samples, classes) if contrast.obstacle
+    ]
+
+
 def compare_groups(
     samples: Mapping[str, Sample], classes: Sequence[str], neighbours: sparse.sparray, seed: int
 ) -> list[dict[str, Any]]:
@@ -58,14 +79,7 @@ def compare_groups(
 
     Every `p_corrected` allows for all the others. `neighbours` is (channels, channels).
     """
-    pairs = [pair for pair in combinations(range(len(classes)), 2) if len(classes) <= ALL_PAIRS_UP_TO or not pair[0]]
-    planned = [
-        ({"condition": condition, "first": classes[a], "second": classes[b]}, sample, chosen, contrast)
-        for condition, sample in samples.items()
-        for a, b in pairs
-        for chosen in [np.isin(sample.label, (a, b))]
-        if (contrast := Contrast(sample.label[chosen] == b, sample.covariates[chosen])).is_testable
-    ]
+    planned = [pair for pair in _pairs(samples, classes) if not pair[-1].obstacle]
 
     def clusters(contrast: Contrast, values: np.ndarray, adjacent: sparse.sparray) -> dict[str, np.ndarray]:
         g, p = cluster_test(contrast, values, adjacent, PERMUTATIONS_A_COMPARISON * len(planned), seed)

@@ -46,10 +46,15 @@ class Contrast:
         return vectors[:, sizes > 1e-9 * sizes[0]]
 
     @property
-    def is_testable(self) -> bool:
+    def obstacle(self) -> str:
+        """Why it can't be tested, if it can't."""
         if min(self.is_second.sum(), (~self.is_second).sum()) < FEWEST_IN_A_GROUP:
-            return False
-        return bool(self._own_part.std() > 0.05 and len(self.is_second) - self._basis.shape[1] >= FEWEST_DEGREES)
+            return f"a group has under {FEWEST_IN_A_GROUP} independent people"
+        if self._own_part.std() <= 0.05:
+            return "the covariates or sites tell the groups apart"
+        return "there are too few people for so many covariates" * (
+            len(self._basis) - self._basis.shape[1] < FEWEST_DEGREES
+        )
 
     @cached_property
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
@@ -82,15 +87,16 @@ def effect_of(contrast: Contrast, values: np.ndarray) -> dict[str, Any]:
     """Hedges' g of (people,) values with its 95% interval, and p. Whoever has NaN is left out.
 
     p is that of the values' normal scores: with skewed values and unequal groups, t has a far too heavy tail.
+    `is_higher` is the direction that this p is of. One outlier can turn g the other way.
     """
     own, known = contrast.take(np.isfinite(values)), values[np.isfinite(values), None]
-    if not own.is_testable or not (t := own.t(known)[0]):
+    if own.obstacle or not (t := own.t(known)[0]):
         return {"g": None, "interval": None, "p": None}
     g = float(own.difference(known)[0][0] / own.unit(known)[0])
     reach = stats.t.ppf(0.975, own.degrees) * abs(g) * np.sqrt(1 / t**2 + 1 / (2 * (len(known) - 2)))
     scores = stats.norm.ppf((stats.rankdata(known, axis=0) - 0.5) / len(known))
-    p = float(2 * stats.t.sf(abs(own.t(scores)[0]), own.degrees))
-    return {"g": g, "interval": [float(g - reach), float(g + reach)], "p": p}
+    p = float(2 * stats.t.sf(abs(ranked_t := own.t(scores)[0]), own.degrees))
+    return {"g": g, "interval": [float(g - reach), float(g + reach)], "p": p, "is_higher": bool(ranked_t > 0)}
 
 
 def _both_signs(values: np.ndarray) -> np.ndarray:

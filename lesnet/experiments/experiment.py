@@ -18,7 +18,7 @@ from lesnet.data.splits import Split, final_split, make_splits, most_folds
 from lesnet.errors import InputError
 from lesnet.evaluation.predictions import Predictions
 from lesnet.models import LESWeighted
-from lesnet.models.problem import require_room
+from lesnet.models.limits import require_room
 from lesnet.ranks import rank_and_size
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
@@ -83,9 +83,9 @@ class Experiment:
             "groups": [
                 _group_quality(features, *group) for group in by_group(features.items, features.spec.classes).items()
             ],
-            "notices": features.notices,
+            "notices": features.cohort.notices,
             "inferred_people": files_by_person(features.cohort.entries) if features.cohort.people_are_inferred else {},
-            "skipped": features.skipped,
+            "skipped": features.cohort.skipped,
             "folds": [split.name for split in self.splits],
         }
 

@@ -160,14 +160,15 @@ class Classifier(LightningModule):
         """Those that change only its speed and rounding."""
         return {}
 
-    def _training_outputs(self, batch: Batch) -> Tensor:
-        return self.network(batch["x"])
+    def _outputs(self, batch: Batch) -> Tensor:
+        return (self.network if self.training else self)(batch["x"])
 
     def loss(self, batch: Batch) -> Tensor:
-        outputs = self._beside_covariates(self._training_outputs(batch), batch)
+        outputs = self._beside_covariates(self._outputs(batch), batch)
         loss = (self.spec.task.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
         if self.l2:
-            loss = loss + self.l2 / 2 * sum(weights.square().sum() for weights in self.parameters() if weights.ndim > 1)
+            weights = torch.cat([own.flatten() for own in self.parameters() if own.ndim > 1])
+            loss = loss + self.l2 / 2 * weights.square().sum()
         return loss
 
     def training_step(self, batch: Batch) -> Tensor:
@@ -186,7 +187,9 @@ class Classifier(LightningModule):
             self._unlogged = 0.0, 0
 
     def validation_step(self, batch: Batch) -> None:
-        self.held_out.append((batch["index"].cpu(), self._predicted(self._beside_covariates(self(batch["x"]), batch))))
+        self.held_out.append(
+            (batch["index"].cpu(), self._predicted(self._beside_covariates(self._outputs(batch), batch)))
+        )
 
     test_step = validation_step
 

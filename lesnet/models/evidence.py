@@ -12,6 +12,7 @@ from torch import Tensor, nn
 # The ridge's prior: its centre, and the standard deviation of its logarithm.
 RIDGE, RIDGE_SD = 0.1, 1.0
 INTERCEPT_VARIANCE = 10.0
+MOST_IN_FLOAT64 = 600
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,42 @@ class Evidence(nn.Module):
 
     def covariance(self, kernel: Tensor, weight: Tensor, family: Tensor) -> Tensor:
         """(cases, cases)."""
-        return kernel + INTERCEPT_VARIANCE + self.noise(weight).diag() + self.kinship(family)
+        fixed = self.kinship(family) + INTERCEPT_VARIANCE
+        return (kernel + fixed).diagonal_scatter(kernel.diagonal() + fixed.diagonal() + self.noise(weight))
 
-    def misfit(self, covariance: Tensor, targets: Tensor) -> Tensor:
-        """Minus the log evidence for (cases, classes) targets, with the overall scale profiled out."""
-        root = torch.linalg.cholesky(covariance)
-        distance = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
-        return max(1, targets.shape[1] - 1) * (len(targets) / 2 * distance.log() + root.diagonal().log().sum())
+    def forward(self, covariance: Tensor, targets: Tensor) -> Tensor:
+        """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""
+        return ((_quickly if len(targets) > MOST_IN_FLOAT64 else _exactly)(covariance, targets) + self.prior()) / len(
+            targets
+        )
+
+
+def _minus_log_evidence(root: Tensor, targets: Tensor) -> Tensor:
+    misfit = torch.linalg.solve_triangular(root, targets, upper=False).square().sum()
+    return max(1, targets.shape[1] - 1) * (len(targets) / 2 * misfit.log() + root.diagonal().log().sum())
+
+
+def _exactly(covariance: Tensor, targets: Tensor) -> Tensor:
+    return _minus_log_evidence(torch.linalg.cholesky(covariance), targets)
+
+
+def _quickly(covariance: Tensor, targets: Tensor) -> Tensor:
+    """In float32 and with the gradient in closed form, several times quicker. The steps only choose a few weights."""
+    with torch.no_grad():
+        root, failed = torch.linalg.cholesky_ex(covariance.float())
+    if failed:
+        return _exactly(covariance, targets)
+    slope = slope_of(torch.cholesky_inverse(root).mT[None], targets.float()[None])[0]
+    linear = covariance.flatten() @ slope.flatten().to(covariance)
+    return _minus_log_evidence(root, targets.float()) + (linear - linear.detach())
+
+
+def slope_of(inverse: Tensor, targets: Tensor) -> Tensor:
+    """The gradient of minus the log evidence by its covariance, from that one's (batch, cases, cases) inverse."""
+    n_cases, n_classes = targets.shape[1:]
+    dual = inverse @ targets
+    scaled = dual * (n_cases / (dual * targets).sum((1, 2)))[:, None, None]
+    return torch.baddbmm(inverse, scaled, dual.mT, alpha=-1).mul_(max(1, n_classes - 1) / 2)
 
 
 def fixed_effects(columns: Tensor) -> Tensor:

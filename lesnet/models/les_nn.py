@@ -37,7 +37,7 @@ class LESNN(Classifier):
     ) -> None:
         super().__init__(**kwargs)
         self.basis, self.hidden, self.pooling = basis, hidden, pooling
-        self._sums: Tensor | None = None
+        self._sums: dict[bool, Tensor] = {}  # of the training examples, and of the validation examples
 
     def build(self, spec: DataSpec) -> LESNet:
         require_axes(spec, 2, self, "EigenvalueDataModule")
@@ -46,22 +46,25 @@ class LESNN(Classifier):
     def prepare(self, examples: Examples) -> None:
         self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
 
-    def on_train_start(self) -> None:
-        """What no weight acts on is computed once, and not in every epoch."""
-        if type(self) is LESNN and type(self._data) is EigenvalueDataModule:  # else a batch or its path may be varied
-            self._sums = self._sums_of(self.fitting_examples())
+    def on_train_end(self) -> None:
+        self._sums = {}
+
+    def _outputs(self, batch: Batch) -> Tensor:
+        """What no weight acts on is computed once a fit, and not in every epoch."""
+        is_fitting = self._trainer and self.trainer.state.fn == "fit"
+        # With other classes, a batch or its path through the network may vary.
+        if not (is_fitting and type(self) is LESNN and type(self._data) is EigenvalueDataModule):
+            return super()._outputs(batch)
+        if self.training not in self._sums:
+            loader: Any = self.trainer.train_dataloader if self.training else self.trainer.val_dataloaders
+            self._sums[self.training] = self._sums_of(loader.dataset)
+        return self.network.read(
+            self.network.les.mixed(self._sums[self.training][batch["index"]], batch["x"].shape[-1])
+        )
 
     def _sums_of(self, examples: Examples) -> Tensor:
         parts = np.array_split(np.arange(len(examples)), -(-len(examples) // SCALER_EXAMPLES))
         return torch.cat([self.network.les.sums(examples.features(part).to(self.network.les.shift)) for part in parts])
-
-    def on_train_end(self) -> None:
-        self._sums = None
-
-    def _training_outputs(self, batch: Batch) -> Tensor:
-        if self._sums is None:
-            return self.network(batch["x"])
-        return self.network.read(self.network.les.mixed(self._sums[batch["index"]], batch["x"].shape[-1]))
 
     def _adam_options(self) -> dict[str, Any]:
         """The fused step is much quicker for so small a model, but Lightning can't clip it in mixed precision."""

@@ -10,8 +10,8 @@ from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.evaluation.predictions import first_of, vote
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.basis_terms import BasisTerms
-from lesnet.models.problem import Problem, require_room
-from lesnet.models.solving import Labellings, fit_labellings
+from lesnet.models.limits import require_room
+from lesnet.models.solving import Labellings, covariance_of, fit_labellings, solve
 from lesnet.models.terms import Terms
 from lesnet.models.view_terms import ViewTerms
 from lesnet.networks.weighted_les import WeightedLES, WeightedViews
@@ -49,10 +49,8 @@ class LESWeighted(Classifier):
     def prepare(self, examples: Examples) -> None:
         device = self.trainer.strategy.root_device
         require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.task.n_outputs)
-        self.problem = Problem(
-            lambda cases: self._terms(examples.take(np.isin(examples.case, cases)), device),
-            self._labelled(examples, examples.label[None], device),
-        )
+        self.terms = self._terms(examples, device)
+        self.labelled = self._labelled(examples, examples.label[None], device)
 
     def _labelled(self, examples: Examples, labels: np.ndarray, device: torch.device) -> Labellings:
         """From (labellings, examples) labels."""
@@ -88,13 +86,12 @@ class LESWeighted(Classifier):
         return np.concatenate(map_threads(fit, chunks) if device.type == "cpu" else list(map(fit, chunks)))
 
     def loss(self, batch: Batch) -> Tensor:
-        return self.problem.loss(self.evidence)
+        return self.evidence(covariance_of(self.terms, self.evidence, self.labelled), self.labelled.targets[0])
 
     @torch.no_grad()
     def finish(self, examples: Examples) -> None:
-        terms, *solved = self.problem.solve(self.evidence)
-        self.explanation = terms.explain(self.evidence, *solved)
-        del self.problem  # large, and a finished fold's model waits long for the garbage collector
+        self.explanation = self.terms.explain(self.evidence, *solve(self.terms, self.evidence, self.labelled))
+        del self.terms  # large, and a finished fold's model waits long for the garbage collector
 
     def embed(self, x: Tensor) -> Tensor:
         return self.network.terms(x).flatten(1)

@@ -11,8 +11,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lesnet.data.examples import DataSpec
-from lesnet.models.problem import Problem, require_room
-from lesnet.models.solving import Labellings
+from lesnet.models.limits import require_room
+from lesnet.models.solving import Labellings, covariance_of, solve
 from lesnet.models.view_terms import PRIOR_WEIGHTS, ViewEvidence, ViewTerms
 from lesnet.networks.weighted_les import WeightedViews
 
@@ -37,15 +37,14 @@ class _Weighted(BaseEstimator):
         labelled = Labellings.of(spec.task, labels[None], family, np.empty((len(x), 0)), torch.device("cpu"))
         network = WeightedViews([size for _, size in views], spec.task.n_outputs)
         require_room(len(x), x.shape[1], spec.task.n_outputs)
-        problem = Problem(lambda cases: ViewTerms(spec, network, torch.from_numpy(x[cases])), labelled)
-        evidence = ViewEvidence([view for view, _ in views])
+        terms, evidence = ViewTerms(spec, network, torch.tensor(x)), ViewEvidence([view for view, _ in views])
         adam = evidence.optimiser(self.lr)
         with torch.enable_grad():
             for _ in range(self.steps):
                 adam.zero_grad()
-                problem.loss(evidence).backward()
+                evidence(covariance_of(terms, evidence, labelled), labelled.targets[0]).backward()
                 adam.step()
-        problem.solve(evidence)
+        solve(terms, evidence, labelled)
         mean, spread = labelled.scale[:, 0].tolist() if spec.score else (0, 1)
         self.coef_, self.intercept_ = spread * network.weights.numpy(), spread * network.bias.numpy() + mean
         return self

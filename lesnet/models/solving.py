@@ -13,7 +13,7 @@ from torch import Tensor
 
 from lesnet.evaluation.covariates import columns_of, without
 from lesnet.models.calibration import calibrate, calibrate_many
-from lesnet.models.evidence import INTERCEPT_VARIANCE, Evidence, fixed_effects, leave_family_out
+from lesnet.models.evidence import INTERCEPT_VARIANCE, Evidence, fixed_effects, leave_family_out, slope_of
 from lesnet.models.terms import Terms
 from lesnet.tasks import Task
 
@@ -49,17 +49,6 @@ class Labellings:
             targets[..., 0].numpy() if len(scale) else labels, targets.to(device), weights, families, columns, scale
         )
 
-    def take(self, cases: np.ndarray) -> "Labellings":
-        own = torch.from_numpy(cases).to(self.family.device)
-        return Labellings(
-            self.labels[:, cases],
-            self.targets[:, own],
-            self.weight[:, own],
-            self.family[own],
-            self.covariates[own],
-            self.scale,
-        )
-
 
 def fit_labellings(
     train: Tensor, test: Tensor, labelled: Labellings, evidence: Evidence, adam: torch.optim.Optimizer, steps: int
@@ -70,7 +59,6 @@ def fit_labellings(
     """
     targets, weight = labelled.targets, labelled.weight
     nuisance = evidence.kinship(labelled.family) + fixed_effects(labelled.covariates)
-    n_cases, n_classes = targets.shape[1:]
     sizes = train.diagonal(dim1=1, dim2=2).mean(1)
 
     def inverse_of(kernel: Tensor, noise: Tensor) -> Tensor:
@@ -82,15 +70,12 @@ def fit_labellings(
     quick, quick_targets = train.float(), targets.float()
     for _ in range(steps):
         mixed, noise = evidence.mixture(sizes), evidence.noise(weight)
-        with torch.no_grad():  # the gradient of `Problem.loss` by its covariance, in closed form
-            inverse = inverse_of(_kernel(quick, mixed.float()), noise.float())
-            dual = inverse @ quick_targets
-            scaled = dual * (n_cases / (dual * quick_targets).sum((1, 2)))[:, None, None]
-            slope = torch.baddbmm(inverse, scaled, dual.mT, alpha=-1).mul_(max(1, n_classes - 1) / 2)
+        with torch.no_grad():
+            slope = slope_of(inverse_of(_kernel(quick, mixed.float()), noise.float()), quick_targets)
             by_mixture = slope.flatten(1) @ quick.flatten(1).T
         adam.zero_grad()
         linearised = (mixed * by_mixture).sum() + (noise * slope.diagonal(dim1=1, dim2=2)).sum()
-        ((linearised + evidence.prior()) / n_cases).backward()
+        ((linearised + evidence.prior()) / targets.shape[1]).backward()
         adam.step()
 
     with torch.no_grad():
@@ -105,7 +90,8 @@ def fit_labellings(
 
 def covariance_of(terms: Terms, evidence: Evidence, labelled: Labellings) -> Tensor:
     """(cases, cases), for the first labelling."""
-    kernel = terms.kernel(evidence) + fixed_effects(labelled.covariates)
+    kernel = terms.kernel(evidence)
+    kernel = kernel + fixed_effects(labelled.covariates) if labelled.covariates.numel() else kernel
     return evidence.covariance(kernel, labelled.weight[0], labelled.family)
 
 

@@ -76,7 +76,11 @@ class ViewTerms:
 
     def explain(self, evidence: ViewEvidence, pull: Tensor, scores: Tensor) -> dict[str, Any]:
         spec, index = self.spec, ViewIndex.of(self.spec)
-        each = [(pull @ view.values * view.values).sum(0) * variance for view, variance in self._variances(evidence)]
+        # Shares need few digits, and on thousands of subjects these products cost as much as the fit.
+        each = [
+            ((pull.float() @ view.values.float()) * view.values).sum(0) * variance
+            for view, variance in self._variances(evidence)
+        ]
         gains = torch.cat(each).cpu().numpy()
         regions, region_of = np.unique(scalp_regions(spec.channels, spec.positions), return_inverse=True)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.evaluation.biomarkers import ALL_PAIRS_UP_TO
 from lesnet.report import biomarker_plots as plots
 from lesnet.report.biomarker_tables import biomarker_verdict, biomarker_warnings, effects_table, means_table, title_of
 from lesnet.report.canvas import scalp_points
@@ -84,17 +85,20 @@ def _methods(study: Values) -> Section:
         f"Power spectra were estimated from half-overlapping Hann windows of {settings['seconds']:g} s "
         f"{cite('welch')}, and summed in the bands {bands}. Relative power is the share of their total. The log "
         f"spectrum{span} was fitted as a line in log frequency with up to five Gaussian peaks {cite('donoghue')}, "
-        "which gave the aperiodic exponent and offset. The alpha peak was the highest summit from 7 to 14 Hz or, "
-        "failing that, from 6 to 7 Hz, if one rose above the spectrum's noise; it was taken as recorded or at the "
-        "average reference, whichever was higher. Windows without overlap gave the squared coherence, corrected for "
-        f"their number; the debiased squared weighted phase lag index {cite('vinck')}; fuzzy entropy (m = 2, n = 2, r "
-        f"= 0.25) {cite('chen')}; and, as a linear eigenvalue statistic (LES), the von Neumann entropy of each band's "
-        f"covariance {cite('liu')}. A participant's values are means over channels or pairs of them, and the fit is "
-        "that of the mean log spectrum."
+        "which gave the aperiodic exponent and offset. The alpha peak was the centre of the highest peak from 7 to "
+        "14 Hz or, failing that, from 6 to 7 Hz, if one rose above the spectrum's noise; it was taken as recorded or "
+        "at the average reference, whichever was higher. Windows without overlap gave the squared coherence, "
+        f"corrected for their number; the debiased squared weighted phase lag index {cite('vinck')}; fuzzy entropy (m "
+        f"= 2, n = 2, r = 0.25) {cite('chen')}; and, as a linear eigenvalue statistic (LES), the von Neumann entropy "
+        f"of each band's covariance {cite('liu')}. A participant's values are means over channels or pairs of them, "
+        "and the fit is that of the mean log spectrum."
     )
     adjusted = f", with {series(study['adjusted'])} as covariates" * bool(study["adjusted"])
+    which = (
+        "Each group was compared with the first" if len(study["classes"]) > ALL_PAIRS_UP_TO else "Groups were compared"
+    )
     tests = (
-        f"Groups were compared by least squares with heteroscedasticity-consistent errors{adjusted}. Relatives within "
+        f"{which} by least squares with heteroscedasticity-consistent errors{adjusted}. Relatives within "
         "a group counted as one person, and absolute power and ratios were taken in decibels. Effect sizes are "
         "Hedges' g, and a measure's p is from its rank-based normal scores. Spectra and scalp maps were tested by "
         f"cluster permutation {cite('clusters')} of the residuals {cite('freedman')}, with clusters formed at p = "

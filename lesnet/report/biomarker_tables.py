@@ -78,7 +78,7 @@ def effects_table(study: Values, result: Values, only_found: bool = False) -> Ta
 def _findings(study: Values, result: Values) -> list[str]:
     found = [pair for pair in zip(study["measures"], result["measures"], strict=True) if _is_found(pair[1])]
     ordered = sorted(found, key=lambda pair: pair[1]["p"])
-    words = [f"{'higher' if effect['g'] > 0 else 'lower'} {_in_words(name)}" for name, effect in ordered]
+    words = [f"{'higher' if effect['is_higher'] else 'lower'} {_in_words(name)}" for name, effect in ordered]
     in_spectra, in_maps = ((result[kind]["p_corrected"] <= LEVEL).any(axis=1) for kind in ("spectra", "maps"))
     maps = [_in_words(name) for name, has_cluster in zip(study["maps"], in_maps, strict=True) if has_cluster]
     parts = {
@@ -97,7 +97,7 @@ def _in_words(name: str) -> str:
 def biomarker_verdict(study: Values) -> str:
     start = f"{len(study['measures'])} measures of {study['flow']['analysed']['subjects']} subjects."
     if not study["comparisons"]:
-        return f"{start} Nothing was tested: that needs two groups of three independent people or more."
+        return f"{start} Nothing was tested{': there is one group' * (len(study['classes']) < 2)}."
     adjusted = f", and adjusted for {listing(study['adjusted'], 20)}" * bool(study["adjusted"])
     sentences = [f"{start} Corrected for every test{adjusted}:"]
     for result in study["comparisons"]:
@@ -112,4 +112,9 @@ def biomarker_verdict(study: Values) -> str:
 def biomarker_warnings(study: Values) -> list[str]:
     unadjusted = [row for row in study["confounds"] if row["name"] not in study["adjusted"]]
     flagged = verdicts.flagged_text(unadjusted)
-    return [*study["caveats"], *[f"{flagged} A difference between the groups may come from that."] * bool(flagged)]
+    untested = [f"Not tested: {_whole_name(pair)}, since {pair['reason']}." for pair in study["untested"]]
+    return [
+        *study["caveats"],
+        *untested,
+        *[f"{flagged} A difference between the groups may come from that."] * bool(flagged),
+    ]

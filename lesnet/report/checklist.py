@@ -41,7 +41,7 @@ def checklist_section(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> Sec
         [
             "13",
             "Unequal classes",
-            "Does not apply to a score" if is_score else "Equal weights; not recalibrated to a prevalence",
+            "Does not apply to a score" if is_score else "Methods; not recalibrated to a prevalence",
         ],
         [
             "14",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from lesnet.data.summaries import lag_seconds
 from lesnet.report.references import Citations
 
 Values = Mapping[str, Any]
@@ -17,6 +18,10 @@ VIEWS = {
     "steps": "the differences between the logarithms of neighbouring bands",
     "phase_lags": "the imaginary part of the logarithm of each band's cross-spectral matrix",
     "spectrum": "each channel's relative log spectrum, as recorded and at the average reference",
+}
+WITHOUT_VIEWS = {
+    "matrices": "the logarithm, a regularised logarithm, the square root and the identity of each matrix",
+    "spectrum": "each channel's log power spectrum",
 }
 
 
@@ -71,7 +76,7 @@ def cleaning_text(settings: Values, sfreq: float, cite: Citations) -> str:
         sentences.append(
             f"A second was rejected if a channel's range lay over {cleaning['reject']:g} robust SDs above its median."
         )
-    if not (cleaning["ica"] or cleaning["reject"]):
+    if not (cleaning["ica"] or cleaning["reject"] or cleaning["find_bad_channels"]):
         sentences.append("No artefacts were removed, beyond what the files marked as bad.")
     if sources["head"]:
         regions = "geometric sectors of a sphere" if sources["head"] == "sphere" else "an atlas on one head model"
@@ -138,11 +143,17 @@ def _band_features(name: str, given: Values, bands: list[list[float]], cite: Cit
         )
     if name != "BandMatrixDataModule":
         return ""
-    parts = [VIEWS[view] for view in given.get("views") or ()] or [
-        "the logarithm, a regularised logarithm, the square root and the identity of each matrix",
-        "each channel's log power spectrum",
+    own_windows: dict[str, Any] = {
+        "phase_lags": [lag_seconds(given["band_edges"], given["matrix_seconds"])],
+        "spectrum": [given["seconds"]],
+    }
+    texts = {view: VIEWS[view] for view in given.get("views") or ()} or WITHOUT_VIEWS
+    parts = [
+        text + f" (in windows of {own[0]:g} s)" * (own != given["matrix_seconds"])
+        for view, text in texts.items()
+        for own in [own_windows.get(view, given["matrix_seconds"])]
     ]
     return (
         f"{covariance}, in {windows(*given['matrix_seconds'])}. The features were log-Euclidean {cite('arsigny')} "
-        f"and related means over these windows: {series(parts, ';')}."
+        f"and related means over the windows: {series(parts, ';')}."
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from lesnet.report import tables
 from lesnet.report.data_methods import cleaning_text, features_text, people_text, series
-from lesnet.report.model_methods import WEIGHTED, model_text
+from lesnet.report.model_methods import model_text
 from lesnet.report.page import Section
 from lesnet.report.references import Citations
 
@@ -41,8 +41,9 @@ def comparison_methods(runs: Mapping[str, Values], metrics: Values, has_choice: 
         for paragraph in _pipeline(run, cite):
             names_of.setdefault(paragraph, []).append(name)
     choice = " In each fold, one model was also chosen on inner folds of the training participants alone." * has_choice
+    same_channels = len({tuple(run["spec"]["channels"]) for run in runs.values()}) == 1
     paragraphs = [
-        _people(first, metrics),
+        _people(first, metrics) + " The models' channels differed." * (not same_channels),
         *(text if len(names) == len(runs) else f"{series(names)}: {text}" for text, names in names_of.items()),
         _validation(first["config"], metrics),
         COMPARING.format(cite("holm")) + choice,
@@ -86,9 +87,9 @@ def _validation(config: Values, metrics: Values) -> str:
     sentences = [
         f"Performance was estimated by {tables.scheme_text(config)} (seed {config['seed_everything']}).",
         isolation,
-        f"{'Participants' if is_score else 'Classes, and participants within them,'} were weighted equally in "
-        "training.",
-        "A participant's prediction was the mean over their examples." * metrics.get("has_windows", True),
+        "Some participants' EEG was so alike that they may be the same people, and so on both sides of a split."
+        * bool(metrics["caveats"]),
+        "Where a participant had several examples, their prediction was the mean over them.",
         "The main measure was "
         f"{'R² against the training mean' if is_score else 'the area under the ROC curve (AUROC)'}.",
         "With more than two classes, each was set against the rest and the results were averaged."
@@ -98,7 +99,7 @@ def _validation(config: Values, metrics: Values) -> str:
         + ".",
         "The AUROC and the balanced accuracy compared people only within a site." * metrics.get("within_sites", False),
         intervals,
-        _adjustment(config, metrics),
+        _adjustment(metrics),
     ]
     if "decision" in metrics:
         ((name, wanted),) = metrics["decision"]["wanted"].items()
@@ -108,22 +109,15 @@ def _validation(config: Values, metrics: Values) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _adjustment(config: Values, metrics: Values) -> str:
+def _adjustment(metrics: Values) -> str:
     if "adjusted" not in metrics:
         return ""
-    if config["model"]["class_path"] == WEIGHTED:
-        how = "entered the model as fixed effects"
-    elif "estimator" in config["model"].get("init_args", {}):
-        how = "were regressed out of the features"
-    else:
-        how = "gave a prediction of their own, to which the network's output was added"
-    measure = (
-        "The adjusted result is the partial correlation."
-        if "target" in metrics
-        else "The adjusted AUROC compared only pairs of people who shared every category and lay within half an SD in "
-        "every number, once the scores' remaining slopes on the covariates were removed."
+    if "target" in metrics:
+        return "The adjusted result is the partial correlation."
+    return (
+        "The adjusted AUROC compared only pairs of people who shared every category and lay within half an SD in every "
+        "number, once the scores' remaining slopes on the covariates were removed."
     )
-    return f"Within each training set, the covariates ({series(metrics['adjusted']['columns'])}) {how}. {measure}"
 
 
 def _confounds(metrics: Values, cite: Citations) -> list[str]:

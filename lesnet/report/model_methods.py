@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lesnet.cohort.text import as_names
 from lesnet.imports import class_path_of
 from lesnet.report.data_methods import series
 from lesnet.report.references import Citations
@@ -45,16 +46,49 @@ def model_text(config: Values, cite: Citations) -> str:
     path, given = config["model"]["class_path"], config["model"].get("init_args", {})
     name = path.removeprefix("lesnet.models.")
     if path == WEIGHTED:
-        learnt = "each set of features" if config["data"]["init_args"].get("views") else "each band and matrix function"
+        model = _weighted(bool(config["data"]["init_args"].get("views")), cite)
+    elif name in ("Classical", "LESClassical", "TangentSpace", "MiniRocket"):
+        model = _classical(name, given, _is_score(config), cite)
+    else:
+        model = f"{_network(name, given, cite)} {_training(config, given)}"
+    return " ".join(filter(None, [model, _weighting(config), _adjusting(config, given)]))
+
+
+def _weighting(config: Values) -> str:
+    estimator = class_path_of(config["model"].get("init_args", {}).get("estimator", ""), "estimator")
+    if "." in estimator:
+        return "Classes and participants were weighted equally in training, if that estimator takes weights."
+    if estimator == "knn":
         return (
-            "The model was a weighted linear eigenvalue statistic, which extends that of the LES network "
-            f"{cite('liu')}: a ridge regression on the standardised features, with a random effect for any family. "
-            f"The penalty and the weight of {learnt} were set by gradient ascent on the marginal likelihood of the "
-            "training participants. Its output was calibrated on their leave-one-out scores."
+            "Examples were not weighted"
+            + ", and the output was corrected for the classes' sizes" * (not _is_score(config))
+            + "."
         )
-    if name in ("Classical", "LESClassical", "TangentSpace", "MiniRocket"):
-        return _classical(name, given, _is_score(config), cite)
-    return f"{_network(name, given, cite)} {_training(config, given)}"
+    who = "Participants" if _is_score(config) else "Classes, and participants within them,"
+    return f"{who} were weighted equally in training."
+
+
+def _adjusting(config: Values, given: Values) -> str:
+    if not (columns := as_names(config["data"]["init_args"].get("adjust"))):
+        return ""
+    if config["model"]["class_path"] == WEIGHTED:
+        how = "entered the model as fixed effects"
+    elif "estimator" in given:
+        how = "were regressed out of the features"
+    else:
+        how = "gave a prediction of their own, to which the network's output was added"
+        how += ", and were regressed out of the head's inputs" * (given.get("head", "softmax") != "softmax")
+    return f"Within each training set, the covariates ({series(columns)}) {how}."
+
+
+def _weighted(has_views: bool, cite: Citations) -> str:
+    learnt = "each set of features" if has_views else "each band and matrix function"
+    return (
+        f"The model was a weighted linear eigenvalue statistic, which extends that of the LES network {cite('liu')}: "
+        f"a ridge regression on the standardised features{', with a random effect for any family' * has_views}. The "
+        f"penalty and the weight of {learnt} were set by gradient ascent on the marginal likelihood of the training "
+        f"participants. Its output was calibrated on their leave-one-out scores."
+    )
 
 
 def _classical(name: str, given: Values, is_score: bool, cite: Citations) -> str:
@@ -74,7 +108,7 @@ def _classical(name: str, given: Values, is_score: bool, cite: Citations) -> str
     if is_tuned or (is_score and estimator == "logistic"):
         words += ", tuned on inner folds of the training participants"
     elif estimator in ("logistic", "svm", "linear_svm"):
-        words += f" (C = {given['c']:g})"
+        words += f" (C = {given['c']:g}{' over the number of features' * (is_score and estimator == 'linear_svm')})"
     return f"{before}The features were standardised and given to {words}, using scikit-learn {cite('sklearn')}."
 
 
@@ -122,13 +156,18 @@ def _training(config: Values, given: Values) -> str:
         sentences.append(f"The rate followed {config['lr_scheduler']['class_path'].rpartition('.')[2]}.")
     elif given.get("anneal"):
         sentences.append("The rate rose over the first tenth of the steps, and then fell along a cosine.")
+    if given.get("precondition") and "optimizer" not in config:
+        sentences.append("The convolutional part had a tenth of that rate, and the last layers three times it.")
     if given.get("l2"):
         sentences.append(f"The weights had an L2 penalty of {given['l2']:g}.")
     if data.get("augment") and (data.get("domain") == "time" or "pad" in data):
         sentences.append("Training examples were given a random sign and shift.")
-    if given.get("patience"):
+    if given.get("patience") or given.get("lr_patience"):
+        sentences.append("A part of the training set was held out for validation.")
+    if epochs := given.get("lr_patience"):
+        sentences.append(f"The rate was divided by 10 after {epochs} epochs without a lower loss there.")
+    if epochs := given.get("patience"):
         sentences.append(
-            f"A part of the training set was held out for validation. Training stopped after {given['patience']} "
-            "epochs without a lower loss there, and the best weights were kept."
+            f"Training stopped after {epochs} epochs without a lower loss there, and the best weights were kept."
         )
     return " ".join(sentences)

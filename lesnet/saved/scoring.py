@@ -7,19 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lesnet.cache import Cached
-from lesnet.checking.checked import DUPLICATE_REMEDY, SKIP_REMEDY, CheckedCohort
+from lesnet.checking.checked import DUPLICATE_REMEDY, CheckedCohort
 from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.selection import Selection
 from lesnet.checking.units import settle_units
-from lesnet.cohort.entries import Cohort, name_key
+from lesnet.cohort.entries import Cohort, Entry, name_key
 from lesnet.cohort.loading import labels_of
 from lesnet.confounds.checks import check_confounds
-from lesnet.data.catalogue import Item
-from lesnet.data.feature_set import UNPAIRED, UNUSABLE, FeatureSet, cached_features
+from lesnet.data.feature_set import FeatureSet, items_of
 from lesnet.data.participants import describe_cohort
 from lesnet.data.subgroups import breakdowns
-from lesnet.data.targets import targets_of
+from lesnet.data.targets import Targets, targets_of
 from lesnet.errors import InputError, listing, raise_all
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.progress import stage
@@ -111,31 +109,21 @@ def _features(
     _leave_out_seen(found, _seen_people(model, chosen, source))
     look_alikes = find_look_alikes(found.entries, inventory.summaries)
     entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
-    found.entries, found.notices = list(entries), [*found.notices, *look_alikes.notices()]
-    names = _labels(model, found)
-    labels = dict(zip(map(id, found.entries), names, strict=True))
+    targets = _targets(model, entries, found.source)
     cohort = CheckedCohort(
         source=found.source,
-        entries=tuple(found.entries),
-        summaries=settle_units(inventory.summaries, found.entries, model._layout.amplitude)[0],
+        entries=targets.entries,
+        summaries=settle_units(inventory.summaries, targets.entries, model._layout.amplitude)[0],
         options=inventory.options,
         layout=model._layout,
-        notices=(),
-        skipped=(),
+        notices=(*found.notices, *look_alikes.notices(), *targets.notices),
+        skipped=tuple(found.problems),
         caveats=tuple(caveats),
         people_are_inferred=found.people_are_inferred,
-        losses=(),
+        losses=tuple(found.losses),
     )
-    results = dict(zip(labels, cached_features(cohort, model._extractor, model._device), strict=True))
-    cached = {key: result for key, result in results.items() if isinstance(result, Cached)}
-    problems = [*found.problems, *(str(result) for result in results.values() if isinstance(result, InputError))]
-    raise_all([] if skip_bad_files and cached else problems, SKIP_REMEDY)
-    found.keep([entry for entry in found.entries if id(entry) in cached], UNUSABLE)
-    bundles = model._extractor.bundles(found.entries, found.notices)
-    found.keep([entry for bundle in bundles for entry in bundle], UNPAIRED)
-    items = tuple(Item(b, labels[id(b[0])], tuple(cached[id(entry)] for entry in b)) for b in bundles)
-    cohort = replace(cohort, losses=tuple(found.losses))
-    return FeatureSet(cohort, model._extractor, items, model._model.spec, tuple(found.notices), tuple(problems))
+    cohort, items = items_of(cohort, targets, model._extractor, model._device, skip_bad_files)
+    return FeatureSet(cohort, model._extractor, items, model._model.spec)
 
 
 def _seen_people(model: "SavedModel", chosen: Selection, source: str | Path) -> set[str]:
@@ -159,19 +147,15 @@ def _leave_out_seen(found: Cohort, known: set[str]) -> None:
         )
 
 
-def _labels(model: "SavedModel", found: Cohort) -> list[str]:
-    """Each entry's class, by the model's name for it, or its score. Whoever has no score is left out."""
+def _targets(model: "SavedModel", entries: Sequence[Entry], source: Path) -> Targets:
+    """A class goes by the model's name for it."""
     if not model.classes:
-        targets = targets_of(found.entries, "regression", model._method.target, (), found.source)
-        found.entries = list(targets.entries)
-        found.notices += targets.notices
-        found.losses += targets.losses
-        return targets.labels
-    labels = labels_of(found.entries, model._method.target, found.source)
+        return targets_of(entries, "regression", model._method.target, (), source)
+    labels = labels_of(entries, model._method.target, source)
     known = {name_key(name): name for name in model.classes}
     if foreign := sorted({label for label in labels if name_key(label) not in known}):
         raise InputError(
-            f"{found.source}: the model knows {listing(model.classes)}, and not {listing(foreign)}. "
+            f"{source}: the model knows {listing(model.classes)}, and not {listing(foreign)}. "
             f"Pick or rename groups, as in --data.groups {model.classes[0]}={foreign[0]} ..."
         )
-    return [known[name_key(label)] for label in labels]
+    return Targets(tuple(entries), [known[name_key(label)] for label in labels], np.empty((len(entries), 0)), [], [])

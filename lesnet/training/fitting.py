@@ -18,7 +18,6 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.errors import InputError
 from lesnet.models import Classifier, LESWeighted
-from lesnet.models.problem import MOST_IN_A_BLOCK
 from lesnet.ranks import gather, rank_and_size
 from lesnet.settings.building import make_model
 from lesnet.settings.config import Config
@@ -29,6 +28,8 @@ from lesnet.training.result import FoldResult
 from lesnet.training.trainer import fit, make_trainer
 
 EMBEDDED_EXAMPLES = 400
+# The inner products that `refit_many` keeps grow with the square of this.
+MOST_BATCHED_SUBJECTS = 600
 HARMLESS_SETTINGS = {"max_epochs", "accelerator", "devices", "logger", "default_root_dir", "deterministic"}
 _TRAINER_DEFAULTS = inspect.signature(Trainer).parameters
 _ALL_THREADS = torch.get_num_threads()
@@ -76,7 +77,7 @@ def can_refit_many(config: Config, features: FeatureSet) -> bool:
     changed = {key for key, value in config["trainer"].items() if value != _TRAINER_DEFAULTS[key].default}
     is_plain = changed <= HARMLESS_SETTINGS and not {"optimizer", "lr_scheduler"} & config.keys()
     people = features.people
-    suits = len(people.names) <= MOST_IN_A_BLOCK and people.has_one_target.all()
+    suits = len(people.names) <= MOST_BATCHED_SUBJECTS and people.has_one_target.all()
     return bool(
         type(make_model(config)) is LESWeighted and config["trainer"].get("max_epochs", 0) > 0 and is_plain and suits
     )
