@@ -81,8 +81,9 @@ class Evidence(nn.Module):
 
     def covariance(self, kernel: Tensor, weight: Tensor, family: Tensor) -> Tensor:
         """(cases, cases)."""
-        fixed = self.kinship(family) + INTERCEPT_VARIANCE
-        return (kernel + fixed).diagonal_scatter(kernel.diagonal() + fixed.diagonal() + self.noise(weight))
+        covariance = kernel + INTERCEPT_VARIANCE
+        covariance.diagonal().add_(self.noise(weight))
+        return covariance.add_(self.kinship(family)) if len(family.unique()) < len(family) else covariance
 
     def forward(self, covariance: Tensor, targets: Tensor) -> Tensor:
         """Minus the log posterior for (cases, classes) targets, per case, with the overall scale profiled out."""
@@ -102,12 +103,12 @@ def _exactly(covariance: Tensor, targets: Tensor) -> Tensor:
 
 def _quickly(covariance: Tensor, targets: Tensor) -> Tensor:
     """In float32 and with the gradient in closed form, several times quicker. The steps only choose a few weights."""
-    with torch.no_grad():
-        root, failed = torch.linalg.cholesky_ex(covariance.float())
+    quick = covariance.float()
+    root, failed = torch.linalg.cholesky_ex(quick.detach())
     if failed:
         return _exactly(covariance, targets)
     slope = slope_of(torch.cholesky_inverse(root).mT[None], targets.float()[None])[0]
-    linear = covariance.flatten() @ slope.flatten().to(covariance)
+    linear = quick.flatten() @ slope.flatten()
     return _minus_log_evidence(root, targets.float()) + (linear - linear.detach())
 
 
