@@ -153,10 +153,10 @@ class Classifier(LightningModule):
         return (
             None
             if self.fitting == "closed_form"
-            else torch.optim.Adam(self.parameters(), self.lr, **self._adam_options())
+            else torch.optim.Adam(self.parameters(), self.lr, **self.adam_options())
         )
 
-    def _adam_options(self) -> dict[str, Any]:
+    def adam_options(self) -> dict[str, Any]:
         """Those that change only its speed and rounding."""
         return {}
 

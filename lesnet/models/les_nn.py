@@ -66,7 +66,7 @@ class LESNN(Classifier):
         parts = np.array_split(np.arange(len(examples)), -(-len(examples) // SCALER_EXAMPLES))
         return torch.cat([self.network.les.sums(examples.features(part).to(self.network.les.shift)) for part in parts])
 
-    def _adam_options(self) -> dict[str, Any]:
+    def adam_options(self) -> dict[str, Any]:
         """The fused step is much quicker for so small a model, but Lightning can't clip it in mixed precision."""
         is_plain = self._trainer and self.trainer.precision == "32-true" and self.device.type == "cpu"
         return {"fused": True} if is_plain else {}

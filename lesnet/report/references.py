@@ -10,7 +10,7 @@ WORKS = {
     "chen": "Chen et al., 2007. Characterization of surface EMG signal based on fuzzy entropy. "
     "doi:10.1109/TNSRE.2007.897025",
     "chu": "Chu et al., 2017. Individual recognition in schizophrenia using deep learning methods with random forest "
-    "and voting classifiers: insights from resting state EEG streams. arXiv:1707.03467",
+    "and voting classifiers: insights from resting state EEG streams. Preprint",
     "clusters": "Maris and Oostenveld, 2007. Nonparametric statistical testing of EEG- and MEG-data. "
     "doi:10.1016/j.jneumeth.2007.03.024",
     "donoghue": "Donoghue et al., 2020. Parameterizing neural power spectra into periodic and aperiodic components. "

@@ -14,7 +14,7 @@ def _as_the_model_runs_it(optimiser: Config, model: Classifier) -> Config:
     """So that naming the model's own optimiser changes no digit."""
     given = optimiser.get("init_args", {})
     is_own = optimiser["class_path"] == "torch.optim.Adam" and given.get("fused") is given.get("foreach") is None
-    return optimiser | {"init_args": given | model._adam_options()} if is_own else optimiser
+    return optimiser | {"init_args": given | model.adam_options()} if is_own else optimiser
 
 
 def use_optimiser(model: Classifier, config: Config) -> None:
