@@ -157,7 +157,7 @@ def test_a_file_in_the_wrong_unit_is_rescaled(cohort, tmp_path):
     folder = copy_of(cohort, tmp_path)
     write_edf(folder / "edf/sim003.edf", read_recording(folder / "edf/sim003.edf").data * 1e6, unit="mV")
     data, reference = (experiment_of("log_spectrum", source).features for source in (folder, cohort))
-    assert "sim003.edf: in another unit than the rest, so multiplied by 0.001." in data.notices
+    assert "sim003.edf: in another unit than the rest, so multiplied by 0.001." in data.cohort.notices
     np.testing.assert_allclose(data.examples.features(), reference.examples.features(), atol=0.01)
 
 
@@ -181,7 +181,7 @@ def test_fusion_names_those_who_lack_a_condition(paired_cohort, tmp_path):
     write_rows(folder / "cohort.csv", rows_of(folder / "cohort.csv")[1:])
     data = experiment_of("etsnet_fusion", folder, "--folds", 2).features
     assert "sim001" not in data.people.names
-    assert "Left out, since they lack one of EO, EC: sim001." in data.notices
+    assert "Left out, since they lack one of EO, EC: sim001." in data.cohort.notices
 
 
 def test_region_matrices_run_but_make_no_topomap(tmp_path):

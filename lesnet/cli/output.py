@@ -12,8 +12,6 @@ from lesnet.report.tables import Table
 from lesnet.text import narrowest, width_of, wrap
 
 GAP = 2
-# A table is no wider than this in a pipe or a file either, if wrapping its header is enough.
-USUAL_WIDTH = 80
 
 
 def show(*paragraphs: str) -> None:
@@ -29,10 +27,7 @@ def show_table(table: Table) -> None:
     body = [["" if own else row[0], *row[1:]] for own, row in zip(above, table.rows, strict=True)]
     columns = list(zip(table.header, *body, strict=True))
     for part in _parts(columns, width) if width else [columns]:
-        least = [
-            max(map(narrowest, own)) if width else max(narrowest(own[0]), *map(cell_len, own[1:]), 0) for own in part
-        ]
-        widths = _widths(part, least, width or USUAL_WIDTH)
+        widths = _widths(part, width)
         header, *rows = (_lines(row, widths) for row in zip(*part, strict=True))
         print("", *header, " " + "─" * (min(_total(widths), width or _total(widths)) - 1), sep="\n")
         for own, lines in zip(above, rows, strict=True):
@@ -54,12 +49,14 @@ def _parts(columns: Sequence[Sequence[str]], width: int) -> Iterator[list[Sequen
     yield part
 
 
-def _widths(columns: Sequence[Sequence[str]], least: Sequence[int], width: int) -> list[int]:
+def _widths(columns: Sequence[Sequence[str]], width: int | None) -> list[int]:
     """Headers give way first, and then the cells of whichever column has most to give."""
-    widths = [max(map(cell_len, column)) for column in columns]
+    widths, least = ([max(map(measure, column)) for column in columns] for measure in (cell_len, narrowest))
     bodies = [max(own, *map(cell_len, column[1:]), 0) for own, column in zip(least, columns, strict=True)]
     for floors in (bodies, least):
-        while _total(widths) > width and max(spare := [a - b for a, b in zip(widths, floors, strict=True)]) > 0:
+        while (
+            width and _total(widths) > width and max(spare := [a - b for a, b in zip(widths, floors, strict=True)]) > 0
+        ):
             widths[spare.index(max(spare))] -= 1
     return widths
 
