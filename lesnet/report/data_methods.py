@@ -143,16 +143,10 @@ def _band_features(name: str, given: Values, bands: list[list[float]], cite: Cit
         )
     if name != "BandMatrixDataModule":
         return ""
-    own_windows: dict[str, Any] = {
-        "phase_lags": [lag_seconds(given["band_edges"], given["matrix_seconds"])],
-        "spectrum": [given["seconds"]],
-    }
+    lengths = {"phase_lags": lag_seconds(given["band_edges"], given["matrix_seconds"]), "spectrum": given["seconds"]}
+    notes = {view: f" (in windows of {own:g} s)" for view, own in lengths.items() if [own] != given["matrix_seconds"]}
     texts = {view: VIEWS[view] for view in given.get("views") or ()} or WITHOUT_VIEWS
-    parts = [
-        text + f" (in windows of {own[0]:g} s)" * (own != given["matrix_seconds"])
-        for view, text in texts.items()
-        for own in [own_windows.get(view, given["matrix_seconds"])]
-    ]
+    parts = [text + notes.get(view, "") for view, text in texts.items()]
     return (
         f"{covariance}, in {windows(*given['matrix_seconds'])}. The features were log-Euclidean {cite('arsigny')} "
         f"and related means over the windows: {series(parts, ';')}."
