@@ -35,7 +35,8 @@ def check_flags(options: argparse.Namespace, parser: argparse.ArgumentParser) ->
     words, own = options.settings, [flag[2:] for flag in parser._option_string_actions if flag.startswith("--")]
     if words and not options.takes_settings:
         flag = next((word[2:].partition("=")[0] for word in words if word.startswith("--")), "")
-        guess = f"Did you mean --{closest(flag, own)}? " if closest(flag, own) else ""
+        nearest = closest(flag, own)
+        guess = f"Did you mean --{nearest}? " if nearest else ""
         raise InputError(f"unrecognized arguments: {shlex.join(words)}. {guess}`{parser.prog} --help` lists its flags.")
     if words and not words[0].startswith("-"):
         remedy = "A cohort goes straight after the command, or after --data.cohort."

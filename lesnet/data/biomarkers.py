@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from torch import Tensor
@@ -11,9 +10,9 @@ from lesnet.cache import mapped
 from lesnet.checking.quality import PROFILE_BANDS
 from lesnet.data.catalogue import Item
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.summaries import SpectrumDataModule, carried
+from lesnet.data.summaries import SpectrumDataModule
 from lesnet.errors import InputError, listing
-from lesnet.evaluation.metrics import defined_mean
+from lesnet.evaluation.metrics import defined_mean, ratio
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.features.spectra import Band
 from lesnet.preprocessing.pipeline import Pipeline
@@ -40,7 +39,7 @@ class BiomarkerDataModule(SpectrumDataModule):
         notices, sfreq = super()._check(pipeline), pipeline.layout.sfreq
         if not self._bands(sfreq):
             raise InputError("The filter passes none of the bands. Change --data.band_edges or --data.cleaning.")
-        cut = [band_name(band) for band in carried(list(pairwise(self.band_edges)), sfreq)]
+        cut = [band_name(band) for band in super()._bands(sfreq)]
         cut = [name for name in cut if name not in map(band_name, self._bands(sfreq))]
         return notices + [f"Bands dropped, since the filter cuts into them: {listing(cut)}."] * bool(cut)
 
@@ -81,7 +80,7 @@ def profiles_of(features: FeatureSet, markers: Biomarkers) -> tuple[list[Profile
         profiles.append(_profile(items[0], stored, markers))
         matrices, key = stored["connectivity"], (condition, items[0].label)
         totals[key] = totals[key] + np.stack([np.nan_to_num(matrices), np.isfinite(matrices)])
-    return profiles, {key: total / np.where(count > 0, count, np.nan) for key, (total, count) in totals.items()}
+    return profiles, {key: ratio(total, count) for key, (total, count) in totals.items()}
 
 
 def _profile(item: Item, stored: Values, markers: Biomarkers) -> Profile:

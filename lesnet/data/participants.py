@@ -34,7 +34,8 @@ def _flow(items: Sequence[Item], losses: Sequence[Loss]) -> dict[str, Any]:
     """A file or a person counts as lost where the last of it is."""
     files, people = {entry.path for item in items for entry in item.entries}, {item.subject for item in items}
     lost_files = Counter({loss.path: loss.reason for loss in losses if loss.path not in files}.values())
-    lost_people = Counter({loss.subject: loss.reason for loss in losses if loss.subject not in people | {""}}.values())
+    reasons = {loss.subject: loss.reason for loss in losses if loss.subject and loss.subject not in people}
+    lost_people = Counter(reasons.values())
     return {
         "found": {"recordings": len(files) + lost_files.total(), "subjects": len(people) + lost_people.total()},
         "left_out": [

@@ -29,7 +29,8 @@ def class_roc(rows: Predictions, k: int) -> np.ndarray | None:
 
 def mean_roc(rows: Predictions) -> np.ndarray:
     """Averaged over sites and classes as the AUROC is, which is its area."""
-    site, counts = site_numbers(rows), np.zeros((site_numbers(rows).max() + 1, rows.probabilities.shape[1]))
+    site = site_numbers(rows)
+    counts = np.zeros((site.max() + 1, rows.probabilities.shape[1]))
     np.add.at(counts, (site, rows.label), 1)
     weights, classes = site_weights(counts), positive_classes(counts.shape[1])
     found = [

@@ -31,8 +31,8 @@ def series(items: Iterable[str], mark: str = ",") -> str:
     return f"{f'{mark} '.join(first)}{mark * (mark != ',')} and {last}" if first else last
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count} {one if count == 1 else many or one + 's'}"
+def counted(count: int, one: str) -> str:
+    return f"{count} {one if count == 1 else one + 's'}"
 
 
 def people_text(cohort: Values, channels: list[str]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lesnet.data.splits import reuse_of
 from lesnet.report import tables
 from lesnet.report.data_methods import cleaning_text, features_text, people_text, series
 from lesnet.report.model_methods import model_text
@@ -82,7 +83,7 @@ def _validation(config: Values, metrics: Values) -> str:
         "The 95% intervals rest on the larger of an analytic variance and that of 2,000 bootstrap resamples of "
         "participants, with a family counted once."
     )
-    if config["split"] != "holdout" or config["repeats"] > 1:
+    if reuse_of(config["split"], config["repeats"]) > 0:
         intervals += " That variance was raised, up to twofold, since the people tested also train other folds' models."
     sentences = [
         f"Performance was estimated by {tables.scheme_text(config)} (seed {config['seed_everything']}).",
