@@ -1,17 +1,26 @@
 import numpy as np
 import pytest
 import torch
-from scipy.linalg import logm, sqrtm
+from scipy.linalg import hadamard, logm, sqrtm
+from scipy.signal import butter, sosfilt
 
 from lesnet import InputError
+from lesnet.features import eigenvalues as solvers
 from lesnet.features import window_eigenvalues
+from lesnet.features.compiling import kernel
 from lesnet.features.eigenvalues import solve
 from lesnet.features.les import BASIS, STATISTICS, basis_values, shares
 from lesnet.networks import LESLayer, LESNet
 
 
+@pytest.fixture(params=["torch", "compiled"])
+def each_solver(request, monkeypatch):
+    if request.param == "compiled":
+        monkeypatch.setattr(solvers, "FEWEST_COMPILED_VALUES", 0)
+
+
 @pytest.mark.parametrize("seed", range(12))
-def test_eigenvalues_equal_numpy(seed):
+def test_eigenvalues_equal_numpy(seed, each_solver):
     rng = np.random.default_rng(seed)
     channels, window = rng.integers(2, 70), rng.integers(3, 300)
     signal = rng.standard_normal((channels, window * rng.integers(1, 60) + rng.integers(window)))
@@ -27,7 +36,50 @@ def test_eigenvalues_equal_numpy(seed):
     np.testing.assert_array_equal(signal, before)
 
 
-def test_flat_and_dependent_channels_give_zeros_and_finite_features():
+def chain(rng, channels, _):
+    """Each row shares a little with the next, down to rounding: a tridiagonal matrix that nearly splits."""
+    rows = hadamard(128)[1 : channels + 2]
+    return np.tile(rows[:-1] + 10 ** rng.uniform(-17, 1, (channels, 1)) * rows[1:], 3)
+
+
+HARD_SIGNALS = {
+    "low rank": lambda rng, n, time: rng.standard_normal((n, 3)) @ rng.standard_normal((3, time)),
+    "narrow band": lambda rng, n, time: sosfilt(butter(12, 0.03, output="sos"), rng.standard_normal((n, time))),
+    "copies": lambda rng, n, time: rng.standard_normal((n // 4 + 1, time))[rng.integers(n // 4 + 1, size=n)],
+    "unlike scales": lambda rng, n, time: rng.standard_normal((n, time)) * 10 ** rng.uniform(-14, 0, (n, 1)),
+    "equal eigenvalues": lambda rng, n, _: np.tile(hadamard(128)[rng.integers(1, 128, size=n)], 3).astype(float),
+    "one common signal": lambda rng, n, time: rng.standard_normal(time) + 1e-8 * rng.standard_normal((n, time)),
+    "chain": chain,
+}
+
+
+@pytest.mark.parametrize("kind", HARD_SIGNALS)
+def test_the_kernel_solves_hard_matrices_by_itself(kind, monkeypatch):
+    monkeypatch.setattr(solvers, "FEWEST_COMPILED_VALUES", 0)
+    monkeypatch.delattr(solvers, "_in_torch")
+    rng = np.random.default_rng(0)
+    for channels in (1, 2, 3, 15, 16, 17, *rng.integers(18, 126, size=8)):
+        signal = HARD_SIGNALS[kind](rng, channels, 128 * 11)
+        blocks = np.split(signal, signal.shape[1] // 128, axis=1)
+        expected = [np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(block))) for block in blocks]
+        np.testing.assert_allclose(window_eigenvalues(signal, 128), expected, rtol=0, atol=1e-13 * channels)
+
+
+def test_any_type_and_layout_gives_the_same(each_solver):
+    signal = torch.randint(-999, 999, (9, 700), generator=torch.Generator().manual_seed(0))
+    expected = [np.linalg.eigvalsh(np.corrcoef(block)) for block in np.split(signal.numpy(), 7, axis=1)]
+    wide = signal.double().repeat_interleave(2, dim=1)
+    for form in (signal.short(), signal.float(), signal.double().T.contiguous().T, wide[:, ::2]):
+        np.testing.assert_allclose(window_eigenvalues(form, 100), expected, atol=1e-13)
+
+
+def test_a_kernel_runs_where_no_folder_takes_its_code():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)  # numba finds no place for a function without a file
+    assert kernel("int64(int64)", fastmath=False)(namespace["double"])(21) == 42
+
+
+def test_flat_and_dependent_channels_give_zeros_and_finite_features(each_solver):
     signal = torch.randn(6, 400, dtype=torch.float64)
     signal[0], signal[1] = 0.1, signal[2] - signal[3]
     eigenvalues = window_eigenvalues(signal, 100)
@@ -45,9 +97,14 @@ def test_rounding_in_the_null_space_reaches_no_statistic():
 
 @pytest.mark.parametrize(
     ("signal", "cause"),
-    [(torch.ones(5), "channels, time"), (torch.ones(2, 5), "window must"), (torch.full((2, 20), torch.nan), "NaN")],
+    [
+        (torch.ones(5), "channels, time"),
+        (torch.ones(2, 5), "window must"),
+        (torch.full((2, 20), torch.nan), "NaN"),
+        (torch.eye(20).log(), "infinite"),
+    ],
 )
-def test_bad_signals_are_refused(signal, cause):
+def test_bad_signals_are_refused(signal, cause, each_solver):
     with pytest.raises(InputError, match=cause):
         window_eigenvalues(signal, 10)
 

@@ -1,8 +1,10 @@
 """Eigenvalues of windowed correlation and covariance matrices."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,6 +14,8 @@ from lesnet.features.windows import cut, map_chunks, notice_once, with_float64
 Standardise = Literal["channel", "block"]
 # A channel whose variation is this small beside its offset is rounding noise.
 FLAT = 1e-13
+# The compiled kernel halves the time, but takes half a second to load. Only a cohort of long recordings repays that.
+FEWEST_COMPILED_VALUES = 1 << 22
 
 
 def window_eigenvalues(signal: Tensor, window: int, standardise: Standardise = "channel") -> Tensor:
@@ -34,11 +38,26 @@ def window_eigenvalues(signal: Tensor, window: int, standardise: Standardise = "
     if standardise not in ("channel", "block"):
         raise InputError(f"standardise must be channel or block, not {standardise}.")
 
-    def eigenvalues(windows: Tensor) -> Tensor:
-        return solve(torch.linalg.eigvalsh, _standardised_covariance(windows, standardise))
-
+    is_long = signal.device.type == "cpu" and signal.numel() >= FEWEST_COMPILED_VALUES
+    eigenvalues = partial(_compiled if is_long else _in_torch, standardise=standardise)
     chunks = map_chunks(eigenvalues, cut(signal, window), len(signal) * max(window, len(signal)))
     return torch.cat(chunks).clamp_(min=0)
+
+
+def _compiled(windows: Tensor, standardise: Standardise) -> Tensor:
+    """As `_in_torch`, which takes over where the kernel gives up."""
+    from lesnet.features.eigenvalue_kernel import fill_eigenvalues
+
+    count, channels, length = windows.shape
+    signal, found = windows.transpose(0, 1).flatten(1).double().numpy(), np.empty((channels, count))
+    if fill_eigenvalues(signal, length, standardise == "block", FLAT, found):
+        return torch.from_numpy(np.sort(found.T))
+    return _in_torch(windows, standardise)
+
+
+def _in_torch(windows: Tensor, standardise: Standardise) -> Tensor:
+    """(windows, channels, W) to (windows, channels), on any device."""
+    return solve(torch.linalg.eigvalsh, _standardised_covariance(windows, standardise))
 
 
 def _standardised_covariance(windows: Tensor, standardise: Standardise) -> Tensor:

@@ -6,6 +6,8 @@ import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
+from lesnet.features.compiling import kernel
+
 f32 = np.float32
 # All of fastmath but the promise that nothing is NaN: a NaN window must give NaN.
 FAST = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -32,7 +34,7 @@ def _two_to_minus(y: np.float32) -> np.float32:
     return series * _as_float(np.int32((np.int32(127) - np.int32(whole)) << 23))
 
 
-@njit(nogil=True, fastmath=True, cache=True, error_model="numpy")
+@kernel(fastmath=True)
 def _similarities(pair: np.ndarray, first: np.ndarray, last: np.ndarray, count: int) -> tuple[float, float]:
     """Sums over all pairs, for m = 2 and 3. The arrays hold their `count` values twice in a row.
 
@@ -57,7 +59,7 @@ def _similarities(pair: np.ndarray, first: np.ndarray, last: np.ndarray, count: 
     return total2, total3
 
 
-@njit(nogil=True, fastmath=FAST, cache=True, error_model="numpy")
+@kernel(fastmath=FAST)
 def entropies(windows: np.ndarray, tolerance: float) -> np.ndarray:
     """(windows, time) in float64 to (windows,)."""
     count = windows.shape[1] - 2
