@@ -1,4 +1,4 @@
-"""Pure Python work on several cores, which threads can't give it."""
+"""Work that is mostly Python on several cores, which threads can't give it."""
 
 import multiprocessing
 import os
@@ -7,12 +7,16 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
+from lesnet.progress import Stage, paused
 from lesnet.ranks import rank_and_size
-from lesnet.threads import thread_count
+from lesnet.threads import set_torch_threads, thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,35 +24,57 @@ MOST_WORKERS = 4
 _inherited: dict[str, Any] = {}
 
 
-def map_forked(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """In copies of this process where that is safe, and else in this one. The function must not use torch."""
-    workers = min(thread_count(), len(items), MOST_WORKERS)
-    may_fork = sys.platform == "linux" and rank_and_size()[1] == 1 and not multiprocessing.current_process().daemon
-    if workers > 1 and may_fork:
-        others = set(multiprocessing.active_children())
+def may_fork() -> bool:
+    return sys.platform == "linux" and rank_and_size()[1] == 1 and not multiprocessing.current_process().daemon
+
+
+def map_forked(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    workers: int | None = None,
+    advance: Callable[[], None] = lambda: None,
+) -> list[Result]:
+    """In copies of this process where that is safe, and else in this one. A copy has one thread and no GPU."""
+    workers, done = min(workers or min(thread_count(), MOST_WORKERS), len(items)), {}
+    if workers > 1 and may_fork():
+        # A worker was lost, or the machine allows no further process or thread. The function's own error comes again.
+        with suppress(OSError, RuntimeError), _forks(function, items, workers) as futures:
+            for future in as_completed(futures):
+                done[futures[future]] = future.result()
+                advance()
+    for index in sorted(set(range(len(items))) - done.keys()):
+        done[index] = function(items[index])
+        advance()
+    return [done[index] for index in range(len(items))]
+
+
+@contextmanager
+def _forks(function: Callable[[Any], Any], items: Sequence[Any], workers: int) -> Iterator[dict[Future, int]]:
+    """Each item's index, by its future. After an error or a signal no worker goes on."""
+    context, others = multiprocessing.get_context("fork"), set(multiprocessing.active_children())
+    with ProcessPoolExecutor(workers, context, _inherit, (function, items, os.getpid())) as pool:
         try:
-            return _in_forks(function, items, workers)
-        except (OSError, RuntimeError):  # a worker was lost, or the machine allows no further process or thread
+            # Python warns of threads. All idle but the progress bar's, whose locks a copy could never take.
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning), paused():
+                futures = {pool.submit(_work, index): index for index in range(len(items))}
+            yield futures
+        except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
                 worker.join()
-    return [function(item) for item in items]
-
-
-def _in_forks(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
-    context, inherited = multiprocessing.get_context("fork"), (function, items, os.getpid())
-    with (
-        warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # of threads, all of which idle
-        ProcessPoolExecutor(workers, context, _inherit, inherited) as pool,
-    ):
-        return list(pool.map(_work, range(len(items))))
+            raise
 
 
 def _inherit(function: Callable[[Any], Any], items: Sequence[Any], parent: int) -> None:
-    """A fork gets its arguments without pickling. Ctrl-C is the parent's to handle."""
+    """A fork gets its arguments without pickling. Ctrl-C, SLURM's warning and the display are the parent's."""
     _inherited.update(function=function, items=items)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    Stage.active.clear()
+    # OpenMP would wait for the parent's threads, which are not copied.
+    set_torch_threads(1)
+    threadpool_limits(1)
     end_with(parent)
 
 

@@ -54,6 +54,19 @@ def stage(title: str, total: int) -> Iterator[Stage]:
             display.stop()
 
 
+@contextmanager
+def paused() -> Iterator[None]:
+    """Without the bar, and the thread that draws it."""
+    drawn = [active.display for active in Stage.active if not active.display.disable]
+    for display in drawn:
+        display.stop()
+    try:
+        yield
+    finally:
+        for display in drawn:
+            display.start()
+
+
 def describe(detail: str) -> None:
     """Add a detail, such as the epoch, to the stage on display."""
     if Stage.active:

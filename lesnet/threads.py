@@ -27,14 +27,14 @@ def thread_count() -> int:
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
     before = thread_count()
-    _set_torch_threads(count)
+    set_torch_threads(count)
     try:
         yield
     finally:
-        _set_torch_threads(before)
+        set_torch_threads(before)
 
 
-def _set_torch_threads(count: int) -> None:
+def set_torch_threads(count: int) -> None:
     if torch := sys.modules.get("torch"):
         torch.set_num_threads(count)
 
@@ -43,7 +43,7 @@ def _start_worker() -> None:
     _worker.busy = True
     # torch sets a thread up on first use; after that the count below holds for it alone.
     thread_count()
-    _set_torch_threads(1)
+    set_torch_threads(1)
 
 
 @cache

@@ -2,12 +2,17 @@ import errno
 import os
 import signal
 import subprocess
+import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
+import torch
 from helpers import LESNET, copy_of, noise, run_process, write_edf
 
 from lesnet.cli.main import main
+from lesnet.threads import torch_threads
 from lesnet.training.result import FoldResult
 
 TESTS = Path(__file__).parent
@@ -83,3 +88,47 @@ def test_array_jobs_share_a_cold_cache_and_merge(cli, cohort, serial, tmp_path, 
     assert "3 of 4 fits" in cli(*arguments, "--fold", 3).err and not (tmp_path / "run/predictions.csv").exists()
     assert "AUROC" in cli(*arguments, "--fold", 1).out
     assert outputs(tmp_path / "run") == serial
+
+
+forks = pytest.mark.skipif(sys.platform != "linux" or torch.cuda.is_available(), reason="lesnet doesn't fork here")
+
+
+def light(cohort, out, config="les_nn", epochs=3):
+    flags = f"--config {config} --folds 2 --trainer.max_epochs {epochs} --data.run_length 2 --model.patience null"
+    return ["cv", *flags.split(), "--data.cohort", str(cohort), "--out", str(out)]
+
+
+@forks
+@pytest.mark.parametrize("config", ["les_nn", "les_nn_bands"])
+def test_light_fits_share_the_cores_unasked_and_equal_the_serial_run(cli, cohort, tmp_path, monkeypatch, config):
+    save, found = FoldResult.save, {}
+    monkeypatch.setattr(FoldResult, "save", lambda *given: (save(*given), (log / str(os.getpid())).touch()))
+    for name, flags in {"serial": ["--jobs", 1], "forked": []}.items():
+        (log := tmp_path / f"{name}_pids").mkdir()
+        with torch_threads(2):
+            cli(*light(cohort, tmp_path / name, config), *flags)
+        assert (log / str(os.getpid())).exists() == (name == "serial")
+        found[name] = outputs(tmp_path / name), (tmp_path / name / "model/weights.safetensors").read_bytes()
+    assert found["forked"] == found["serial"]
+
+
+@forks
+def test_an_error_in_a_fork_is_the_users_message(cli, cohort, tmp_path):
+    assert "Lower --model.lr" in cli(*light(cohort, tmp_path), "--jobs", 2, "--model.lr", 1e30, expect=2).err
+
+
+@forks
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_ends_the_forks_at_once(cohort, tmp_path, number, status):
+    arguments = *LESNET, *light(cohort, tmp_path, epochs=100_000), "--jobs", "2"
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as run:
+        try:
+            while len(list(tmp_path.rglob("*.ckpt"))) < 2 and run.poll() is None:
+                time.sleep(0.1)
+            workers = psutil.Process(run.pid).children()
+            run.send_signal(number)
+            errors = run.communicate(timeout=60)[1]
+        finally:
+            run.kill()
+    assert run.returncode == status and "--resume" in errors and "Traceback" not in errors
+    assert len(workers) >= 2 and not any(worker.is_running() for worker in workers)

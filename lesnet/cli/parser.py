@@ -180,7 +180,9 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
 def _running(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--out", type=Path, required=required, metavar="DIR", help="a new folder for the results")
     parser.add_argument("--resume", action="store_true", help="continue the run in --out")
-    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="folds to train side by side")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="folds to train side by side (default: 1, and up to 4 for LES-NN)"
+    )
 
 
 def _reading(parser: argparse.ArgumentParser, flags: dict[str, dict[str, Any]]) -> None:

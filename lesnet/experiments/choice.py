@@ -18,7 +18,7 @@ from lesnet.storage import write_text
 from lesnet.tasks.table import predictions_csv
 
 
-def run_inner_folds(experiment: Experiment, folder: RunFolder, jobs: int) -> None:
+def run_inner_folds(experiment: Experiment, folder: RunFolder, jobs: int | None) -> None:
     """A run of its own for each outer fold's training subjects."""
     for split in experiment.splits:
         log.info(f"Inner folds of {split.name}")

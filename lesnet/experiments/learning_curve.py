@@ -33,7 +33,7 @@ def smaller(experiment: Experiment, parts: int) -> Experiment | None:
     return replace(experiment, config=experiment.config | PLAIN, splits=splits).unlogged()
 
 
-def run_learning_curve(experiment: Experiment, folder: RunFolder, jobs: int) -> None:
+def run_learning_curve(experiment: Experiment, folder: RunFolder, jobs: int | None) -> None:
     """After the run itself, which is the curve's last point."""
     runs = [(experiment, folder)]
     for parts in range(PARTS - 1, 0, -1):

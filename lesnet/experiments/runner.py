@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -16,12 +17,12 @@ from lesnet.experiments.decisions import choose_threshold
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import follows_split, write_results
-from lesnet.forks import end_with
+from lesnet.forks import end_with, map_forked, may_fork
 from lesnet.progress import log, stage
 from lesnet.ranks import on_first_rank, rank_and_size
 from lesnet.saved.folder import save_model
 from lesnet.training.devices import gpus_for_jobs
-from lesnet.training.fitting import train_fold
+from lesnet.training.fitting import is_light, train_fold
 from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import quiet_libraries
 
@@ -31,10 +32,13 @@ Board = Callable[[Any, dict[str, Any], list[str], Predictions | None, dict[str, 
 
 @dataclass(frozen=True)
 class Execution:
-    """How the folds are worked through. None of it changes a result."""
+    """How the folds are worked through. None of it changes a result.
+
+    Without `jobs`, light fits share out the cores and others take turns.
+    """
 
     resume: bool = False
-    jobs: int = 1
+    jobs: int | None = 1
     fold: int | None = None
 
     def __post_init__(self) -> None:
@@ -62,7 +66,10 @@ def run_folds(experiment: Experiment, folder: RunFolder, execution: Execution, b
     if any(finished):
         log.info(f"Keeping {sum(finished)} finished of {len(chosen)} fits.")
     with stage("Training", len(unfinished)) as progress:
-        if execution.jobs == 1:
+        if execution.jobs != 1 and _suits_forks(experiment):
+            fit = partial(_run_fit, experiment, folder, board=board)
+            map_forked(fit, unfinished, execution.jobs, progress.advance)
+        elif execution.jobs is None or execution.jobs == 1:
             for split in unfinished:
                 _run_fit(experiment, folder, split, board)
                 progress.advance()
@@ -76,6 +83,13 @@ def run_folds(experiment: Experiment, folder: RunFolder, execution: Execution, b
             return False
         write_results(folder, experiment)
     return True
+
+
+def _suits_forks(experiment: Experiment) -> bool:
+    """A fork starts at once, where a new process would take longer to import torch than to do a light fit."""
+    # Even on the CPU, Lightning may ask CUDA for its random state, and a fork can't.
+    is_cpu_only = experiment.device.type == "cpu" and not torch.cuda.is_available()
+    return may_fork() and is_cpu_only and is_light(experiment.config, experiment.features)
 
 
 def _is_finished(experiment: Experiment, folder: RunFolder, split: Split) -> bool:

@@ -48,7 +48,5 @@ def trainer_arguments(config: Config) -> dict[str, Any]:
     nested = {key: value for key, value in config["trainer"].items() if isinstance(value, dict | list)}
     if not nested:
         return dict(config["trainer"])
-    built = _trainer_parser().instantiate_classes(_trainer_parser().parse_object({"trainer": copy.deepcopy(nested)}))[
-        "trainer"
-    ]
+    built = _trainer_parser().instantiate(_trainer_parser().parse_object({"trainer": copy.deepcopy(nested)}))["trainer"]
     return config["trainer"] | {key: built[key] for key in nested}

@@ -17,7 +17,7 @@ from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.errors import InputError
-from lesnet.models import Classifier, LESWeighted
+from lesnet.models import LESNN, BandLESNN, Classifier, LESWeighted
 from lesnet.ranks import gather, rank_and_size
 from lesnet.settings.building import make_model
 from lesnet.settings.config import Config
@@ -72,14 +72,28 @@ def train_fold(
     return model, replace(result, details=details)
 
 
+def _is_plain(config: Config, *also_harmless: str) -> bool:
+    """Without a callback, an optimiser or another Trainer setting of the user's own."""
+    changed = {key for key, value in config["trainer"].items() if value != _TRAINER_DEFAULTS[key].default}
+    return changed <= {*HARMLESS_SETTINGS, *also_harmless} and not {"optimizer", "lr_scheduler"} & config.keys()
+
+
+def is_light(config: Config, features: FeatureSet) -> bool:
+    """Whether a fit takes one core and little memory, and runs none of the user's code."""
+    is_own = not features.extractor.users_classes and isinstance(config["trainer"].get("logger", True), bool)
+    is_small = type(make_model(config)) in (LESNN, BandLESNN) and config["threads"] == 1
+    return is_small and is_own and _is_plain(config, "limit_train_batches")
+
+
 def can_refit_many(config: Config, features: FeatureSet) -> bool:
     """Whether the model has a shortcut for many labellings, and the config asks for nothing that it leaves out."""
-    changed = {key for key, value in config["trainer"].items() if value != _TRAINER_DEFAULTS[key].default}
-    is_plain = changed <= HARMLESS_SETTINGS and not {"optimizer", "lr_scheduler"} & config.keys()
     people = features.people
     suits = len(people.names) <= MOST_BATCHED_SUBJECTS and people.has_one_target.all()
     return bool(
-        type(make_model(config)) is LESWeighted and config["trainer"].get("max_epochs", 0) > 0 and is_plain and suits
+        type(make_model(config)) is LESWeighted
+        and config["trainer"].get("max_epochs", 0) > 0
+        and _is_plain(config)
+        and suits
     )
 
 

@@ -26,14 +26,14 @@ PEER_GONE = re.compile(r"Connection (closed|reset) by peer|Broken pipe|remote pr
 
 
 @contextmanager
-def launched(config: Config, jobs: int = 1) -> Iterator[torch.device]:
+def launched(config: Config, jobs: int | None = 1) -> Iterator[torch.device]:
     """Start the other ranks, or join them under torchrun or SLURM, and yield this process's device.
 
     Lightning starts a rank by running the command again. Doing that once, before any fold, lets every
     rank walk the same fold loop.
     """
     settings = config["trainer"]
-    if jobs > 1 and (gpus := gpus_for_jobs(settings)):
+    if jobs not in (None, 1) and (gpus := gpus_for_jobs(settings)):
         config = config | {"trainer": settings | {"devices": gpus[:1]}}
     with ExitStack() as stack:
         stack.enter_context(quiet_libraries())
