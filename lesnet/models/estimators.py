@@ -1,5 +1,6 @@
 """A scikit-learn classifier or regressor as a torch module."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
@@ -63,6 +64,27 @@ def _score_candidates(name: str, c: float, tune: bool, shape: tuple[int, ...]) -
     return [DecisionTreeRegressor(min_samples_leaf=3, random_state=seed)]
 
 
+def _with_standard_scores(examples: Examples, covariates: np.ndarray) -> Examples:
+    """Each case's score in SDs, less what the covariates explain."""
+    centre, unit = examples.task.scale(examples.label, examples.weight)
+    left = without((examples.label[:, None] - centre) / unit, covariates)
+    return replace(examples, label=vote(left, examples.case)[examples.case, 0])
+
+
+def _merit(scores: np.ndarray, held: Examples, is_score: bool) -> float:
+    """Of held-out (examples, outputs): the weighted hits, or the weighted squared error's negative."""
+    hits = -((scores[:, 0] - held.label) ** 2) if is_score else scores.argmax(axis=1) == held.label
+    return float(hits @ held.weight)
+
+
+def _calibration(scores: np.ndarray, held: Examples, is_score: bool) -> tuple[float, np.ndarray]:
+    """The slope and offsets for held-out (examples, outputs)."""
+    n_cases = held.case.max() + 1
+    if is_score:  # a person's examples are averaged, so it is their mean that has to fit
+        return calibrate(vote(scores, held.case), held.label[first_of(held.case)], np.ones(n_cases))
+    return calibrate(scores, held.label, held.weight * n_cases / len(held))
+
+
 class Estimator(nn.Module):
     """(batch, features) to logits: standardise, classify and, for an SVM or a score, calibrate."""
 
@@ -85,9 +107,7 @@ class Estimator(nn.Module):
         columns, is_score = columns_of(examples.covariates), examples.label.dtype.kind == "f"
         x = without((x - mean) / spread, columns)
         if is_score:
-            centre, unit = examples.task.scale(examples.label, examples.weight)
-            left = without((examples.label[:, None] - centre) / unit, columns)
-            examples = replace(examples, label=vote(left, examples.case)[examples.case, 0])
+            examples = _with_standard_scores(examples, columns)
         if self.foreign is None:
             candidates = (_score_candidates if is_score else _candidates)(self.name, self.c, self.tune, x.shape)
         else:
@@ -96,26 +116,22 @@ class Estimator(nn.Module):
         needs_calibration = not hasattr(best, "predict_proba")
         if (len(candidates) > 1 or needs_calibration) and (folds := inner_folds(examples.label, examples.family)):
             held = examples.take(np.concatenate([test for _, test in folds]))
-            scores = [
-                np.concatenate(
-                    [self._fit(model, x[train], examples.take(train)).scores(x[test]) for train, test in folds]
-                )
-                for model in candidates
-            ]
-            hits = [
-                -((one[:, 0] - held.label) ** 2) if is_score else one.argmax(axis=1) == held.label for one in scores
-            ]
-            best = candidates[winner := int(np.argmax([own @ held.weight for own in hits]))]
-            if is_score:  # a person's examples are averaged, so it is their mean that has to fit
-                slope, offsets = calibrate(
-                    vote(scores[winner], held.case), held.label[first_of(held.case)], np.ones(held.case.max() + 1)
-                )
-            elif needs_calibration:
-                slope, offsets = calibrate(scores[winner], held.label, held.weight * (held.case.max() + 1) / len(held))
+            scores = [self._held_out_scores(model, x, examples, folds) for model in candidates]
+            best = candidates[winner := int(np.argmax([_merit(own, held, is_score) for own in scores]))]
+            if is_score or needs_calibration:
+                slope, offsets = _calibration(scores[winner], held, is_score)
         if not is_score and not has_fit_parameter(best, "sample_weight") and not needs_calibration:
             offsets = -np.log(np.bincount(examples.label))  # neighbours take no weights: undo the imbalance here
         self.fitted = self._fit(best, x, examples)
         self.scaling = {"mean": mean, "spread": spread, "slope": np.array(slope), "offsets": offsets}
+
+    def _held_out_scores(
+        self, model: Any, x: np.ndarray, examples: Examples, folds: Sequence[tuple[np.ndarray, np.ndarray]]
+    ) -> np.ndarray:
+        """(examples, outputs), in the order of the folds' test sets."""
+        return np.concatenate(
+            [self._fit(model, x[train], examples.take(train)).scores(x[test]) for train, test in folds]
+        )
 
     def _fit(self, model: Any, x: np.ndarray, examples: Examples) -> Rule | RefittedRule:
         if self.foreign is None:
