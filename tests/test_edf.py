@@ -107,3 +107,11 @@ def test_a_device_that_stopped_short_is_told_from_a_broken_copy(tmp_path):
     path.write_bytes(b"SR_RESEARCH_COMB".ljust(999, b"x"))
     with pytest.raises(InputError, match="not an EDF or BDF file"):
         read_recording(path)
+
+
+@pytest.mark.parametrize(("stated", "padding"), [(2560, 256), (2560, 0), (256, 0)])
+def test_a_header_that_is_padded_or_misstates_its_size(tmp_path, stated, padding):
+    content = write_edf(path := tmp_path / "a.edf", noise()).read_bytes()
+    expected, size = read_recording(path).data, 256 * 9
+    path.write_bytes(content[:184] + b"%-8d" % stated + content[192:size] + b" " * padding + content[size:])
+    np.testing.assert_array_equal(read_recording(path).data, expected)

@@ -174,3 +174,22 @@ def test_what_is_too_large_is_refused_before_it_is_built(tmp_path):
     messages = run_process(sys.executable, "-c", CAPPED, *files).stderr.splitlines()
     for file in files:
         assert any(f"{file}: " in message and "limit" in message for message in messages), file
+
+
+def test_another_matrix_never_stands_in_for_a_cell_array_of_eeg(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"data": cell(np.split(SIGNAL, [300], axis=1)), "ica_act": SIGNAL})
+    with pytest.raises(InputError, match="data is a cell array"):
+        read_recording(path, OPTIONS)
+
+
+def test_the_trials_labels_do_not_replace_given_channels(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"data": np.stack(np.split(SIGNAL, 4, axis=1)), "labels": cell(["a", "b"] * 2)})
+    assert read_recording(path, OPTIONS).channels == tuple(EIGHT)
+
+
+@pytest.mark.parametrize("step", [1000 / 128, 1], ids=["milliseconds", "samples"])
+def test_fieldtrip_without_a_rate_takes_the_flag_that_its_times_allow(tmp_path, step):
+    header = {"label": cell(EIGHT), "chantype": cell(["EEG"] * 8)}
+    data = {"label": cell(EIGHT), "trial": cell([SIGNAL]), "time": cell([np.arange(1280) * step]), "hdr": header}
+    savemat(path := tmp_path / "a.mat", {"data": data})
+    assert read_recording(path, OPTIONS).sfreq == 128

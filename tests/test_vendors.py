@@ -158,3 +158,16 @@ def test_a_noisy_recording_stays_with_its_site_and_a_wrong_unit_does_not():
     amplitudes = [*np.linspace(1, 2, 10), *np.linspace(100, 200, 8), 1500, 1.5e8]
     factors, said = factors_of(np.array(amplitudes) * 1e-5, [128] * 10 + [500] * 10)
     assert factors[:19] == [1] * 19 and factors[19] < 1 and "ambiguous" in said
+
+
+def test_mnes_export_to_brainvision_keeps_its_bad_spans(tmp_path):
+    marks = mne.Annotations([2, 6, 8], [1, 0, 1], ["BAD_muscle", "EDGE boundary", "bad electrode?"])
+    raw_of(SIGNAL).set_annotations(marks).export(tmp_path / "a.vhdr")
+    assert read_recording(tmp_path / "a.vhdr").segments == ((0, 256), (384, 768), (768, 1280))
+
+
+def test_big_endian_brainvision_is_refused(tmp_path):
+    path = brainvision(tmp_path / "a.vhdr")
+    path.write_bytes(path.read_bytes().replace(b"IEEE_FLOAT_32\n", b"INT_16\nUseBigEndianOrder=YES\n"))
+    with pytest.raises(InputError, match="big-endian"):
+        read_recording(path)

@@ -13,6 +13,8 @@ from lesnet.cohort.signals import UNKNOWN_YEAR, Mark, Signals, from_opened
 from lesnet.errors import InputError
 
 SUFFIXES = {"Data": (".eeg", ".dat", ".seg"), "Marker": (".vmrk", ".amrk")}
+# MNE exports its own annotations as comments. Someone's "bad electrode?" is not one of them.
+FROM_MNE = re.compile(r"BAD\b|[Bb][Aa][Dd]_|EDGE\b|boundary$")
 
 
 def named_files(header: Path) -> dict[str, str]:
@@ -46,6 +48,8 @@ def read_brainvision(path: Path) -> Signals:
         raise FileNotFoundError(named_files(path).get("Data", "the header names no data file"))
     if markers is None and named_files(path).get("Marker"):
         notes.append("its marker file is missing, so pauses and bad intervals are unknown")
+    if re.search(r"^UseBigEndianOrder\s*=\s*YES", header, re.M | re.I):
+        raise InputError(f"{path}: its samples are big-endian, which lesnet can't read. Export it little-endian (PC).")
     raw = _open(path, header, data)
     if path.suffix == ".vhdr":
         _check_size(path, header, data, len(raw.ch_names))
@@ -114,7 +118,8 @@ def _add_markers(signals: Signals, markers: dict[int, list[str]]) -> None:
         kind, text, position, length, channel, stamp = [*(field.strip() for field in fields), *[""] * 5][:6]
         start = int(position) - 1
         rows = (int(channel) - 1,) if channel.isdigit() and 0 < int(channel) <= len(signals.labels) else ()
-        signals.marks.append(Mark(start, start + (int(length) if length.isdigit() else 0), f"{kind}/{text}", rows))
+        name = text if kind == "Comment" and FROM_MNE.match(text) else f"{kind}/{text}"
+        signals.marks.append(Mark(start, start + (int(length) if length.isdigit() else 0), name, rows))
         if kind == "New Segment" and signals.day is None:
             with suppress(ValueError):
                 date = datetime.strptime(stamp[:8], "%Y%m%d")

@@ -46,10 +46,7 @@ class Header:
     sample_bytes: int
     discontinuous: bool
     day: int | None
-
-    @property
-    def size(self) -> int:
-        return 256 * (1 + len(self.channels))
+    size: int
 
     @property
     def record_bytes(self) -> int:
@@ -68,9 +65,11 @@ def read_header(path: Path) -> Header:
                 raise InputError(f"{path}: not an EDF or BDF file, whatever its name. Export it as one.") from None
             raise InputError(f"{path}: the EDF header is damaged or truncated. Export the file again.") from None
     sample_bytes = 3 if fixed.startswith(b"\xff") else 2
-    held = _count_records(path, 256 * (1 + count), sum(channel.samples for channel in channels) * sample_bytes, claimed)
+    record_bytes = sum(channel.samples for channel in channels) * sample_bytes
+    size = _size(path, 256 * (1 + count), _text(fixed[184:192]), record_bytes)
+    held = _count_records(path, size, record_bytes, claimed)
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
-    return Header(channels, seconds, held, claimed, sample_bytes, discontinuous, _day(_text(fixed[168:176])))
+    return Header(channels, seconds, held, claimed, sample_bytes, discontinuous, _day(_text(fixed[168:176])), size)
 
 
 def _text(field: bytes) -> str:
@@ -94,6 +93,12 @@ def _channels(block: bytes, count: int) -> list[Channel]:
     if not first or min(channel.samples for channel in channels) < 0:
         raise ValueError("no samples")
     return channels
+
+
+def _size(path: Path, usual: int, stated: str, record_bytes: int) -> int:
+    """A header may be padded, or misstate its size. The size that leaves whole records is believed."""
+    sizes = [usual, int(stated)] if stated.isdecimal() and int(stated) > usual else [usual]
+    return next((size for size in sizes if (path.stat().st_size - size) % record_bytes == 0), usual)
 
 
 def _count_records(path: Path, header_bytes: int, record_bytes: int, claimed: int) -> int:

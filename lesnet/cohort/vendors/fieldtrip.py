@@ -29,7 +29,9 @@ def read_fieldtrip(path: Path, struct: Mapping[str, Any], options: ReadOptions) 
     meg = _by_label(struct.get("grad"), "label")
     volts = [VOLTS.get(units.get(label, "").lower(), MICROVOLT) for label in labels]
     signals = from_arrays(trials, labels, _rate(path, struct, options.sfreq), volts)
-    signals.could_be_eeg = [label not in meg and kinds.get(label, "") in ("", "eeg", "unknown") for label in labels]
+    signals.could_be_eeg = [
+        label not in meg and kinds.get(label, "").lower() in ("", "eeg", "unknown") for label in labels
+    ]
     return signals
 
 
@@ -51,8 +53,10 @@ def _rate(path: Path, struct: Mapping[str, Any], given: float | None) -> float:
     if len(time) > 1 and time[-1] > time[0]:
         timed = (len(time) - 1) / float(time[-1] - time[0])
         # Some scripts count time in milliseconds or in samples.
-        if not rates or all(abs(timed * unit / rates[0] - 1) > 0.01 for unit in (1, 1000, rates[0])):
-            rates.append(timed)
+        stated = rates[0] if rates else given
+        if stated and any(abs(timed * unit / stated - 1) <= 0.01 for unit in (1, 1000, stated)):
+            return stated
+        rates.append(timed)
     if len(rates) == 1:
         return rates[0]
     if given:

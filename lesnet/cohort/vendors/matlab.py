@@ -95,11 +95,16 @@ def _search(path: Path, content: Struct, options: ReadOptions) -> Signals:
     matrices = {
         k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.ndim > 1 and v.dtype.kind in "fiu"
     }
+    cells = [key for key, value in called(MATRIX_NAMES, variables).items() if isinstance(value, list)]
+    if cells and not called(MATRIX_NAMES, matrices):
+        raise InputError(f"{path}: {cells[0]} is a cell array, not a matrix. Save it as one, or in FieldTrip's layout.")
     if len(chosen := called(MATRIX_NAMES, matrices) or matrices) != 1:
         raise InputError(f"{path}: expected one matrix, found {listing(matrices) or 'none'}. Name the EEG `data`.")
     (values,) = chosen.values()
     rates = {key: float(np.ravel(v)[0]) for key, v in called(RATE_NAMES, variables).items() if _is_a_rate(v)}
     lists = {key: names for key, v in called(LABEL_NAMES, variables).items() if len(names := _names(v)) in values.shape}
+    if options.channels:  # a list that repeats itself may label the trials
+        lists = {key: names for key, names in lists.items() if len(set(names)) == len(names)}
     sfreq = _only(path, rates, options.sfreq, "sampling rates", "--data.sfreq")
     return from_matrix(path, values, _only(path, lists, options.channels, "lists of names", "--data.channels"), sfreq)
 
