@@ -57,6 +57,21 @@ def test_labels_stay_within_sites_and_folds_and_families_trade_whole(cohort, tmp
     assert (drawn[:, 0] == drawn[:, 2]).all() and (drawn[:, 0] != drawn[:, 1]).all() and len(set(drawn[:, 0])) == 2
 
 
+def test_scores_of_several_visits_move_between_people(paired_cohort, tmp_path):
+    """Mixed only within each person, they would stay nearly true, and the shuffles would withdraw a real result."""
+    table = with_columns(paired_cohort, tmp_path, score=lambda row: 10 * (row // 2) + row % 2 * (row > 3))
+    features = experiment_of("les_svm", table, "--folds", 2, "--task", "regression", "--data.target", "score").features
+    sets, rng = exchangeable(features, np.zeros(12)), np.random.default_rng(0)
+
+    def scores(of):
+        return np.array([float(item.label) for item in of.items]).reshape(12, 2)
+
+    true, drawn = scores(features), [scores(shuffled(features, sets, rng)) for _ in range(60)]
+    assert all(sorted(one.tolist()) == sorted(true.tolist()) for one in drawn)
+    # The two people whose score never changes trade with each other, and the ten others among themselves.
+    assert {one[0, 0] for one in drawn} == {0, 10} and len({one[5, 0] for one in drawn}) == 10
+
+
 def test_ties_count_against_the_result(tmp_path):
     """Six people can be labelled in 20 ways, so the true labels come up again."""
     folder = simulate(tmp_path, 6, effect=3, channels=8, sfreq=100, seconds=20)

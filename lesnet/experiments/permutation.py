@@ -33,42 +33,57 @@ ATTEMPTS = 100
 TIE = 1e-9
 
 
+def _subject_of_items(features: FeatureSet) -> np.ndarray:
+    return np.searchsorted(features.people.names, [item.subject for item in features.items])
+
+
+def _trades(features: FeatureSet) -> np.ndarray:
+    """(people,). Whoever is in several classes keeps them, and mixes them. Several scores are mostly the person's."""
+    return features.people.has_one_target | bool(features.spec.score)
+
+
+def _seats(features: FeatureSet) -> np.ndarray:
+    """(people,): what two must share to trade. That is the site and, with several scores, the count of recordings."""
+    counts = np.where(features.people.has_one_target, 0, np.bincount(_subject_of_items(features)))
+    return np.array([f"{site}\t{count}" for site, count in zip(features.people.site, counts, strict=True)])
+
+
 def exchangeable(features: FeatureSet, part: np.ndarray) -> list[np.ndarray]:
     """Sets of (families, members) who may trade labels: of one size, at the same sites, and in the same `part`."""
-    people, sets = features.people, defaultdict(list)
-    has_one_class = people.has_one_target
-    for family in np.unique(people.family[has_one_class]):
-        members = np.flatnonzero(has_one_class & (people.family == family))
-        members = members[np.argsort(people.site[members], kind="stable")]
-        sets[part[members[0]], *people.site[members]].append(members)
+    family_of, trades, seats, sets = features.people.family, _trades(features), _seats(features), defaultdict(list)
+    for family in np.unique(family_of[trades]):
+        members = np.flatnonzero(trades & (family_of == family))
+        members = members[np.argsort(seats[members], kind="stable")]
+        sets[part[members[0]], *seats[members]].append(members)
     return [np.array(families) for families in sets.values()]
 
 
 def count_labellings(features: FeatureSet, sets: Sequence[np.ndarray]) -> int:
     """At least this many differ."""
-    strata, count = features.people.stratum, 1
+    strata, all_seats, count = features.people.stratum, _seats(features), 1
     for families in sets:
         kinds = Counter(tuple(sorted(strata[members])) for members in families)
         count *= math.factorial(len(families)) // math.prod(map(math.factorial, kinds.values()))
         # Relatives at one site who differ in class can trade places too.
-        sites = features.people.site[families[0]]
-        count *= 2 ** sum(len(set(zip(strata[own], sites, strict=True))) > len(set(sites)) for own in families)
-    return count * 2 ** int((~features.people.has_one_target).sum())
+        seats = all_seats[families[0]]
+        count *= 2 ** sum(len(set(zip(strata[own], seats, strict=True))) > len(set(seats)) for own in families)
+    return count * 2 ** int((~_trades(features)).sum())
 
 
 def shuffled(features: FeatureSet, sets: Sequence[np.ndarray], rng: np.random.Generator) -> FeatureSet:
     """Whole families trade labels, and relatives at one site too. A subject's own several classes are mixed."""
-    people, labels = features.people, np.array([item.label for item in features.items])
-    donor = np.arange(len(people.names))
+    people, own = features.people, np.array([item.label for item in features.items])
+    donor, seats = np.arange(len(people.names)), _seats(features)
     for families in sets:
-        site = np.unique(people.site[families[0]], return_inverse=True)[1]
-        order = (site + rng.random(families.shape)).argsort(axis=1)
+        seat = np.unique(seats[families[0]], return_inverse=True)[1]
+        order = (seat + rng.random(families.shape)).argsort(axis=1)
         donor[families] = np.take_along_axis(rng.permutation(families), order, axis=1)
-    subject = np.searchsorted(people.names, [item.subject for item in features.items])
-    has_one_class = people.has_one_target
-    for person in np.flatnonzero(~has_one_class):
-        labels[subject == person] = rng.permutation(labels[subject == person])
-    return features.relabelled(np.where(has_one_class[subject], people.stratum[donor[subject]], labels).tolist())
+    subject, trades = _subject_of_items(features), _trades(features)
+    labels = people.stratum[donor[subject]]
+    for person in np.flatnonzero(~people.has_one_target):
+        several = own[subject == donor[person]]
+        labels[subject == person] = several if trades[person] else rng.permutation(several)
+    return features.relabelled(labels.tolist())
 
 
 def cross_validated(
