@@ -9,12 +9,12 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from lesnet.progress import Stage, paused
+from lesnet.progress import Stage, log, paused
 from lesnet.ranks import rank_and_size
 from lesnet.threads import set_torch_threads, thread_count
 
@@ -37,11 +37,14 @@ def map_forked(
     """In copies of this process where that is safe, and else in this one. A copy has one thread and no GPU."""
     workers, done = min(workers or min(thread_count(), MOST_WORKERS), len(items)), {}
     if workers > 1 and may_fork():
-        # A worker was lost, or the machine allows no further process or thread. The function's own error comes again.
-        with suppress(OSError, RuntimeError), _forks(function, items, workers) as futures:
-            for future in as_completed(futures):
-                done[futures[future]] = future.result()
-                advance()
+        # A worker may be lost, or the machine allow no further one. An error of the function's own comes again below.
+        try:
+            with _forks(function, items, workers) as futures:
+                for future in as_completed(futures):
+                    done[futures[future]] = future.result()
+                    advance()
+        except (OSError, RuntimeError) as error:
+            log.info(f"Going on in one process, since a worker failed: {error}")
     for index in sorted(set(range(len(items))) - done.keys()):
         done[index] = function(items[index])
         advance()
@@ -62,6 +65,8 @@ def _forks(function: Callable[[Any], Any], items: Sequence[Any], workers: int) -
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
                 worker.join()
+            # The pool would wait for ever for the rest of a half-sent result, and has no switch for that.
+            pool._result_queue._writer.close()  # type: ignore[attr-defined]
             raise
 
 
@@ -92,3 +97,8 @@ def end_with(parent: int) -> None:
 
     if os.getppid() == parent:
         threading.Thread(target=watch, daemon=True).start()
+    elif os.name == "posix":  # it may have died while this one was starting
+        try:
+            os.kill(parent, 0)
+        except ProcessLookupError:
+            os._exit(1)

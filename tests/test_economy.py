@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import subprocess
 import sys
 import threading
 
@@ -74,6 +75,19 @@ def test_forks_keep_the_order_and_a_lost_one_loses_nothing():
         found = map_forked(lambda item: (item, os.getpid() != parent), range(5))
         assert found == [(item, True) for item in range(5)]
         assert map_forked(lambda item: item if os.getpid() == parent else os._exit(1), range(3)) == [0, 1, 2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")
+def test_forks_that_are_stopped_while_they_send_do_not_hang():
+    code = """
+from lesnet.forks import map_forked
+for _ in range(10):
+    try:
+        map_forked(lambda _: bytes(1 << 23), range(50), 2, lambda: 1 / 0)
+    except ZeroDivisionError:
+        print(end="+")
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60).stdout == b"+" * 10
 
 
 def test_a_batch_is_the_same_from_memory_and_from_the_files(paired_cohort, monkeypatch):

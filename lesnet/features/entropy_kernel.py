@@ -59,7 +59,7 @@ def _similarities(pair: np.ndarray, first: np.ndarray, last: np.ndarray, count: 
     return total2, total3
 
 
-@kernel(fastmath=FAST)
+@kernel("float64[::1](float64[:, ::1], float64)", fastmath=FAST)
 def entropies(windows: np.ndarray, tolerance: float) -> np.ndarray:
     """(windows, time) in float64 to (windows,)."""
     count = windows.shape[1] - 2
