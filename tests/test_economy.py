@@ -57,6 +57,13 @@ def test_a_small_cohort_is_read_once(cohort, tmp_path, monkeypatch, room, reads)
     assert len(paths) == reads and not shelf.shelf.recordings
 
 
+def test_no_recording_stays_in_memory_after_a_look_or_a_refusal(cli, cohort, tmp_path, monkeypatch):
+    for number, command in enumerate((["inspect"], ["cv", "--out", tmp_path / "run", "--data.target", "unknown"])):
+        monkeypatch.setenv("LESNET_CACHE", str(tmp_path / str(number)))
+        cli(command[0], cohort, *command[1:], expect=2 * number)
+        assert list((tmp_path / str(number)).rglob("*.npy")) and not shelf.shelf.recordings
+
+
 def test_memory_is_reused_only_once_every_view_has_gone():
     shape = 4, memory.FEWEST_VALUES // 4
     with memory.recycling():

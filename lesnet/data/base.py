@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader
 
 from lesnet.checking.checked import check_cohort
 from lesnet.checking.selection import Selection
+from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.text import as_names
 from lesnet.data.examples import Batch, DataSpec, Examples
@@ -168,7 +169,7 @@ class EEGDataModule(LightningDataModule):
     def load(self, device: torch.device | str = "cpu") -> FeatureSet:
         """Check the cohort and compute its features, once."""
         if self._features is None:
-            with recycling():
+            with recycling(), shelf.in_use():
                 self._features = self._computed(torch.device(device))
             for warning in self._features.warnings:
                 log.warning(warning)

@@ -113,9 +113,6 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
         cleaned = extractor.clean(entry, recording, summary.unit_factor)
         return lambda: store(place, *extractor.featurise(*cleaned, device))
 
-    try:
-        with mne.use_log_level("error"):  # once for both threads, which would undo each other's setting
-            # A reader silences output for the whole process, and a user's own code may have something to say.
-            return map_cached("Features", begin, cohort.entries, ahead=not extractor.users_classes)
-    finally:
-        shelf.clear()
+    with mne.use_log_level("error"):  # once for both threads, which would undo each other's setting
+        # A reader silences output for the whole process, and a user's own code may have something to say.
+        return map_cached("Features", begin, cohort.entries, ahead=not extractor.users_classes)

@@ -10,6 +10,7 @@ import numpy as np
 from lesnet.checking.checked import DUPLICATE_REMEDY, CheckedCohort
 from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.selection import Selection
+from lesnet.checking.shelf import shelf
 from lesnet.checking.units import settle_units
 from lesnet.cohort.entries import Cohort, Entry, name_key
 from lesnet.cohort.loading import labels_of
@@ -49,9 +50,9 @@ def score_cohort(
     **selection: Any,
 ) -> Scored:
     """`SavedModel.score` documents it."""
-    features = _features(
-        model, model._selection(**selection), cohort, skip_bad_files, drop_duplicates, allow_look_alikes
-    )
+    chosen = model._selection(**selection)
+    with shelf.in_use():
+        features = _features(model, chosen, cohort, skip_bad_files, drop_duplicates, allow_look_alikes)
     examples, people, task = features.examples, features.people, features.spec.task
     heard, notices, unfamiliar = [], [], set()
     with stage("Scoring", len(features.items)) as progress:
