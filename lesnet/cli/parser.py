@@ -122,7 +122,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--permutations",
         type=int,
         metavar="N",
-        help="default: 999 for les_weighted on up to 600 subjects, else 99 or fewer",
+        help="default: 999 for les_weighted on about 18 to 600 subjects, else 99 or fewer",
     )
     audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
     _on_device(audit)
