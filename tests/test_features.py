@@ -15,6 +15,7 @@ from lesnet.features.random_matrix import limit_mean, limit_variance, marchenko_
 from lesnet.features.spectra import Spectra, fourier
 from lesnet.features.statistics import seven_statistics
 from lesnet.features.topomaps import interpolation_matrix, pixel_grid, project, render
+from lesnet.preprocessing.filters import band_pass
 
 
 @pytest.mark.parametrize("length", [11, 34, 51, 200])
@@ -82,6 +83,12 @@ def test_the_seven_statistics_equal_scipy():
     expected = [stats.hmean(abs(x)), x.std(ddof=1), abs(x - x.mean()).mean(), stats.kurtosis(x, fisher=False)]
     expected += [np.sqrt((x**2).mean()), x.max(), np.ptp(x)]
     np.testing.assert_allclose(seven_statistics(torch.from_numpy(x)[None])[0], expected)
+
+
+def test_the_harmonic_mean_is_the_signals_and_not_the_filters_rounding():
+    signal = band_pass(np.random.default_rng(0).standard_normal((8, 2000)), 128, 0.5, 45)
+    assert abs(signal[:, [0, -1]]).max() < 1e-14
+    np.testing.assert_allclose(seven_statistics(torch.from_numpy(signal))[:, 0], stats.hmean(abs(signal[:, 1:-1]), 1))
 
 
 @pytest.mark.parametrize("c", [0.1, 0.9, 2.5])

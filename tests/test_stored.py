@@ -51,6 +51,14 @@ def test_a_stored_model_gives_the_same_for_its_cohort(folder):
     np.testing.assert_allclose(found, read_json(folder / "expected_cohort.json"), atol=1e-4)
 
 
+def test_a_stored_model_that_was_fitted_to_rounding_noise_does_without_it():
+    """0.1's harmonic means were noise, so its answers can't be had exactly."""
+    model = lesnet.load_model(folder := STORED / "v1/statistics_svm")
+    results = model.classify(*sorted((STORED / "v1/cohort/edf").iterdir()))
+    found, then = np.array([list(one.probabilities.values()) for one in results]), read_json(folder / "answers.json")
+    assert (found.argmax(axis=1) == np.argmax(then, axis=1)).all() and np.abs(found - then).max() < 0.05
+
+
 @folders_with("metrics.json")
 def test_a_stored_run_and_its_config_open(folder, tmp_path):
     run = RunFolder(shutil.copytree(folder, tmp_path / "run"))

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from lesnet.data.examples import DataSpec, Examples
 from lesnet.errors import require_positive
 from lesnet.features.les import StatisticName, statistic
+from lesnet.features.statistics import STATISTIC_NAMES, were_rounding_noise
 from lesnet.imports import require_packages
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.estimators import Estimator
@@ -16,6 +17,17 @@ from lesnet.models.estimators import Estimator
 
 def _drop_version_1_parameter(model: nn.Module, state: dict[str, Any], prefix: str, *_: Any) -> None:
     state.pop(f"{prefix}unused", None)
+
+
+def _ignore_rounding_noise(model: Any, *_: Any) -> None:
+    """An older model of the seven statistics was scaled to noise, and a true harmonic mean would swamp it."""
+    scaling = getattr(getattr(model, "network", None), "scaling", None)
+    if not scaling:
+        return
+    shape = tuple(model.spec.input_shape)
+    if shape[1:] == (len(STATISTIC_NAMES),) and len(scaling["mean"]) == np.prod(shape):
+        is_noise = were_rounding_noise(scaling["mean"].reshape(shape))
+        scaling["spread"] = np.where(is_noise.ravel(), np.inf, scaling["spread"])
 
 
 class Classical(Classifier):
@@ -43,6 +55,7 @@ class Classical(Classifier):
         require_positive(c=c, max_examples=max_examples)
         self.estimator, self.c, self.tune, self.max_examples = estimator, c, tune, max_examples
         self.register_load_state_dict_pre_hook(_drop_version_1_parameter)
+        self.register_load_state_dict_post_hook(_ignore_rounding_noise)
 
     def build(self, spec: DataSpec) -> nn.Module:
         return Estimator(self.estimator, self.c, self.tune, bool(spec.score))
