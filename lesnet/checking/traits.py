@@ -15,6 +15,8 @@ HIGHEST_HZ = 128
 # At the average reference the channels have nothing in common but rounding.
 AVERAGE_SHARE = 1e-3
 MOST_SECONDS, MOST_LONG_WINDOWS, LONG_SECONDS = 120, 12, 4
+# Channels are transformed a few at a time, so that they stay in the CPU's cache.
+CACHED_VALUES = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,18 @@ def _coefficients(recording: Recording, channels: list[str], seconds: int, most:
     starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, max(1, length // 2))]
     chosen = np.unique(np.linspace(0, len(starts) - 1, most).astype(int))
     rows = [recording.channels.index(name) for name in channels]
-    exact = recording.windows(rows, [starts[index] for index in chosen], length)
-    exact -= exact.mean(axis=2, keepdims=True)
-    # In microvolts and without the offset, float32 has digits enough.
-    windows = np.multiply(exact, 1e6 / length, out=np.empty(exact.shape, np.float32))
-    windows *= np.hanning(length + 2)[1:-1].astype(np.float32)
-    return fft.rfft(windows, size)[..., : seconds * HIGHEST_HZ + 1].astype(np.complex128)
+    taper = np.hanning(length + 2)[1:-1].astype(np.float32)
+
+    def transformed(some: list[int]) -> np.ndarray:
+        exact = recording.windows(some, [starts[index] for index in chosen], length)
+        exact -= exact.mean(axis=2, keepdims=True)
+        # In microvolts and without the offset, float32 has digits enough.
+        windows = np.multiply(exact, 1e6 / length, out=np.empty(exact.shape, np.float32))
+        windows *= taper
+        return fft.rfft(windows, size)[..., : seconds * HIGHEST_HZ + 1].astype(np.complex128)
+
+    step = max(1, CACHED_VALUES // (len(chosen) * size))
+    return np.concatenate([transformed(rows[first : first + step]) for first in range(0, len(rows), step)])
 
 
 def measure_traits(recording: Recording) -> Traits:

@@ -12,6 +12,8 @@ from lesnet.features.compiling import kernel
 ANY_ORDER = {"reassoc", "contract"}
 # Rows are padded with zeros to a multiple of this, so that their loops have no scalar remainder.
 LANES = 16
+# This many take the QL iteration together.
+WINDOWS = 32
 # The matrices' mean diagonal is 1 or less, so these squares are absolute.
 NEGLIGIBLE, CONVERGED = 1e-60, 2e-31
 MOST_SWEEPS = 30
@@ -87,58 +89,70 @@ def _tridiagonalise(matrix: np.ndarray, diagonal: np.ndarray, squares: np.ndarra
 
 
 @kernel(fastmath=False)
-def _sweep(diagonal: np.ndarray, squares: np.ndarray, first: int, state: np.ndarray) -> None:
-    """One root-free QL step (Pal, Walker and Kahan) on the rows from `first`. Both arrays are (channels, windows)."""
-    shift, gamma, pivot, cosine, sine = state[0], state[1], state[2], state[3], state[4]  # the last three are squares
-    for w in range(len(shift)):
-        half, square = (diagonal[first + 1, w] - diagonal[first, w]) / 2, squares[first, w] + NEGLIGIBLE
-        shift[w] = diagonal[first, w] - square / (half + np.copysign(np.sqrt(half * half + square), half))
-        gamma[w] = diagonal[-1, w] - shift[w]
-        pivot[w], cosine[w], sine[w] = gamma[w] * gamma[w], 1.0, 0.0
-    for i in range(len(diagonal) - 2, first - 1, -1):
-        here, below, square_here, square_below = diagonal[i], diagonal[i + 1], squares[i], squares[i + 1]
-        for w in range(len(shift)):
-            square = square_here[w] + NEGLIGIBLE
-            total = pivot[w] + square
-            c, s = pivot[w] / total, square / total
-            turned = c * (here[w] - shift[w]) - s * gamma[w]
-            below[w], square_below[w] = gamma[w] + (here[w] - turned), sine[w] * total
-            pivot[w] = turned * turned / c if c > 1e-200 else cosine[w] * square
-            gamma[w], cosine[w], sine[w] = turned, c, s
-    for w in range(len(shift)):
-        diagonal[first, w], squares[first, w] = shift[w] + gamma[w], sine[w] * pivot[w]
+def _rotate(pair: np.ndarray, state: np.ndarray) -> None:
+    """One root-free rotation (Pal, Walker and Kahan) of two neighbouring rows, in every window.
+
+    `pair` is (2, 2, WINDOWS) and `state` (5, WINDOWS), both flat: only fixed offsets let the loop be vectorised.
+    """
+    for w in range(WINDOWS):
+        shift, gamma, pivot = state[w], state[WINDOWS + w], state[2 * WINDOWS + w]
+        old_cosine, old_sine = state[3 * WINDOWS + w], state[4 * WINDOWS + w]  # these and the pivot are squares
+        entry, square = pair[w], pair[WINDOWS + w] + NEGLIGIBLE
+        total = pivot + square
+        cosine, sine = pivot / total, square / total
+        turned = cosine * (entry - shift) - sine * gamma
+        pair[2 * WINDOWS + w], pair[3 * WINDOWS + w] = gamma + (entry - turned), old_sine * total
+        quotient = turned * turned / cosine
+        state[WINDOWS + w], state[2 * WINDOWS + w] = turned, quotient if cosine > 1e-200 else old_cosine * square
+        state[3 * WINDOWS + w], state[4 * WINDOWS + w] = cosine, sine
 
 
 @kernel(fastmath=False)
-def _diagonalise(diagonal: np.ndarray, squares: np.ndarray) -> bool:
-    """Leaves the eigenvalues in `diagonal`, in no order. False if one did not converge."""
-    state = np.zeros((5, diagonal.shape[1]))
-    for first in range(len(diagonal) - 1):
+def _sweep(bands: np.ndarray, first: int, state: np.ndarray) -> None:
+    """One QL step with Wilkinson's shift, on the rows from `first`."""
+    shift, gamma, pivot, cosine, sine = state[0], state[1], state[2], state[3], state[4]
+    for w in range(WINDOWS):
+        half, square = (bands[first + 1, 0, w] - bands[first, 0, w]) / 2, bands[first, 1, w] + NEGLIGIBLE
+        shift[w] = bands[first, 0, w] - square / (half + np.copysign(np.sqrt(half * half + square), half))
+        gamma[w] = bands[-1, 0, w] - shift[w]
+        pivot[w], cosine[w], sine[w] = gamma[w] * gamma[w], 1.0, 0.0
+    flat_bands, flat_state = bands.ravel(), state.ravel()
+    for row in range(len(bands) - 2, first - 1, -1):
+        _rotate(flat_bands[2 * WINDOWS * row :], flat_state)
+    for w in range(WINDOWS):
+        bands[first, 0, w], bands[first, 1, w] = shift[w] + gamma[w], sine[w] * pivot[w]
+
+
+@kernel(fastmath=False)
+def _diagonalise(bands: np.ndarray) -> bool:
+    """(channels, 2, WINDOWS): the diagonal, which becomes the eigenvalues, and the squares beside it."""
+    state = np.zeros((5, WINDOWS))
+    for first in range(len(bands) - 1):
         for sweeps in range(MOST_SWEEPS + 1):
             converged = True
-            for w in range(diagonal.shape[1]):
-                converged &= squares[first, w] <= CONVERGED * (1 + diagonal[first, w] * diagonal[first, w])
+            for w in range(WINDOWS):
+                converged &= bands[first, 1, w] <= CONVERGED * (1 + bands[first, 0, w] * bands[first, 0, w])
             if converged:
                 break
             if sweeps == MOST_SWEEPS:
                 return False
-            _sweep(diagonal, squares, first, state)
+            _sweep(bands, first, state)
     return True
 
 
-@kernel("boolean(float64[:, :], int64, boolean, float64, float64[:, ::1])", fastmath=False)
-def fill_eigenvalues(signal: np.ndarray, window: int, as_block: bool, flat: float, out: np.ndarray) -> bool:
-    """From (channels, windows x W) into (channels, windows), unsorted. False if they can't be trusted, as with NaN."""
-    n, count = out.shape
+@kernel("optional(float64[:, :])(float64[:, :], int64, boolean, float64)", fastmath=False)
+def unsorted_eigenvalues(signal: np.ndarray, window: int, as_block: bool, flat: float) -> np.ndarray | None:
+    """(channels, time) of at most WINDOWS windows to (channels, windows). None for NaN, or if one didn't converge."""
+    n, count = len(signal), min(signal.shape[1] // window, WINDOWS)
     padded = (n + LANES - 1) // LANES * LANES
     rows, matrix, scales = np.zeros((padded, window)), np.zeros((padded, padded)), np.zeros(padded)
-    squares = np.zeros((n, count))
+    bands = np.zeros((n, 2, WINDOWS))
     for w in range(count):
         power = _centre(signal, w * window, flat, rows, scales)
         if not power < np.inf:
-            return False
+            return None
         for channel in range(n * as_block):
             scales[channel] = np.sqrt(n / power) if scales[channel] else 0.0
         _multiply(rows, scales, n, matrix)
-        _tridiagonalise(matrix, out[:, w], squares[:, w])
-    return _diagonalise(out, squares)
+        _tridiagonalise(matrix, bands[:, 0, w], bands[:, 1, w])
+    return bands[:, 0, :count] if _diagonalise(bands) else None

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lesnet.errors import InputError
 from lesnet.features.windows import cut, map_chunks, notice_once, with_float64
+from lesnet.threads import map_threads
 
 Standardise = Literal["channel", "block"]
 # A channel whose variation is this small beside its offset is rounding noise.
@@ -38,21 +39,25 @@ def window_eigenvalues(signal: Tensor, window: int, standardise: Standardise = "
     if standardise not in ("channel", "block"):
         raise InputError(f"standardise must be channel or block, not {standardise}.")
 
-    is_long = signal.device.type == "cpu" and signal.numel() >= FEWEST_COMPILED_VALUES
-    eigenvalues = partial(_compiled if is_long else _in_torch, standardise=standardise)
-    chunks = map_chunks(eigenvalues, cut(signal, window), len(signal) * max(window, len(signal)))
+    windows = cut(signal, window)
+    if signal.device.type == "cpu" and signal.numel() >= FEWEST_COMPILED_VALUES:
+        chunks = _compiled(windows, standardise)
+    else:
+        values_each = len(signal) * max(window, len(signal))
+        chunks = map_chunks(partial(_in_torch, standardise=standardise), windows, values_each)
     return torch.cat(chunks).clamp_(min=0)
 
 
-def _compiled(windows: Tensor, standardise: Standardise) -> Tensor:
-    """As `_in_torch`, which takes over where the kernel gives up."""
-    from lesnet.features.eigenvalue_kernel import fill_eigenvalues
+def _compiled(windows: Tensor, standardise: Standardise) -> list[Tensor]:
+    """In chunks, as `_in_torch`, which takes over where the kernel gives up."""
+    from lesnet.features.eigenvalue_kernel import WINDOWS, unsorted_eigenvalues
 
-    count, channels, length = windows.shape
-    signal, found = windows.transpose(0, 1).flatten(1).double().numpy(), np.empty((channels, count))
-    if fill_eigenvalues(signal, length, standardise == "block", FLAT, found):
-        return torch.from_numpy(np.sort(found.T))
-    return _in_torch(windows, standardise)
+    def solved(chunk: Tensor) -> Tensor:
+        signal = chunk.transpose(0, 1).flatten(1).double().numpy()
+        found = unsorted_eigenvalues(signal, chunk.shape[-1], standardise == "block", FLAT)
+        return _in_torch(chunk, standardise) if found is None else torch.from_numpy(np.sort(found.T))
+
+    return map_threads(solved, windows.split(WINDOWS))
 
 
 def _in_torch(windows: Tensor, standardise: Standardise) -> Tensor:
