@@ -18,7 +18,7 @@ contenders = {
     "lesnet": lambda: window_eigenvalues(torch.from_numpy(signal), WINDOW).numpy(),
     "NumPy loop": lambda: np.array([np.linalg.eigvalsh(np.corrcoef(window)) for window in windows]),
     "pyRiemann": lambda: np.linalg.eigvalsh(Covariances("corr").transform(windows)),
-    "floor: eigvalsh alone on all cores": lambda: torch.cat(map_threads(torch.linalg.eigvalsh, matrices.split(32))),
+    "eigvalsh alone on all cores": lambda: torch.cat(map_threads(torch.linalg.eigvalsh, matrices.split(32))),
 }
 ours = contenders["lesnet"]()
 print(
