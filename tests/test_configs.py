@@ -39,11 +39,11 @@ IMAGES = {"les_nn": {"model/test_function"}, "les_nn_bands": {"model/band_functi
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "configs").glob("*.yaml")))
 def test_config(name, cli, paired_cohort, tmp_path, monkeypatch):
-    before, save = [], runner.save_model
+    before, save = tmp_path / "before.npy", runner.save_model  # a file, since the fit may run in a fork
 
     def score_then_save(folder, config, model, fold, threshold):
         data = fold.features
-        before.append(model.probabilities(data.examples.take(data.examples.source == 0)).mean(axis=0))
+        np.save(before, model.probabilities(data.examples.take(data.examples.source == 0)).mean(axis=0))
         save(folder, config, model, fold, threshold)
 
     monkeypatch.setattr(runner, "save_model", score_then_save)
@@ -68,5 +68,5 @@ def test_config(name, cli, paired_cohort, tmp_path, monkeypatch):
     monkeypatch.setenv("LESNET_CACHE", str(tmp_path / "empty"))
     files = [paired_cohort / f"edf/sim001_{state}.edf" for state in ("ec", "eo")]
     result = json.loads(cli("classify", moved, *files, "--json").out)[0]
-    np.testing.assert_allclose(list(result["probabilities"].values()), before[0], atol=1e-6)
+    np.testing.assert_allclose(list(result["probabilities"].values()), np.load(before), atol=1e-6)
     assert {file.suffix for file in moved.iterdir()} == {".json", ".safetensors"}
