@@ -45,6 +45,16 @@ def names(saved_model):
     return {name: arguments(value) if name in has_arguments else [] for name, value in found.items()}
 
 
+def attributes(saved_model, stored):
+    """Of what the functions return."""
+    results = {
+        "load_run": lesnet.load_run(stored / "run"),
+        "extract_features": lesnet.extract_features(stored / "cohort", "log_spectrum"),
+        "classify": saved_model.classify(stored / "cohort/edf/sim001.edf")[0],
+    }
+    return {name: [key for key in dir(result) if key[0] != "_"] for name, result in results.items()}
+
+
 def commands():
     (choices,) = (a.choices for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     return {
@@ -71,7 +81,8 @@ def printed_config(name):
 if __name__ == "__main__":
     root = Path(lesnet.__file__).parents[1]
     configs = {f.stem: " ".join(keys(printed_config(f.stem))) for f in sorted((root / "configs").glob("*.yaml"))}
-    surface = {"names": names(lesnet.load_model(root / "tests/stored/v1/les_nn")), "commands": commands()}
+    model = lesnet.load_model((stored := root / "tests/stored/v1") / "les_nn")
+    surface = {"names": names(model), "attributes": attributes(model, stored), "commands": commands()}
     lines = [
         f' "{part}": {{\n' + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in values.items()) + "\n }"
         for part, values in (surface | {"configs": configs}).items()

@@ -1,7 +1,7 @@
 """What earlier releases stored still opens. Never regenerate a folder in `stored/`: add one for a new version.
 
 All of it comes from simulated recordings. Those in `stored/v1/cohort` are behind everything but the first four
-samples (`les_nn`, `les_svm`, `les_weighted` and `run`).
+samples of version 1 (`les_nn`, `les_svm`, `les_weighted` and `run`).
 """
 
 import shutil
@@ -20,21 +20,30 @@ STORED = ROOT / "tests" / "stored"
 
 def folders_with(name):
     folders = sorted(file.parent for file in STORED.glob(f"*/*/{name}"))
-    return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
+    return pytest.mark.parametrize("folder", folders, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+
+
+releases = pytest.mark.parametrize("release", sorted(folder.name for folder in STORED.iterdir()))
 
 
 @pytest.fixture
-def v1(tmp_path, monkeypatch):
-    """A copy to work in. Its configs name the cohort by a relative path."""
-    shutil.copytree(STORED / "v1", tmp_path / "v1")
-    monkeypatch.chdir(tmp_path / "v1")
-    return tmp_path / "v1"
+def work_in(tmp_path, monkeypatch):
+    """A copy of a release's samples. Its configs name the cohort by a relative path."""
+
+    def enter(release):
+        shutil.copytree(STORED, tmp_path / "stored")
+        monkeypatch.chdir(tmp_path / "stored" / release)
+        return tmp_path / "stored" / release
+
+    return enter
 
 
 def assert_same_predictions(found, expected):
     found, expected = rows_of(found), rows_of(expected)
     assert [row["subject"] for row in found] == [row["subject"] for row in expected]
-    for column in (name for name in expected[0] if name.startswith("p_")):
+    for column in (
+        name for name in expected[0] if name.startswith("p_") or ("target" in found[0] and name == "predicted")
+    ):
         np.testing.assert_allclose(*([float(row[column]) for row in rows] for rows in (found, expected)), atol=1e-4)
 
 
@@ -46,8 +55,8 @@ def test_a_stored_model_gives_the_probabilities_it_gave(folder):
 
 @folders_with("expected_cohort.json")
 def test_a_stored_model_gives_the_same_for_its_cohort(folder):
-    results = lesnet.load_model(folder).classify(*sorted((folder.parent / "cohort/edf").iterdir()))
-    found = [list(result.probabilities.values()) for result in results]
+    results = lesnet.load_model(folder).classify(*sorted((STORED / "v1/cohort/edf").iterdir()))
+    found = [list(result.probabilities.values()) or [result.predicted] for result in results]
     np.testing.assert_allclose(found, read_json(folder / "expected_cohort.json"), atol=1e-4)
 
 
@@ -64,25 +73,66 @@ def test_a_stored_run_and_its_config_open(folder, tmp_path):
     run = RunFolder(shutil.copytree(folder, tmp_path / "run"))
     assert f"on {read_json(folder / 'metrics.json')['n_subjects']} subjects" in write_run_page(run).read_text()
     assert resolve([run.path / "config.yaml"])["folds"] == 2
+    loaded = lesnet.load_run(folder)
+    assert len(loaded.predictions) == len(rows_of(folder / "predictions.csv"))
+    if (stored := read_json(folder / "metrics.json")).pop("format_version") > 1:
+        assert loaded.metrics == stored
 
 
 @folders_with("expected.csv")
-def test_a_stored_checkpoint_predicts_what_it_did(folder, cli, v1):
-    checkpoint = v1 / folder.name / "checkpoints/best.ckpt"
-    (v1 / "found.csv").write_text(cli("predict", "--ckpt_path", checkpoint).out)
-    assert_same_predictions(v1 / "found.csv", folder / "expected.csv")
+def test_a_stored_checkpoint_predicts_what_it_did(folder, cli, work_in):
+    here = work_in(folder.parent.name)
+    checkpoint = here / folder.name / "checkpoints/best.ckpt"
+    (here / "found.csv").write_text(cli("predict", "--ckpt_path", checkpoint).out)
+    assert_same_predictions(here / "found.csv", folder / "expected.csv")
     kind = getattr(lesnet.models, resolve([folder / "config.yaml"])["model"]["class_path"].rpartition(".")[2])
     assert kind.load_from_checkpoint(checkpoint, weights_only=True).spec.classes[0] == "HC"
 
 
-def test_an_unfinished_run_ends_as_it_would_have(cli, v1):
+@releases
+def test_an_unfinished_run_ends_as_it_would_have(cli, work_in, release):
+    here = work_in(release)
     assert (
         "Keeping 1 finished" in cli("cv", "--config", "unfinished/config.yaml", "--out", "unfinished", "--resume").err
     )
-    assert_same_predictions(v1 / "unfinished/predictions.csv", v1 / "unfinished_predictions.csv")
+    assert_same_predictions(here / "unfinished/predictions.csv", here / "unfinished_predictions.csv")
 
 
-def test_an_audited_run_is_audited_again(cli, v1):
+@releases
+def test_an_audited_run_is_audited_again(cli, work_in, release):
+    here = work_in(release)
     assert "Chance: p" in cli("audit", "audited", "--permutations", 1).out
-    assert read_json(v1 / "audited/metrics.json")["chance"].keys() == {"above", "reason"}
-    assert_same_predictions(v1 / "audited/predictions.csv", v1 / "unfinished_predictions.csv")
+    assert read_json(here / "audited/metrics.json")["chance"].keys() == {"above", "reason"}
+    assert_same_predictions(here / "audited/predictions.csv", STORED / release / "audited/predictions.csv")
+
+
+def key_paths(content, prefix=""):
+    if isinstance(content, list):
+        return {path for item in content for path in key_paths(item, prefix)}
+    items = content.items() if isinstance(content, dict) else ()
+    return {path for key, value in items for path in (prefix + key, *key_paths(value, f"{prefix}{key}."))}
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("regression", "cv --out regression --resume"),
+        ("audited", "audit audited --permutations 3"),
+        (
+            "comparison",
+            "compare cohort --out comparison --resume --folds 2 --configs log_spectrum statistics_svm --refit false "
+            "--data.groups HC FES --data.pick_channels F3 C4 O1",
+        ),
+    ],
+)
+def test_results_that_are_written_again_keep_every_key(cli, work_in, name, command):
+    here = work_in("v2")
+    cli(*command.split())
+    for file in (STORED / "v2" / name).rglob("*.json"):
+        assert key_paths(read_json(file)) <= key_paths(read_json(here / file.relative_to(STORED / "v2"))), file
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("v2/configs/*.yaml")), ids=lambda file: file.stem)
+def test_a_named_config_is_still_that_of_the_second_release(file):
+    """If one is retuned, `settings/retuned.py` must let its runs resume."""
+    assert resolve([file]) == resolve([file.stem])

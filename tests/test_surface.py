@@ -27,6 +27,12 @@ def test_names_keep_their_arguments_order_and_defaults(released):
         assert all("default" in new[key] or new[key]["kind"].startswith("VAR") for key in added), name
 
 
+def test_results_keep_their_attributes(released):
+    now = surface.attributes(lesnet.load_model(ROOT / "tests/stored/v1/les_nn"), ROOT / "tests/stored/v1")
+    for name, old in released.get("attributes", RELEASES[-1]["attributes"]).items():
+        assert set(old) <= set(now[name]), name
+
+
 def test_commands_keep_their_flags_and_require_no_more(released):
     now = surface.commands()
     for command, old in released["commands"].items():
