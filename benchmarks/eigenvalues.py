@@ -6,7 +6,7 @@ from pyriemann.estimation import Covariances
 from timing import race, show
 
 from lesnet.features import window_eigenvalues
-from lesnet.threads import map_threads
+from lesnet.parallel.threads import map_threads
 
 WINDOW = 200
 rng = np.random.default_rng(0)

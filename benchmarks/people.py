@@ -15,9 +15,9 @@ from lesnet.checking.look_alikes import LookAlikes, find_look_alikes, fingerprin
 from lesnet.checking.quality import Summary, summarise
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.loading import load_cohort
-from lesnet.cohort.readers import read_recording
-from lesnet.cohort.recording import Recording
 from lesnet.cohort.simulation import make_head, simulate_recording
+from lesnet.recordings.readers import read_recording
+from lesnet.recordings.recording import Recording
 from lesnet.saved.familiarity import Acquaintances
 
 

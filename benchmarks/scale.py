@@ -47,7 +47,7 @@ def stages(config: str, cohort: str, out: str) -> None:
     from lesnet.experiments.folder import RunFolder
     from lesnet.experiments.runner import Execution, run_folds
     from lesnet.report.board import log_fold
-    from lesnet.report.run_page import write_run_page
+    from lesnet.report.pages.run import write_run_page
     from lesnet.settings.building import make_data
     from lesnet.settings.config import resolve
     from lesnet.training.trainer import quiet_libraries
@@ -90,7 +90,7 @@ def quick_against_exact(cohort: Path) -> None:
     """One fold, with the model's few weights chosen in float32, as for many subjects, and in float64."""
     from lesnet.evaluation.metrics import auroc_of
     from lesnet.experiments.experiment import prepare
-    from lesnet.models import evidence
+    from lesnet.models.weighted import evidence
     from lesnet.settings.config import resolve
     from lesnet.training.fitting import train_fold
     from lesnet.training.trainer import quiet_libraries

@@ -15,7 +15,6 @@ import numpy as np
 from verdicts import pool_of
 
 from lesnet.cohort.simulation import simulate
-from lesnet.data.catalogue import Item
 from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions
@@ -24,6 +23,7 @@ from lesnet.experiments.decisions import choose_threshold
 from lesnet.experiments.experiment import Experiment, draw_splits
 from lesnet.experiments.permutation import cross_validated, exchangeable, shuffled
 from lesnet.settings.building import make_data
+from lesnet.study.items import Item
 from lesnet.training.trainer import quiet_libraries
 
 COHORTS = "moscow", "ahepa", "bissau"

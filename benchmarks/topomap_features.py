@@ -6,10 +6,10 @@ from EntropyHub import FuzzEn
 from scipy.interpolate import CloughTocher2DInterpolator
 from timing import race, show
 
-from lesnet.cohort.montages import load_montage
 from lesnet.features import fuzzy_entropy
 from lesnet.features.topomaps import interpolation_matrix, pixel_grid, project, render
 from lesnet.features.windows import zscore
+from lesnet.recordings.montages import load_montage
 
 rng = np.random.default_rng(0)
 windows = zscore(torch.from_numpy(rng.standard_normal((8000, 200)).cumsum(axis=1)))

@@ -20,13 +20,13 @@ import numpy as np
 
 from lesnet.cohort.simulation import simulate
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.splits import reuse_of
 from lesnet.evaluation.intervals import difference, estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.experiment import Experiment, draw_splits, prepare
 from lesnet.experiments.permutation import cross_validated, exchangeable, shuffled
 from lesnet.settings.config import resolve
+from lesnet.study.splits import reuse_of
 from lesnet.training.trainer import quiet_libraries
 
 SIZES, EFFECTS, POOL = (20, 60, 97), (0.1, 0.2, 0.4), 1500

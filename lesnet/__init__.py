@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 
 if TYPE_CHECKING:
     from lesnet.api import audit, compare, cross_validate, extract_features, load_model, load_run

@@ -8,10 +8,9 @@ from helpers import ROOT, run_process
 import lesnet
 
 LAYERS = [
-    *("errors", "text", "imports", "progress", "storage", "spreadsheet", "safe_yaml"),
-    *("threads", "memory", "ranks", "forks", "cache"),
-    *("cohort", "checking", "preprocessing", "features", "evaluation", "tasks", "data", "networks", "models"),
-    *("settings", "training", "confounds", "saved", "experiments", "report", "api", "cli"),
+    *("common", "parallel", "recordings", "cohort", "checking", "preprocessing", "features", "evaluation", "tasks"),
+    *("study", "data", "networks", "models", "settings", "confounds", "saved", "training", "experiments"),
+    *("report", "api", "cli"),
 ]
 SOURCES = [
     file for file in sorted((ROOT / "lesnet").rglob("*.py")) if file.parent.name != "lesnet" or file.stem[0] != "_"
@@ -52,7 +51,7 @@ def test_an_underscore_name_stays_in_its_package():
 
 
 def test_no_model_or_datamodule_assigns_to_the_trainer():
-    for file in (file for file in SOURCES if file.parent.name in ("models", "data")):
+    for file in (file for file in SOURCES if file.relative_to(ROOT).parts[1] in ("models", "data")):
         assigned = [ast.unparse(node) for node in nodes_of(file, ast.Attribute) if isinstance(node.ctx, ast.Store)]
         assert not [target for target in assigned if "trainer." in target], file
 

@@ -13,7 +13,7 @@ from lesnet.evaluation.contrasts import Contrast, cluster_test, effect_of
 from lesnet.features.aperiodic import fit_spectrum
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.features.connectivity import connectivity
-from lesnet.report.biomarker_tables import biomarker_verdict, biomarker_warnings
+from lesnet.report.words.biomarkers import biomarker_verdict, biomarker_warnings
 
 BANDS = list(BAND_NAMES)
 

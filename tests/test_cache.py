@@ -6,7 +6,7 @@ import pytest
 from helpers import copy_of, noise, write_edf
 
 from lesnet import data as modules
-from lesnet.cache import find, place_of, store
+from lesnet.common.cache import find, place_of, store
 from lesnet.data import Cleaning, EigenvalueDataModule, feature_set
 
 

@@ -7,10 +7,10 @@ from helpers import EIGHT, noise, raw_of
 from scipy import signal
 
 from lesnet import InputError
-from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.data import Cleaning
 from lesnet.preprocessing.cleaning import clean
 from lesnet.preprocessing.filters import band_pass
+from lesnet.recordings.readers import from_mne, read_recording
 
 
 @pytest.mark.parametrize("samples", [5, 300, 20_001])

@@ -9,8 +9,8 @@ from helpers import EIGHT, copy_of, experiment_of, held_out, noise, raw_of, read
 import lesnet
 from lesnet.checking.signatures import same_signal, signature_of
 from lesnet.cohort.loading import load_cohort
-from lesnet.cohort.readers import from_mne, read_recording
 from lesnet.cohort.simulation import simulate
+from lesnet.recordings.readers import from_mne, read_recording
 
 
 def recordings_of(cohort):

@@ -9,12 +9,12 @@ from scipy.special import expit
 
 import lesnet
 from lesnet.cohort.columns import read_column
-from lesnet.cohort.readers import read_recording
 from lesnet.cohort.simulation import simulate
 from lesnet.confounds.checks import check_confounds, judge
 from lesnet.confounds.measures import Measure
 from lesnet.data.examples import Examples
 from lesnet.evaluation.association import association_p, ranked
+from lesnet.recordings.readers import read_recording
 from lesnet.tasks import Classification
 
 N = 40

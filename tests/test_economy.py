@@ -12,14 +12,14 @@ import torch
 from helpers import experiment_of, fit, run_process
 from lightning import Callback
 
-from lesnet import memory
 from lesnet.checking import quality, shelf
+from lesnet.common.errors import InputError
 from lesnet.data import SpectrumDataModule, examples, feature_set
-from lesnet.errors import InputError
-from lesnet.forks import map_forked
 from lesnet.models import LESNN
-from lesnet.ranks import map_cached
-from lesnet.threads import map_threads, one_ahead, torch_threads
+from lesnet.parallel import memory
+from lesnet.parallel.processes import map_forked
+from lesnet.parallel.ranks import map_cached
+from lesnet.parallel.threads import map_threads, one_ahead, torch_threads
 
 
 def test_the_next_item_is_begun_while_this_one_is_finished_and_no_further_one():
@@ -87,7 +87,7 @@ def test_forks_keep_the_order_and_a_lost_one_loses_nothing():
 @pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")
 def test_forks_that_are_stopped_while_they_send_do_not_hang():
     code = """
-from lesnet.forks import map_forked
+from lesnet.parallel.processes import map_forked
 for _ in range(10):
     try:
         map_forked(lambda _: bytes(1 << 23), range(50), 2, lambda: 1 / 0)

@@ -8,7 +8,7 @@ import pytest
 from helpers import EIGHT, noise, write_edf
 
 from lesnet import InputError
-from lesnet.cohort.readers import read_recording
+from lesnet.recordings.readers import read_recording
 
 UNITS = {b"uV": 1e-6, b"\xb5V": 1e-6, "µV".encode(): 1e-6, "μV".encode(): 1e-6, b"UV": 1e-6, b"mV": 1e-3, b"V": 1}
 WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

@@ -9,10 +9,10 @@ from helpers import EIGHT, held_out, noise, rows_of
 from test_tables import as_saved, pick
 
 from lesnet import InputError
-from lesnet.cohort.exports.clock import timing_of
 from lesnet.cohort.loading import load_cohort
-from lesnet.cohort.readers import read_recording
-from lesnet.cohort.recording import ReadOptions
+from lesnet.recordings.exports.clock import timing_of
+from lesnet.recordings.readers import read_recording
+from lesnet.recordings.recording import ReadOptions
 
 SIGNAL = noise(samples=1024).round(2)
 NAMED = ReadOptions(channels=tuple(EIGHT))

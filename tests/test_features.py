@@ -6,7 +6,6 @@ from scipy import integrate, signal, stats
 from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.linalg import logm
 
-from lesnet.cohort.montages import load_montage
 from lesnet.evaluation.spectrum import independent_entries, limits
 from lesnet.features import bands, fuzzy_entropy
 from lesnet.features.entropy import entropy_in_torch
@@ -16,6 +15,7 @@ from lesnet.features.spectra import Spectra, fourier
 from lesnet.features.statistics import seven_statistics
 from lesnet.features.topomaps import interpolation_matrix, pixel_grid, project, render
 from lesnet.preprocessing.filters import band_pass
+from lesnet.recordings.montages import load_montage
 
 
 @pytest.mark.parametrize("length", [11, 34, 51, 200])

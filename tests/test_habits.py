@@ -13,10 +13,10 @@ from lesnet import data, models
 from lesnet.cli import main, output
 from lesnet.cli.output import show_table
 from lesnet.cli.parser import build_parser
-from lesnet.report.tables import Table
+from lesnet.common.terminal import width_of, wrap
+from lesnet.report.words.tables import Table
 from lesnet.settings.config import Plan
 from lesnet.settings.keys import KEYS, refuse_unknown
-from lesnet.text import width_of, wrap
 
 
 @pytest.mark.parametrize(

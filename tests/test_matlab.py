@@ -9,8 +9,8 @@ from helpers import EIGHT, noise, run_process
 from scipy.io import savemat
 
 from lesnet import InputError
-from lesnet.cohort.readers import read_recording
-from lesnet.cohort.recording import ReadOptions
+from lesnet.recordings.readers import read_recording
+from lesnet.recordings.recording import ReadOptions
 
 SIGNAL = noise()
 OPTIONS = ReadOptions(128, tuple(EIGHT))

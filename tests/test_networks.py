@@ -4,9 +4,9 @@ import torch
 from torch import nn
 
 from lesnet import networks
-from lesnet.cohort.montages import load_montage
 from lesnet.features import fuzzy_entropy, window_eigenvalues
 from lesnet.networks.fft_conv import SameConv1d
+from lesnet.recordings.montages import load_montage
 
 POSITIONS = np.array(list(load_montage("biosemi16").by_name.values()))
 CASES = {

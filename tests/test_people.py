@@ -12,8 +12,8 @@ from lesnet.checking.look_alikes import find_look_alikes
 from lesnet.checking.quality import summarise
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.loading import load_cohort
-from lesnet.cohort.readers import read_recording
 from lesnet.cohort.simulation import simulate
+from lesnet.recordings.readers import read_recording
 
 WORDS = ["ann", "bob", "cy", "dee", "eve", "fay", "gus", "hal"]
 QUICK = "cv", "--config", "log_spectrum", "--folds", 2, "--refit", "false"

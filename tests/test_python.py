@@ -13,8 +13,8 @@ from helpers import ROOT, experiment_of, fit, rows_of
 from sklearn.utils.estimator_checks import check_estimator
 
 import lesnet
-from lesnet.cohort.readers import read_recording
 from lesnet.models import LESWeightedClassifier, LESWeightedRegressor
+from lesnet.recordings.readers import read_recording
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from helpers import EIGHT, noise, raw_of, write_edf
 from scipy.io import savemat
 
 from lesnet import InputError
-from lesnet.cohort.channels import select_eeg
-from lesnet.cohort.readers import from_mne, read_recording
-from lesnet.cohort.recording import ReadOptions
+from lesnet.recordings.channels import select_eeg
+from lesnet.recordings.readers import from_mne, read_recording
+from lesnet.recordings.recording import ReadOptions
 
 SIGNAL = noise()
 OPTIONS = ReadOptions(128, tuple(EIGHT))

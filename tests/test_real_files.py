@@ -10,7 +10,7 @@ from helpers import noise, raw_of, rows_of
 
 from lesnet import InputError
 from lesnet.cohort.loading import load_cohort
-from lesnet.cohort.readers import read_recording
+from lesnet.recordings.readers import read_recording
 
 
 @pytest.mark.parametrize(

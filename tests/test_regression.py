@@ -12,7 +12,7 @@ from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments import permutation
-from lesnet.models.rules import rule_of
+from lesnet.models.classical.rules import rule_of
 
 SCORE = "--task", "regression", "--data.target", "score"
 BRIEF = "--trainer.max_epochs", 1, "--trainer.limit_train_batches", 2, "--threads", 1

@@ -12,14 +12,14 @@ from PIL import Image
 
 import lesnet
 from lesnet.cohort.simulation import simulate
-from lesnet.data.participants import describe_cohort
-from lesnet.report.data_methods import cleaning_text, features_text
-from lesnet.report.export import drawing, renderings
-from lesnet.report.model_methods import model_text
-from lesnet.report.performance_plots import confusion, subject_probabilities
-from lesnet.report.references import Citations
+from lesnet.report.figures.export import drawing, renderings
+from lesnet.report.figures.performance_plots import confusion, subject_probabilities
+from lesnet.report.words.data_methods import cleaning_text, features_text
+from lesnet.report.words.model_methods import model_text
+from lesnet.report.words.references import Citations
 from lesnet.settings.config import resolve
 from lesnet.settings.keys import named_configs
+from lesnet.study.participants import describe_cohort
 
 SUBJECT, GROUPS = "<img src=x onerror=document.title='run'>", {"HC": "=1+1", "FES": r"_<b>$\bad{$ 患者"}
 

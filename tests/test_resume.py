@@ -12,7 +12,7 @@ import torch
 from helpers import LESNET, copy_of, noise, run_process, write_edf
 
 from lesnet.cli.main import main
-from lesnet.threads import torch_threads
+from lesnet.parallel.threads import torch_threads
 from lesnet.training.result import FoldResult
 
 TESTS = Path(__file__).parent

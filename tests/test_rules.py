@@ -7,8 +7,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC, LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
-from lesnet.models.estimators import Estimator
-from lesnet.models.rules import rule_of
+from lesnet.models.classical.estimators import Estimator
+from lesnet.models.classical.rules import rule_of
 
 MODELS = [
     *(LogisticRegression(), LinearSVC(), SVC(gamma=0.2), KNeighborsClassifier(), GaussianNB()),

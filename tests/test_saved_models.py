@@ -11,8 +11,8 @@ import torch
 from helpers import EIGHT, copy_of, noise, raw_of, read_json, rows_of, write_edf, write_rows
 
 import lesnet
-from lesnet.cohort.readers import read_recording
 from lesnet.cohort.simulation import simulate
+from lesnet.recordings.readers import read_recording
 
 
 @pytest.fixture(scope="module")

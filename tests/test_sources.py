@@ -5,11 +5,11 @@ import pytest
 from mne.surface import _get_ico_surface
 
 from lesnet import InputError
-from lesnet.cohort.montages import head_sphere, load_montage, make_info
-from lesnet.cohort.recording import Recording
 from lesnet.data import Sources
 from lesnet.preprocessing.heads import freesurfer_head, sphere_head
 from lesnet.preprocessing.sources import forward_model, region_kernels, to_sources
+from lesnet.recordings.montages import head_sphere, load_montage, make_info
+from lesnet.recordings.recording import Recording
 
 POSITIONS = load_montage("biosemi64").by_name
 CHANNELS, ELECTRODES = list(POSITIONS), np.array(list(POSITIONS.values()))

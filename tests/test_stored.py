@@ -12,7 +12,7 @@ from helpers import ROOT, noise, raw_of, read_json, rows_of
 
 import lesnet
 from lesnet.experiments.folder import RunFolder
-from lesnet.report.run_page import write_run_page
+from lesnet.report.pages.run import write_run_page
 from lesnet.settings.config import resolve
 
 STORED = ROOT / "tests" / "stored"

@@ -7,10 +7,10 @@ import pytest
 from helpers import EIGHT
 
 from lesnet import InputError
-from lesnet.cohort import tables
 from lesnet.cohort.loading import load_cohort, select
-from lesnet.cohort.readers import read_recording
-from lesnet.cohort.recording import ReadOptions
+from lesnet.common import sheets
+from lesnet.recordings.readers import read_recording
+from lesnet.recordings.recording import ReadOptions
 
 ROWS = [
     ["edf/a 1.edf", "007", "HC", "21.5"],
@@ -154,7 +154,7 @@ def test_a_total_row_and_a_slip_in_a_group_name_are_said(tmp_path):
 
 
 def test_the_row_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_ROWS", 2)
+    monkeypatch.setattr(sheets, "MAX_ROWS", 2)
     with pytest.raises(InputError, match="limit of 2 rows"):
         cohort_of(tmp_path, "path,subject,group\n" + "a.edf,1,HC\n" * 3)
 

@@ -14,8 +14,8 @@ from helpers import EIGHT, noise, raw_of, write_edf
 from lesnet import InputError
 from lesnet.checking.quality import begin_summary, summarise
 from lesnet.checking.units import settle_units
-from lesnet.cohort.readers import from_mne, read_recording
-from lesnet.cohort.recording import ReadOptions
+from lesnet.recordings.readers import from_mne, read_recording
+from lesnet.recordings.recording import ReadOptions
 
 SIGNAL = noise()
 

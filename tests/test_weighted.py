@@ -6,17 +6,17 @@ from scipy import linalg, signal, stats
 from sklearn.kernel_ridge import KernelRidge
 
 from lesnet import InputError
-from lesnet.cohort.readers import read_recording
 from lesnet.cohort.simulation import simulate
 from lesnet.data import BandMatrixDataModule, DataSpec
 from lesnet.data.view_index import ViewIndex
 from lesnet.evaluation.metrics import score
 from lesnet.features.bands import to_triangle
-from lesnet.models import limits
-from lesnet.models.evidence import Evidence, blend, leave_family_out
-from lesnet.models.solving import covariance_of
-from lesnet.models.view_terms import ViewEvidence
+from lesnet.models.weighted import limits
+from lesnet.models.weighted.evidence import Evidence, blend, leave_family_out
+from lesnet.models.weighted.solving import covariance_of
+from lesnet.models.weighted.view_terms import ViewEvidence
 from lesnet.networks import WeightedLES
+from lesnet.recordings.readers import read_recording
 
 BOTH_KINDS = pytest.mark.parametrize("flags", [[], ["--data.views", "null"]], ids=["views", "basis"])
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log
 from lesnet.evaluation.metrics import measure
 from lesnet.experiments.claims import chance_of
 from lesnet.experiments.experiment import PLAIN, Experiment, prepare
@@ -12,8 +13,7 @@ from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.permutation import permutation_test
 from lesnet.experiments.results import read_metrics, read_subjects, write_results
 from lesnet.experiments.runner import Execution, run_folds
-from lesnet.progress import log
-from lesnet.report.run_page import write_run_page
+from lesnet.report.pages.run import write_run_page
 from lesnet.settings.config import resolve
 from lesnet.training.devices import on_one_device, world_size_of
 from lesnet.training.launch import launched

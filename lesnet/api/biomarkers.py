@@ -8,23 +8,23 @@ import mne
 import numpy as np
 from scipy import sparse
 
-from lesnet.cohort.montages import make_info
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log
+from lesnet.common.spreadsheet import to_csv
+from lesnet.common.storage import versions, write_text
 from lesnet.confounds.checks import check_confounds
 from lesnet.data.biomarkers import CLINICAL_EDGES, BiomarkerDataModule, Profile, band_name, profiles_of
 from lesnet.data.examples import DataSpec
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.participants import describe_cohort
-from lesnet.errors import InputError
 from lesnet.evaluation.alike import classes_overlap
 from lesnet.evaluation.biomarkers import Sample, compare_groups, mean_and_spread, untested_pairs
 from lesnet.experiments.folder import RunFolder
-from lesnet.progress import log
-from lesnet.report.biomarker_page import write_biomarker_page
-from lesnet.report.canvas import scalp_points
+from lesnet.recordings.montages import make_info
+from lesnet.report.figures.canvas import scalp_points
+from lesnet.report.pages.biomarkers import write_biomarker_page
 from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
-from lesnet.spreadsheet import to_csv
-from lesnet.storage import versions, write_text
+from lesnet.study.participants import describe_cohort
 from lesnet.training.launch import one_device
 
 # Fuzzy entropy depends on the rate, so every cohort is brought to the same one if it can be.

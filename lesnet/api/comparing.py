@@ -8,21 +8,21 @@ from typing import Any
 
 from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.api.runs import destination, run_experiment
-from lesnet.data.splits import reuse_of
-from lesnet.errors import InputError, listing
+from lesnet.common.errors import InputError, listing
+from lesnet.common.progress import log
+from lesnet.common.spreadsheet import to_csv
+from lesnet.common.storage import write_text
 from lesnet.evaluation.intervals import paired_tests
 from lesnet.experiments.choice import chosen_results, run_inner_folds
 from lesnet.experiments.experiment import prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import read_subjects, splits_csv
 from lesnet.experiments.runner import Execution
-from lesnet.progress import log
-from lesnet.ranks import on_first_rank, rank_and_size
-from lesnet.report.comparison_page import write_comparison_page
+from lesnet.parallel.ranks import on_first_rank, rank_and_size
+from lesnet.report.pages.comparison import write_comparison_page
 from lesnet.settings.config import Config, resolve
 from lesnet.settings.flags import as_flags
-from lesnet.spreadsheet import to_csv
-from lesnet.storage import write_text
+from lesnet.study.splits import reuse_of
 from lesnet.training.launch import launched
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from lesnet.api.comparing import compare
 from lesnet.cohort.simulation import simulate
+from lesnet.common.progress import log
 from lesnet.experiments.folder import RunFolder
-from lesnet.progress import log
 
 
 def run_demo(out: Path | None) -> RunFolder:

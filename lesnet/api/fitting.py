@@ -8,14 +8,14 @@ import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log
+from lesnet.common.storage import check_version, write_text
 from lesnet.evaluation.predictions import voted
 from lesnet.models.base import CHECKPOINT_VERSION
-from lesnet.progress import log
 from lesnet.report.board import log_fold
 from lesnet.saved.folder import save_model
 from lesnet.settings.config import Config, Plan, dump
-from lesnet.storage import check_version, write_text
 from lesnet.tasks.table import predictions_csv
 from lesnet.training.callbacks import LastCheckpoint, Schedule, save_checkpoint
 from lesnet.training.signals import is_requeued

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from lesnet.common.storage import write_text
 from lesnet.experiments.folder import RunFolder
-from lesnet.report.score_page import write_score_page
+from lesnet.report.pages.score import write_score_page
 from lesnet.saved.inference import SavedModel
 from lesnet.saved.scoring import Scored
-from lesnet.storage import write_text
 from lesnet.training.launch import one_device
 
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import mne
 import numpy as np
 
-from lesnet.cohort.tables import column_name
-from lesnet.cohort.text import as_names
-from lesnet.cohort.vendors.matrices import from_matrix
-from lesnet.errors import InputError
-from lesnet.storage import cache_root, content_key, settings_key, write_text
+from lesnet.common.errors import InputError
+from lesnet.common.sheets import column_name
+from lesnet.common.storage import cache_root, content_key, settings_key, write_text
+from lesnet.common.text import as_names
+from lesnet.recordings.vendors.matrices import from_matrix
 
 if TYPE_CHECKING:
     from pandas import DataFrame

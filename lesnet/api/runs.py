@@ -8,17 +8,17 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.common.progress import log
 from lesnet.data import DataSpec
 from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.learning_curve import run_learning_curve
 from lesnet.experiments.results import read_metrics, read_subjects
 from lesnet.experiments.runner import Execution, run_folds
-from lesnet.progress import log
-from lesnet.ranks import on_first_rank
+from lesnet.parallel.ranks import on_first_rank
 from lesnet.report.board import log_fold
 from lesnet.report.notebook import summary_html
-from lesnet.report.run_page import write_run_page
+from lesnet.report.pages.run import write_run_page
 from lesnet.settings.config import DEFAULT, Config, resolve
 from lesnet.settings.flags import as_flags
 from lesnet.tasks.table import prediction_rows

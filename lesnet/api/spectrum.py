@@ -8,16 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log
 from lesnet.data import EEGDataModule, TopomapDataModule
 from lesnet.data.eigenvalues import WindowDataModule
 from lesnet.data.topomaps import RGB_BANDS
-from lesnet.errors import InputError
 from lesnet.evaluation.group_tests import Correction, anova, correct
 from lesnet.evaluation.predictions import first_of
 from lesnet.evaluation.spectrum import analyse, describe_person
 from lesnet.experiments.folder import RunFolder
-from lesnet.progress import log
-from lesnet.report.spectrum_page import write_spectrum_page
+from lesnet.report.pages.spectrum import write_spectrum_page
 from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
 from lesnet.training.launch import one_device

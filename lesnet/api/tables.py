@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.common.spreadsheet import as_text
+from lesnet.common.storage import atomic
 from lesnet.data.feature_names import feature_names
 from lesnet.settings.building import make_data
 from lesnet.settings.config import DEFAULT, resolve
 from lesnet.settings.flags import as_flags
-from lesnet.spreadsheet import as_text
-from lesnet.storage import atomic
 from lesnet.training.launch import one_device
 
 if TYPE_CHECKING:

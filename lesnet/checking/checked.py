@@ -9,8 +9,8 @@ from lesnet.checking.layout import Layout, reconcile
 from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry, Loss
-from lesnet.cohort.recording import ReadOptions
-from lesnet.errors import InputError, raise_all
+from lesnet.common.errors import InputError, raise_all
+from lesnet.recordings.recording import ReadOptions
 
 SKIP_REMEDY = "`lesnet inspect` shows all files. Mend these, or leave them out with --data.skip_bad_files true."
 DUPLICATE_REMEDY = "A copy in both training and test inflates the score. Drop them with --data.drop_duplicates true."

@@ -8,8 +8,8 @@ from lesnet.checking.layout import reconcile
 from lesnet.checking.look_alikes import SamePeople, find_look_alikes, settle
 from lesnet.checking.selection import Selection
 from lesnet.cohort.entries import Entry, files_by_person
-from lesnet.cohort.readers import read_recording
-from lesnet.errors import raise_all
+from lesnet.common.errors import raise_all
+from lesnet.recordings.readers import read_recording
 
 SHORT_SECONDS = 2
 

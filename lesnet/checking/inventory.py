@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from lesnet.checking.quality import Summary, begin_summary
 from lesnet.checking.signatures import same_signal
 from lesnet.cohort.entries import Cohort, Entry
-from lesnet.cohort.recording import ReadOptions
-from lesnet.errors import InputError, listing
-from lesnet.ranks import map_cached
+from lesnet.common.errors import InputError, listing
+from lesnet.parallel.ranks import map_cached
+from lesnet.recordings.recording import ReadOptions
 
 
 @dataclass

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from lesnet.checking.inventory import Inventory
 from lesnet.checking.units import settle_units
-from lesnet.cohort.channels import in_canonical_order, standard_name
-from lesnet.cohort.montages import standard_positions
-from lesnet.cohort.recording import Position
-from lesnet.errors import InputError, listing
+from lesnet.common.errors import InputError, listing
+from lesnet.recordings.channels import in_canonical_order, standard_name
+from lesnet.recordings.montages import standard_positions
+from lesnet.recordings.recording import Position
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from pathlib import Path
 from lesnet.checking.fingerprints import Basis, Cluster, Fingerprints
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry
-from lesnet.errors import InputError, listing
-from lesnet.spreadsheet import to_csv
-from lesnet.storage import cache_root, settings_key, write_text
+from lesnet.common.errors import InputError, listing
+from lesnet.common.spreadsheet import to_csv
+from lesnet.common.storage import cache_root, settings_key, write_text
 
 # The gap that strangers leave about once in a hundred, and the one that is worth joining once many have the first.
 LIKELY, POSSIBLE = 0.67, 0.77

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from lesnet.cache import Cached, find, mapped, place_of, store
 from lesnet.checking.shelf import shelf
 from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, measure_equipment, measure_traits
-from lesnet.cohort.formats import files_of, split_part, suffix_of
-from lesnet.cohort.readers import check_present, read_recording
-from lesnet.cohort.recording import Position, ReadOptions, Recording
-from lesnet.cohort.sidecars import find_sidecars
-from lesnet.errors import InputError, listing
-from lesnet.storage import content_key, settings_key
+from lesnet.common.cache import Cached, find, mapped, place_of, store
+from lesnet.common.errors import InputError, listing
+from lesnet.common.storage import content_key, settings_key
+from lesnet.recordings.formats import files_of, split_part, suffix_of
+from lesnet.recordings.readers import check_present, read_recording
+from lesnet.recordings.recording import Position, ReadOptions, Recording
+from lesnet.recordings.sidecars import find_sidecars
 
 SAMPLED_SECONDS = 30
 PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}

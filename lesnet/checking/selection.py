@@ -6,10 +6,10 @@ from pathlib import Path
 from lesnet.checking.inventory import Inventory, take_inventory
 from lesnet.cohort.columns import unread_notices
 from lesnet.cohort.loading import load_cohort, select
-from lesnet.cohort.montages import load_montage
-from lesnet.cohort.recording import ReadOptions
-from lesnet.cohort.text import as_names, read_text
-from lesnet.errors import require_positive
+from lesnet.common.errors import require_positive
+from lesnet.common.text import as_names, read_text
+from lesnet.recordings.montages import load_montage
+from lesnet.recordings.recording import ReadOptions
 
 Names = list[str] | str | None
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from lesnet.cohort.recording import Recording
+from lesnet.recordings.recording import Recording
 
 MOST_BYTES = 1 << 28
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from lesnet.cohort.recording import Recording
+from lesnet.recordings.recording import Recording
 
 SECONDS, BITS, STORED_CHANNELS = 8, 64, 8
 BINS = slice(2 * SECONDS, 2 * SECONDS + 100)  # 2 to 14.5 Hz: clear of drift and of the mains

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from lesnet.cohort.channels import TEN_TWENTY, in_canonical_order
-from lesnet.cohort.recording import Recording
+from lesnet.recordings.channels import TEN_TWENTY, in_canonical_order
+from lesnet.recordings.recording import Recording
 
 MOST_CHANNELS = 24
 BAND_EDGES = (1, 4, 8, 13, 20, 30, 45)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry
-from lesnet.cohort.formats import suffix_of
-from lesnet.errors import listing
+from lesnet.common.errors import listing
+from lesnet.recordings.formats import suffix_of
 
 # Units differ by 1,000. One person may be several times off the others; the median of MANY is far less.
 UNIT_RATIO, UNIT_RATIO_OF_MANY, MANY = 150, 300, 5

@@ -8,11 +8,11 @@ from typing import Any
 
 from lesnet.cli.output import show, show_json, show_table
 from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWITCHES
-from lesnet.errors import InputError, listing
-from lesnet.progress import log
-from lesnet.report import findings, tables, verdicts
-from lesnet.report.tables import Table
-from lesnet.storage import cache_root
+from lesnet.common.errors import InputError, listing
+from lesnet.common.progress import log
+from lesnet.common.storage import cache_root
+from lesnet.report.words import findings, tables, verdicts
+from lesnet.report.words.tables import Table
 
 MOST_PEOPLE = 20
 
@@ -52,7 +52,7 @@ def _device(options: Namespace) -> dict[str, Any]:
 def inspect(options: Namespace) -> None:
     from lesnet.checking.inspection import inspect_cohort
     from lesnet.checking.selection import Selection
-    from lesnet.safe_yaml import text_mapping
+    from lesnet.common.safe_yaml import text_mapping
 
     annotations = options.annotations and text_mapping(options.annotations, "--data.annotations")
     found = inspect_cohort(options.source, Selection(annotations=annotations, **_given(options, COHORT_FLAGS)))
@@ -180,7 +180,7 @@ def audit(options: Namespace) -> None:
 
 def spectrum(options: Namespace) -> None:
     from lesnet.api.spectrum import study_spectrum
-    from lesnet.report.spectrum_page import group_table, spectrum_verdict
+    from lesnet.report.pages.spectrum import group_table, spectrum_verdict
 
     study = study_spectrum(options.cohort, options.out, options.settings, options.correction)
     show_table(group_table(study))
@@ -189,7 +189,7 @@ def spectrum(options: Namespace) -> None:
 
 def biomarkers(options: Namespace) -> None:
     from lesnet.api.biomarkers import study_biomarkers
-    from lesnet.report.biomarker_tables import biomarker_verdict, biomarker_warnings, effects_table
+    from lesnet.report.words.biomarkers import biomarker_verdict, biomarker_warnings, effects_table
 
     study = study_biomarkers(options.cohort, options.out, options.settings)
     for result in study["comparisons"]:
@@ -257,7 +257,7 @@ def score(options: Namespace) -> None:
 
 
 def cache(options: Namespace) -> None:
-    from lesnet import cache as features
+    from lesnet.common import cache as features
 
     usage = features.usage()
     if options.action == "clear":

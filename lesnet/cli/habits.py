@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from itertools import pairwise
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.settings.keys import closest, named_configs, refuse_unknown
 
 TRAINING_COMMANDS = ("cv", "compare", "fit", "validate", "test", "predict")

@@ -12,9 +12,9 @@ from importlib import import_module
 
 from lesnet.cli.habits import check_flags, in_full
 from lesnet.cli.parser import LIGHTNING_COMMANDS, build_parser
-from lesnet.errors import InputError, RankLost, Terminated
-from lesnet.progress import console, log
-from lesnet.text import width_of, wrap
+from lesnet.common.errors import InputError, RankLost, Terminated
+from lesnet.common.progress import console, log
+from lesnet.common.terminal import width_of, wrap
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 RESUME = {

@@ -8,8 +8,8 @@ from typing import Any
 
 from rich.cells import cell_len, set_cell_size
 
-from lesnet.report.tables import Table
-from lesnet.text import narrowest, width_of, wrap
+from lesnet.common.terminal import narrowest, width_of, wrap
+from lesnet.report.words.tables import Table
 
 GAP = 2
 

@@ -1,1 +1,1 @@
-"""Who was recorded and where the files are: tables, BIDS, readers, downloads and simulation."""
+"""Who was recorded and where the files are: tables, folders, BIDS, downloads and simulation."""

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from lesnet.cohort.entries import NO_GROUP, Cohort, Entry, Loss
-from lesnet.cohort.sidecars import UNKNOWN, entities_of
-from lesnet.cohort.tables import read_records
-from lesnet.errors import InputError, listing
+from lesnet.common.errors import InputError, listing
+from lesnet.common.sheets import read_records
+from lesnet.recordings.sidecars import UNKNOWN, entities_of
 
 EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".EDF", ".BDF"]
 

@@ -8,9 +8,9 @@ from datetime import date
 
 import numpy as np
 
-from lesnet.cohort.entries import Entry, name_key
-from lesnet.cohort.text import to_number
-from lesnet.errors import listing
+from lesnet.cohort.entries import Entry
+from lesnet.common.errors import listing
+from lesnet.common.text import name_key, to_number
 
 BLANK = ("", "n/a", "#n/a", "na", "nan", "null", "-", ".")
 UNKNOWN = ("unknown", "unk", "missing", "not known", "?", "??")

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from lesnet.errors import InputError
-from lesnet.progress import log, stage
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log, stage
 
 ATTEMPTS = 3
 MAX_BYTES = 1_000_000_000

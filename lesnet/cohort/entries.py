@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lesnet.common.text import name_key
+
 CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
 NO_GROUP = "no group is given"
 NO_FAMILY = ("", "n/a", "na", "none", "-")
@@ -71,11 +73,6 @@ def files_by_person(entries: Iterable[Entry]) -> dict[str, list[str]]:
         person: ["/".join(path.parts[-1 if len({other.name for other in own}) == len(own) else -2 :]) for path in own]
         for person, own in paths.items()
     }
-
-
-def name_key(text: str) -> str:
-    """What two spellings of one name have in common."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def condition_key(text: str) -> str:

@@ -6,9 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key
-from lesnet.cohort.exports.people import add_people_of_tables
-from lesnet.cohort.formats import (
+from lesnet.cohort.entries import Cohort, Entry, condition_key
+from lesnet.cohort.long_tables import add_people_of_tables
+from lesnet.cohort.names import describe_inference, holds_several_people, infer_people, is_origin
+from lesnet.common.errors import InputError, listing
+from lesnet.common.text import name_key
+from lesnet.recordings.formats import (
     FOLDER_SUFFIXES,
     SIDECAR_SUFFIXES,
     TEXT_SUFFIXES,
@@ -17,9 +20,7 @@ from lesnet.cohort.formats import (
     stem_of,
     suffix_of,
 )
-from lesnet.cohort.names import describe_inference, holds_several_people, infer_people, is_origin
-from lesnet.cohort.recording import ReadOptions
-from lesnet.errors import InputError, listing
+from lesnet.recordings.recording import ReadOptions
 
 LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini|__macosx|@eadir)$|readme|licen[cs]e", re.I)
 BESIDE_RECORDINGS = re.compile(r"(^(cohort|participants)|_(channels|events|electrodes|scans))\.(csv|tsv|txt)$", re.I)

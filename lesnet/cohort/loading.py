@@ -9,14 +9,16 @@ from itertools import combinations
 from pathlib import Path
 
 from lesnet.cohort.bids import is_bids_root, read_bids
-from lesnet.cohort.entries import Cohort, Entry, condition_key, name_key, one_spelling
-from lesnet.cohort.exports.people import add_people_of_tables, holds_samples
+from lesnet.cohort.entries import Cohort, Entry, condition_key, one_spelling
 from lesnet.cohort.folders import entry_for, read_folders
-from lesnet.cohort.formats import FOLDER_SUFFIXES, split_part, suffix_of
+from lesnet.cohort.long_tables import add_people_of_tables, holds_samples
 from lesnet.cohort.names import alike_groups
-from lesnet.cohort.recording import ReadOptions
-from lesnet.cohort.tables import TABLE_SUFFIXES, column_name, read_table
-from lesnet.errors import InputError, listing
+from lesnet.cohort.tables import read_table
+from lesnet.common.errors import InputError, listing
+from lesnet.common.sheets import TABLE_SUFFIXES, column_name
+from lesnet.common.text import name_key
+from lesnet.recordings.formats import FOLDER_SUFFIXES, split_part, suffix_of
+from lesnet.recordings.recording import ReadOptions
 
 UNKNOWN_LIKE = ("na", "nan", "none", "null", "unknown", "?", "-")
 MERGE_HINT = "Each folder or name is a group of its own. If some are parts of one, merge them with"

@@ -10,8 +10,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from lesnet.cohort.entries import name_key
-from lesnet.errors import listing
+from lesnet.common.errors import listing
+from lesnet.common.text import name_key
 
 # A name, in its group.
 Name = tuple[str, str]

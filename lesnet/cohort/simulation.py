@@ -11,12 +11,13 @@ import mne
 import numpy as np
 from scipy import fft
 
-from lesnet.cohort.channels import TEN_TWENTY
-from lesnet.cohort.entries import condition_key, name_key
-from lesnet.cohort.montages import head_sphere, make_info, spiral, standard_positions
-from lesnet.errors import InputError, require_positive
-from lesnet.progress import stage
-from lesnet.storage import write_text
+from lesnet.cohort.entries import condition_key
+from lesnet.common.errors import InputError, require_positive
+from lesnet.common.progress import stage
+from lesnet.common.storage import write_text
+from lesnet.common.text import name_key
+from lesnet.recordings.channels import TEN_TWENTY
+from lesnet.recordings.montages import head_sphere, make_info, spiral, standard_positions
 
 N_DIPOLES = 120
 MEAN_AGE = 45

@@ -11,11 +11,11 @@ from lesnet.cohort.loading import column_of
 from lesnet.confounds.measures import Measure, measures_of
 from lesnet.data.examples import Examples
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.splits import inner_folds
 from lesnet.evaluation.association import association_p, ranked
 from lesnet.evaluation.group_tests import holm
 from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
+from lesnet.study.splits import inner_folds
 from lesnet.tasks import Classification
 
 # Flagged when the corrected p is this low and the effect isn't slight.

@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 
 from lesnet.checking.traits import AVERAGE_SHARE, HIGHEST_HZ
 from lesnet.cohort.columns import read_column, read_columns
-from lesnet.cohort.entries import name_key
-from lesnet.cohort.formats import suffix_of
-from lesnet.cohort.tables import column_name
+from lesnet.common.sheets import column_name
+from lesnet.common.text import name_key
 from lesnet.data.feature_set import FeatureSet
+from lesnet.recordings.formats import suffix_of
 
 # Reviewers ask for these, so their absence is said.
 USUAL_COLUMNS = ("age", "sex", "site")

@@ -15,20 +15,20 @@ from lesnet.checking.checked import check_cohort
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
-from lesnet.cohort.text import as_names
+from lesnet.common.errors import InputError, require_positive
+from lesnet.common.progress import log
+from lesnet.common.text import as_names
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
 from lesnet.data.loaders import make_loader
-from lesnet.data.splits import HOLDOUT_PARTS, make_splits
-from lesnet.data.targets import TaskName
-from lesnet.errors import InputError, require_positive
-from lesnet.memory import recycling
+from lesnet.parallel.memory import recycling
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
 from lesnet.preprocessing.sources import Sources
-from lesnet.progress import log
+from lesnet.study.splits import HOLDOUT_PARTS, make_splits
+from lesnet.study.targets import TaskName
 
 
 class EEGDataModule(LightningDataModule):

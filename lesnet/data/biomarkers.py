@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
-from lesnet.cache import mapped
 from lesnet.checking.quality import PROFILE_BANDS
-from lesnet.data.catalogue import Item
+from lesnet.common.cache import mapped
+from lesnet.common.errors import InputError, listing
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.summaries import SpectrumDataModule
-from lesnet.errors import InputError, listing
 from lesnet.evaluation.metrics import defined_mean, ratio
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.features.spectra import Band
 from lesnet.preprocessing.pipeline import Pipeline
+from lesnet.study.items import Item
 
 BAND_NAMES: dict[Band, str] = {band: name for name, band in PROFILE_BANDS.items()}
 CLINICAL_EDGES = sorted({float(edge) for band in BAND_NAMES for edge in band})

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from lesnet.common.errors import InputError, require_positive
 from lesnet.data.base import EEGDataModule
 from lesnet.data.summaries import SpectrumDataModule
-from lesnet.errors import InputError, require_positive
 from lesnet.features.bands import band_eigenvalues
 from lesnet.features.eigenvalues import window_eigenvalues
 from lesnet.features.windows import cut, cut_all, map_chunks, zscore

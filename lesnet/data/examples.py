@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from lesnet.cache import mapped
+from lesnet.common.cache import mapped
 from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
 from lesnet.tasks import Classification, Regression, Task

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 
 from lesnet.cohort.entries import Entry
-from lesnet.cohort.recording import Recording
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.features.windows import full_precision, with_float64
 from lesnet.preprocessing.pipeline import Pipeline
+from lesnet.recordings.recording import Recording
 
 if TYPE_CHECKING:
     from lesnet.data.base import EEGDataModule

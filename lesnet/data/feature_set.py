@@ -8,18 +8,18 @@ import mne
 import numpy as np
 import torch
 
-from lesnet.cache import Cached, find, place_of, store
 from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry, losses_between
-from lesnet.cohort.readers import read_recording
-from lesnet.data.catalogue import Item, examples_of, people_of
+from lesnet.common.cache import Cached, find, place_of, store
+from lesnet.common.errors import InputError, raise_all
 from lesnet.data.examples import DataSpec, Examples, side_by_side
 from lesnet.data.extraction import Extractor
-from lesnet.data.splits import People, read_only
-from lesnet.data.targets import Targets, require_overlap, targets_of, task_of
-from lesnet.errors import InputError, raise_all
-from lesnet.ranks import map_cached
+from lesnet.parallel.ranks import map_cached
+from lesnet.recordings.readers import read_recording
+from lesnet.study.items import Item, people_of
+from lesnet.study.splits import People, read_only
+from lesnet.study.targets import Targets, require_overlap, targets_of, task_of
 from lesnet.tasks import Task
 
 
@@ -116,3 +116,20 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
     with mne.use_log_level("error"):  # once for both threads, which would undo each other's setting
         # A reader silences output for the whole process, and a user's own code may have something to say.
         return map_cached("Features", begin, cohort.entries, ahead=not extractor.users_classes)
+
+
+def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:
+    counts = [item.count for item in items]
+    number = {name: index for index, name in enumerate(people.names)}
+    subject = np.repeat([number[item.subject] for item in items], counts)
+    return Examples(
+        sources=[tuple(cached.path for cached in item.features) for item in items],
+        source=np.repeat(np.arange(len(items)), counts),
+        row=np.concatenate([np.arange(count) for count in counts]),
+        subject=subject,
+        family=people.family[subject],
+        label=np.repeat(task.encode([item.label for item in items]), counts),
+        seconds=np.repeat([sum(c.details["seconds"] / c.shape[0] for c in item.features) for item in items], counts),
+        task=task,
+        covariates=np.repeat([item.covariates for item in items], counts, axis=0),
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from lesnet.checking.signatures import among, stored
 from lesnet.data.examples import Examples
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.splits import Split
+from lesnet.study.splits import Split
 
 FITTED_ROLES = ("train", "val")
 

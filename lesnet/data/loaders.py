@@ -6,7 +6,7 @@ import torch
 from torch.utils.data import DataLoader, DistributedSampler
 
 from lesnet.data.examples import Batch, Examples
-from lesnet.ranks import rank_and_size
+from lesnet.parallel.ranks import rank_and_size
 
 # An epoch is a pass over shuffled batches; or one step on what the model took in `prepare`; or there are no epochs.
 Fitting = Literal["minibatch", "full_batch", "closed_form"]

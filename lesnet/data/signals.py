@@ -10,9 +10,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from lesnet.cohort.entries import Entry, condition_key
-from lesnet.cohort.text import as_names
+from lesnet.common.errors import InputError, listing, require_positive
+from lesnet.common.text import as_names
 from lesnet.data.base import EEGDataModule
-from lesnet.errors import InputError, listing, require_positive
 from lesnet.features.windows import cut, cut_all, zscore
 
 

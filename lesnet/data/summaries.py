@@ -10,9 +10,9 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.data.base import EEGDataModule
 from lesnet.data.examples import DataSpec
-from lesnet.errors import InputError, listing, require_positive
 from lesnet.features.bands import (
     MATRIX_BASIS,
     log_spectrum,

@@ -7,9 +7,9 @@ import torch
 from einops import rearrange
 from torch import Tensor
 
+from lesnet.common.errors import InputError, require_positive
 from lesnet.data.base import EEGDataModule
 from lesnet.data.examples import DataSpec
-from lesnet.errors import InputError, require_positive
 from lesnet.features.entropy import fuzzy_entropy
 from lesnet.features.windows import cut
 from lesnet.preprocessing.filters import band_pass

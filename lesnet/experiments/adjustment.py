@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from lesnet.data.splits import reuse_of
 from lesnet.evaluation.alike import among_alike
 from lesnet.evaluation.intervals import difference, estimates
 from lesnet.evaluation.predictions import Predictions, first_of, vote
 from lesnet.experiments.experiment import Experiment
+from lesnet.study.splits import reuse_of
 
 
 def adjusted_results(experiment: Experiment, subjects: Predictions) -> dict[str, Any]:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.common.progress import log
+from lesnet.common.storage import write_text
 from lesnet.experiments.adjustment import adjusted_results
 from lesnet.experiments.claims import chance_of, summarise
 from lesnet.experiments.experiment import Experiment
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import read_subjects
 from lesnet.experiments.runner import Execution, run_folds
-from lesnet.progress import log
-from lesnet.storage import write_text
 from lesnet.tasks.table import predictions_csv
 
 

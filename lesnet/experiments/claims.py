@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lesnet.data.splits import reuse_of
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.settings.config import Config
+from lesnet.study.splits import reuse_of
 from lesnet.tasks import Task
 from lesnet.tasks.claims import claim_of
 

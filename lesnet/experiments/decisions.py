@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from lesnet.data.splits import Split
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.settings.config import Plan
+from lesnet.study.splits import Split
 from lesnet.training.fitting import train_fold
 from lesnet.training.result import FoldResult
 

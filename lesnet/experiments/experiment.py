@@ -9,20 +9,20 @@ import numpy as np
 import torch
 
 from lesnet.cohort.entries import files_by_person
+from lesnet.common.errors import InputError
+from lesnet.common.storage import settings_key, versions
 from lesnet.data import EEGDataModule
-from lesnet.data.catalogue import Item
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
-from lesnet.data.participants import by_group
-from lesnet.data.splits import Split, final_split, make_splits, most_folds
-from lesnet.errors import InputError
 from lesnet.evaluation.predictions import Predictions
 from lesnet.models import LESWeighted
-from lesnet.models.limits import require_room
-from lesnet.ranks import rank_and_size
+from lesnet.models.weighted.limits import require_room
+from lesnet.parallel.ranks import rank_and_size
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
-from lesnet.storage import settings_key, versions
+from lesnet.study.items import Item
+from lesnet.study.participants import by_group
+from lesnet.study.splits import Split, final_split, make_splits, most_folds
 from lesnet.training.callbacks import derive_seed
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult

@@ -9,11 +9,11 @@ from typing import Any
 from filelock import FileLock
 
 from lesnet.checking.look_alikes import SamePeople
-from lesnet.data.splits import Split
-from lesnet.errors import InputError, listing
+from lesnet.common.errors import InputError, listing
+from lesnet.common.storage import read_json, write_bytes, write_json, write_text
 from lesnet.settings.config import Config, dump, resolve
 from lesnet.settings.retuned import with_values_of
-from lesnet.storage import read_json, write_bytes, write_json, write_text
+from lesnet.study.splits import Split
 from lesnet.training.devices import world_size_of
 from lesnet.training.result import FoldResult
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lesnet.data.splits import Split, deal, keeps_every_class
+from lesnet.common.progress import log
 from lesnet.experiments.experiment import PLAIN, Experiment
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.runner import Execution, run_folds
-from lesnet.progress import log
-from lesnet.ranks import rank_and_size
+from lesnet.parallel.ranks import rank_and_size
+from lesnet.study.splits import Split, deal, keeps_every_class
 
 PARTS = 4
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log, stage
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.splits import Split, with_validation
-from lesnet.errors import InputError
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.experiment import Experiment, draw_splits, window_predictions
-from lesnet.progress import log, stage
+from lesnet.study.splits import Split, with_validation
 from lesnet.training.fitting import can_refit_many, refit_many, train_fold
 from lesnet.training.result import FoldResult
 

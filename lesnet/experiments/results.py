@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.common.errors import InputError, listing
+from lesnet.common.storage import write_text
 from lesnet.confounds.checks import check_confounds
 from lesnet.data.examples import DataSpec
-from lesnet.data.participants import describe_cohort
-from lesnet.data.splits import Split, reuse_of
-from lesnet.data.subgroups import breakdowns
-from lesnet.errors import InputError, listing
 from lesnet.evaluation.predictions import Predictions, first_of, voted
 from lesnet.experiments.adjustment import adjusted_results
 from lesnet.experiments.claims import chance_of, summarise
 from lesnet.experiments.decisions import decision_results
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
-from lesnet.storage import write_text
+from lesnet.study.participants import describe_cohort
+from lesnet.study.splits import Split, reuse_of
+from lesnet.study.subgroups import breakdowns
 from lesnet.tasks import Task
 from lesnet.tasks.table import marked_csv, predictions_csv
 from lesnet.training.result import FoldResult

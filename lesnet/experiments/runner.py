@@ -10,17 +10,17 @@ from typing import Any
 import torch
 from joblib import Parallel, delayed, parallel_config
 
-from lesnet.data.splits import Split
-from lesnet.errors import InputError, require_positive
+from lesnet.common.errors import InputError, require_positive
+from lesnet.common.progress import log, stage
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.decisions import choose_threshold
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import follows_split, write_results
-from lesnet.forks import end_with, map_forked, may_fork
-from lesnet.progress import log, stage
-from lesnet.ranks import on_first_rank, rank_and_size
+from lesnet.parallel.processes import end_with, map_forked, may_fork
+from lesnet.parallel.ranks import on_first_rank, rank_and_size
 from lesnet.saved.folder import save_model
+from lesnet.study.splits import Split
 from lesnet.training.devices import gpus_for_jobs
 from lesnet.training.fitting import is_light, train_fold
 from lesnet.training.signals import is_requeued

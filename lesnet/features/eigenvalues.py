@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.features.windows import cut, map_chunks, notice_once, with_float64
-from lesnet.threads import map_threads
+from lesnet.parallel.threads import map_threads
 
 Standardise = Literal["channel", "block"]
 # A channel whose variation is this small beside its offset is rounding noise.

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.features.windows import map_chunks, zscore
 
 TOLERANCE = 0.25

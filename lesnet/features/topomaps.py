@@ -6,8 +6,8 @@ from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.spatial import QhullError
 from torch import Tensor
 
-from lesnet.cohort.montages import head_sphere
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
+from lesnet.recordings.montages import head_sphere
 
 
 def project(positions: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from lesnet.progress import log
-from lesnet.threads import map_threads
+from lesnet.common.progress import log
+from lesnet.parallel.threads import map_threads
 
 # On the CPU a chunk should stay in the cache; on a GPU it should fill the device.
 CPU_CHUNK_VALUES = 1 << 18

@@ -9,15 +9,15 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
+from lesnet.common.errors import InputError, listing, require_positive
+from lesnet.common.progress import log
+from lesnet.common.storage import check_version
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.loaders import Fitting
-from lesnet.errors import InputError, listing, require_positive
 from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import voted
-from lesnet.progress import log
-from lesnet.ranks import gather
-from lesnet.storage import check_version
+from lesnet.parallel.ranks import gather
 
 CHECKPOINT_VERSION = 2
 INFERENCE_VALUES = 1 << 15

@@ -10,7 +10,7 @@ from lesnet.data.eigenvalues import EigenvalueDataModule
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
-from lesnet.models.terms import band_names
+from lesnet.models.weighted.terms import band_names
 from lesnet.networks.band_les import BandLESNet
 from lesnet.networks.les import LESNet
 

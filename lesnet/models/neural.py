@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lesnet.cohort.montages import require_positions
+from lesnet.common.errors import InputError, require_positive
+from lesnet.common.imports import class_path_of, import_class
 from lesnet.data.examples import DataSpec, Examples
-from lesnet.errors import InputError, require_positive
-from lesnet.imports import class_path_of, import_class
 from lesnet.models.base import Classifier, require_axes
-from lesnet.models.estimators import Estimator
+from lesnet.models.classical.estimators import Estimator
 from lesnet.networks.etsnet import ETSNet, ETSNetFusion, start_as_filter_bank
 from lesnet.networks.fragments import FragmentANN, FragmentCNN, FragmentRNN
 from lesnet.networks.topo_lstm import TopoLSTM
+from lesnet.recordings.montages import require_positions
 
 # A trial is so noisy that a CNN at the full rate changes its features faster than the LSTM can learn to read them.
 PART_RATES = {"cnn": 0.1, "lstm": 1.0, "head": 3.0}

@@ -5,7 +5,7 @@ from typing import Any, cast
 from torch import Tensor, nn, no_grad
 from torch.nn import functional
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.features.windows import full_precision
 
 LONGEST_REORDERED = 1024

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, cat, nn
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.networks.fft_conv import SameConv1d
 
 WIDTHS = 128, 64, 32, 16, 8  # a block's filters, and the length of its kernel

@@ -6,7 +6,7 @@ from typing import Literal, cast
 import torch
 from torch import Tensor, nn
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.features.les import basis_values, shares
 from lesnet.features.windows import full_precision
 

@@ -9,9 +9,9 @@ import mne
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from lesnet.cohort.montages import head_sphere, make_info, require_positions
-from lesnet.cohort.recording import Recording, without
-from lesnet.errors import InputError, listing
+from lesnet.common.errors import InputError, listing
+from lesnet.recordings.montages import head_sphere, make_info, require_positions
+from lesnet.recordings.recording import Recording, without
 
 ARTEFACT_CLASSES = {"eye blink": "eye", "heart beat": "heart", "muscle artifact": "muscle"}
 MAX_COMPONENTS = 40

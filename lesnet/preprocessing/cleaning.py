@@ -6,9 +6,9 @@ from typing import Any, Literal
 import mne
 import numpy as np
 
-from lesnet.cohort.recording import Recording
-from lesnet.errors import InputError, require_positive
+from lesnet.common.errors import InputError, require_positive
 from lesnet.preprocessing import artefacts, filters
+from lesnet.recordings.recording import Recording
 
 MIN_SEGMENT_SAMPLES = 4
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from lesnet import memory
-from lesnet.threads import map_threads
+from lesnet.parallel import memory
+from lesnet.parallel.threads import map_threads
 
 Method = Literal["fir", "iir", "firls"]
 # A block is about this many kernels long, so that little of it is overlap.

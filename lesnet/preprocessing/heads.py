@@ -8,9 +8,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from lesnet.cohort.montages import head_sphere, spiral
-from lesnet.errors import InputError, listing
-from lesnet.imports import require_packages
+from lesnet.common.errors import InputError, listing
+from lesnet.common.imports import require_packages
+from lesnet.recordings.montages import head_sphere, spiral
 
 N_SECTORS = 78
 POINTS_A_REGION = 40

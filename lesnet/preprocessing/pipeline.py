@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from lesnet.checking.layout import Layout
-from lesnet.cohort.recording import Recording
-from lesnet.errors import InputError, listing
-from lesnet.imports import require_packages
+from lesnet.common.errors import InputError, listing
+from lesnet.common.imports import require_packages
+from lesnet.common.storage import settings_key
 from lesnet.preprocessing.cleaning import Cleaning, clean
 from lesnet.preprocessing.sources import Sources, region_kernels, to_sources
-from lesnet.storage import settings_key
+from lesnet.recordings.recording import Recording
 
 
 @dataclass(frozen=True)

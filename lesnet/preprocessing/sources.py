@@ -7,10 +7,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from lesnet.cohort.montages import make_info, require_positions
-from lesnet.cohort.recording import Position, Recording
-from lesnet.errors import InputError, require_positive
+from lesnet.common.errors import InputError, require_positive
 from lesnet.preprocessing.heads import HeadModel, freesurfer_head, sphere_head
+from lesnet.recordings.montages import make_info, require_positions
+from lesnet.recordings.recording import Position, Recording
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from torch.utils.tensorboard import SummaryWriter
 from lesnet.evaluation.metrics import measure, score
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.results import LEAKY_WARNING
-from lesnet.report import curve_plots, explanation_plots, performance_plots
-from lesnet.report.export import drawing
+from lesnet.report.figures import curve_plots, explanation_plots, performance_plots
+from lesnet.report.figures.export import drawing
 
 PANEL_MARGINS = {"left": 0.06, "top": 0.88, "hspace": 0.5, "wspace": 0.4}
 

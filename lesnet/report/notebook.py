@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from lesnet.report import findings, tables, verdicts
+from lesnet.report.words import findings, tables, verdicts
 
 
 def summary_html(metrics: Mapping[str, Any], config: Mapping[str, Any], report: Path) -> str:

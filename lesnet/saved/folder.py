@@ -18,17 +18,17 @@ from lesnet.checking.fingerprints import Basis
 from lesnet.checking.layout import Layout
 from lesnet.checking.look_alikes import fingerprints_of
 from lesnet.checking.signatures import stored
+from lesnet.common.errors import InputError, listing
+from lesnet.common.imports import allow_local_modules, class_path_of, is_lesnet_class
+from lesnet.common.storage import read_json, versions, write_bytes, write_json
 from lesnet.data import DataSpec
 from lesnet.data.extraction import Extractor
 from lesnet.data.fold import FITTED_ROLES, Fold
-from lesnet.errors import InputError, listing
-from lesnet.imports import allow_local_modules, class_path_of, is_lesnet_class
 from lesnet.models import Classifier
 from lesnet.preprocessing.pipeline import Pipeline
 from lesnet.saved.familiarity import Acquaintances, Territory, describe_training
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config
-from lesnet.storage import read_json, versions, write_bytes, write_json
 
 FORMAT_VERSION = 2
 POSITION_EXAMPLES = 32

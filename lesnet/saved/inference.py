@@ -14,20 +14,20 @@ from lesnet.checking.quality import Summary, summarise
 from lesnet.checking.selection import Selection
 from lesnet.checking.signatures import among
 from lesnet.checking.units import settle_units
-from lesnet.cohort.assembly import assemble
-from lesnet.cohort.channels import standard_name
 from lesnet.cohort.entries import Cohort, Entry
-from lesnet.cohort.exports.people import paths_of_people
 from lesnet.cohort.folders import entry_for, recordings_in
 from lesnet.cohort.loading import select
-from lesnet.cohort.readers import from_mne, read_recording
-from lesnet.cohort.recording import ReadOptions, Recording
-from lesnet.cohort.signals import Opened
-from lesnet.cohort.text import as_names
-from lesnet.cohort.vendors.matrices import from_matrix
+from lesnet.cohort.long_tables import paths_of_people
+from lesnet.common.errors import InputError, listing
+from lesnet.common.text import as_names
 from lesnet.data.examples import side_by_side
-from lesnet.errors import InputError, listing
 from lesnet.evaluation.predictions import called
+from lesnet.recordings.assembly import assemble
+from lesnet.recordings.channels import standard_name
+from lesnet.recordings.readers import from_mne, read_recording
+from lesnet.recordings.recording import ReadOptions, Recording
+from lesnet.recordings.signals import Opened
+from lesnet.recordings.vendors.matrices import from_matrix
 from lesnet.saved.familiarity import UNLIKE, differences
 from lesnet.saved.folder import read_memory, read_model
 from lesnet.saved.scoring import score_cohort

@@ -12,17 +12,18 @@ from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.checking.units import settle_units
-from lesnet.cohort.entries import Cohort, Entry, name_key
+from lesnet.cohort.entries import Cohort, Entry
 from lesnet.cohort.loading import labels_of
+from lesnet.common.errors import InputError, listing, raise_all
+from lesnet.common.progress import stage
+from lesnet.common.text import name_key
 from lesnet.confounds.checks import check_confounds
 from lesnet.data.feature_set import FeatureSet, items_of
-from lesnet.data.participants import describe_cohort
-from lesnet.data.subgroups import breakdowns
-from lesnet.data.targets import Targets, targets_of
-from lesnet.errors import InputError, listing, raise_all
 from lesnet.evaluation.predictions import Predictions, voted
-from lesnet.progress import stage
 from lesnet.saved.familiarity import UNLIKE
+from lesnet.study.participants import describe_cohort
+from lesnet.study.subgroups import breakdowns
+from lesnet.study.targets import Targets, targets_of
 from lesnet.tasks.claims import claim_of
 from lesnet.tasks.table import predictions_csv
 

@@ -7,8 +7,8 @@ from typing import Any
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser
 
+from lesnet.common.imports import import_class
 from lesnet.data import Cleaning, EEGDataModule, Sources
-from lesnet.imports import import_class
 from lesnet.models import Classifier
 from lesnet.settings.config import Config
 from lesnet.settings.optimisers import use_optimiser

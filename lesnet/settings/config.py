@@ -15,17 +15,17 @@ from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LRSchedulerTypeTuple
 from torch.optim import Optimizer
 
-from lesnet.cohort.text import read_text
+from lesnet.common.errors import InputError, listing, require_positive
+from lesnet.common.imports import allow_local_modules, import_class
+from lesnet.common.safe_yaml import MAX_BYTES, check_text, load_yaml
+from lesnet.common.storage import check_version
+from lesnet.common.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
-from lesnet.data.splits import Scheme
-from lesnet.errors import InputError, listing, require_positive
-from lesnet.imports import allow_local_modules, import_class
 from lesnet.models import Classifier
-from lesnet.safe_yaml import MAX_BYTES, check_text, load_yaml
 from lesnet.settings.flags import SHORTHANDS, separate
 from lesnet.settings.keys import STOCK_KEYS, closest, named_configs
 from lesnet.settings.mistakes import gist, refuse_nulls
-from lesnet.storage import check_version
+from lesnet.study.splits import Scheme
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"

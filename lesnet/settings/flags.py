@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 
 SECTIONS = ("model", "data", "trainer", "cleaning", "sources")
 LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions", "adjust")

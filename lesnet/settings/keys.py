@@ -7,7 +7,7 @@ import difflib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.settings.flags import SHORTHANDS
 
 # By section. The data's and the model's are those of any of lesnet's own classes.

@@ -6,7 +6,7 @@ from typing import Any
 
 from lightning import Trainer
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.settings.keys import unknown_setting
 
 UNKNOWN_KEY = re.compile(

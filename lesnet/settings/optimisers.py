@@ -5,7 +5,7 @@ from typing import Any
 
 from lightning.pytorch.cli import LightningCLI, instantiate_class
 
-from lesnet.errors import InputError
+from lesnet.common.errors import InputError
 from lesnet.models import Classifier
 from lesnet.settings.config import Config
 

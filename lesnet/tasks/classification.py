@@ -9,8 +9,8 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from lesnet.cohort.entries import name_key
-from lesnet.errors import InputError, listing
+from lesnet.common.errors import InputError, listing
+from lesnet.common.text import name_key
 from lesnet.evaluation import metrics
 from lesnet.evaluation.chance import is_above_chance
 from lesnet.evaluation.intervals import estimates

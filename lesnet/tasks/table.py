@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.common.spreadsheet import to_csv
 from lesnet.evaluation.predictions import Predictions
-from lesnet.spreadsheet import to_csv
 from lesnet.tasks import Task
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from lightning import Callback, Trainer
 
-from lesnet.errors import InputError
-from lesnet.progress import describe
-from lesnet.storage import atomic
+from lesnet.common.errors import InputError
+from lesnet.common.progress import describe
+from lesnet.common.storage import atomic
 
 WARM_UP = 0.1
 

@@ -10,8 +10,8 @@ from typing import Any
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment
 
-from lesnet.errors import InputError
-from lesnet.progress import log
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log
 
 GPU_NAMES = ("cuda", "gpu")
 

@@ -13,15 +13,15 @@ import torch
 from lightning import Callback, Trainer
 from threadpoolctl import threadpool_limits
 
+from lesnet.common.errors import InputError
 from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
-from lesnet.errors import InputError
 from lesnet.models import LESNN, BandLESNN, Classifier, LESWeighted
-from lesnet.ranks import gather, rank_and_size
+from lesnet.parallel.ranks import gather, rank_and_size
+from lesnet.parallel.threads import torch_threads
 from lesnet.settings.building import make_model
 from lesnet.settings.config import Config
-from lesnet.threads import torch_threads
 from lesnet.training.callbacks import LastCheckpoint, Schedule
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult

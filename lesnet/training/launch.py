@@ -12,10 +12,10 @@ import torch
 from lightning import Trainer
 from lightning.fabric.plugins.environments import SLURMEnvironment
 
-from lesnet.errors import RankLost, Terminated
-from lesnet.forks import end_with
-from lesnet.progress import log
-from lesnet.ranks import rank_and_size
+from lesnet.common.errors import RankLost, Terminated
+from lesnet.common.progress import log
+from lesnet.parallel.processes import end_with
+from lesnet.parallel.ranks import rank_and_size
 from lesnet.settings.building import trainer_arguments
 from lesnet.settings.config import Config
 from lesnet.training import signals

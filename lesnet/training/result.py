@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lesnet.storage import atomic, check_version
+from lesnet.common.storage import atomic, check_version
 
 FORMAT_VERSION = 1
 

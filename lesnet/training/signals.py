@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from lesnet.errors import Terminated
-from lesnet.progress import log
-from lesnet.ranks import rank_and_size
+from lesnet.common.errors import Terminated
+from lesnet.common.progress import log
+from lesnet.parallel.ranks import rank_and_size
 
 GRACE_SECONDS = 10
 

@@ -17,8 +17,8 @@ from lightning.pytorch.loggers.logger import DummyLogger
 from lightning.pytorch.strategies import DDPStrategy, DeepSpeedStrategy
 from sklearn.exceptions import ConvergenceWarning
 
+from lesnet.common.errors import InputError, Terminated
 from lesnet.data import EEGDataModule
-from lesnet.errors import InputError, Terminated
 from lesnet.models import Classifier
 from lesnet.settings.building import trainer_arguments
 from lesnet.settings.config import Config

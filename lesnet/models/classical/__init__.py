@@ -1,0 +1,1 @@
+"""Models that end in one of scikit-learn's estimators."""

@@ -1,0 +1,1 @@
+"""The weighted LES, the default model."""

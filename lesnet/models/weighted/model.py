@@ -1,0 +1,103 @@
+"""The weighted LES, lesnet's own and default model."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lesnet.data.examples import Batch, DataSpec, Examples
+from lesnet.evaluation.predictions import first_of, vote
+from lesnet.models.base import Classifier, require_axes
+from lesnet.models.weighted.basis_terms import BasisTerms
+from lesnet.models.weighted.limits import require_room
+from lesnet.models.weighted.solving import Labellings, covariance_of, fit_labellings, solve
+from lesnet.models.weighted.terms import Terms
+from lesnet.models.weighted.view_terms import ViewTerms
+from lesnet.networks.weighted_les import WeightedLES, WeightedViews
+from lesnet.parallel.threads import map_threads
+
+BATCH_VALUES = 1 << 19
+
+
+class LESWeighted(Classifier):
+    """sum_b Tr(A_b phi(S_b)), with the regularisation learnt inside the training fold.
+
+    It also learns the weight of each of the DataModule's views or, if that has none, phi and the bands' weights.
+    An epoch is one step on all training subjects at once.
+
+    Args:
+        lr: Adam's learning rate, for those few numbers.
+    """
+
+    network: WeightedLES | WeightedViews
+    fitting = "full_batch"
+    stops_early = False
+
+    def __init__(self, lr: float = 0.15) -> None:
+        super().__init__(lr=lr)
+
+    def build(self, spec: DataSpec) -> WeightedLES | WeightedViews:
+        require_axes(spec, 1, self, "BandMatrixDataModule")
+        self.kind: type[Terms] = ViewTerms if spec.views else BasisTerms
+        self.evidence = self.kind.evidence_for(spec)
+        return self.kind.network_for(spec)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.evidence.optimiser(self.lr)
+
+    def prepare(self, examples: Examples) -> None:
+        device = self.trainer.strategy.root_device
+        require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.task.n_outputs)
+        self.terms = self._terms(examples, device)
+        self.labelled = self._labelled(examples, examples.label[None], device)
+
+    def _labelled(self, examples: Examples, labels: np.ndarray, device: torch.device) -> Labellings:
+        """From (labellings, examples) labels."""
+        first = first_of(examples.case)
+        covariates = (
+            vote(examples.covariates, examples.case) if examples.covariates.size else examples.covariates[first]
+        )
+        return Labellings.of(self.spec.task, labels[:, first], examples.family[first], covariates, device)
+
+    def _terms(self, examples: Examples, device: torch.device) -> Terms:
+        """The model is linear, so a subject's examples are averaged into one case."""
+        means = torch.empty(examples.case.max() + 1, *self.spec.input_shape, dtype=torch.float64, device=device)
+        for case, mean in enumerate(means):
+            mean.copy_(examples.features(np.flatnonzero(examples.case == case)).double().mean(0))
+        return self.kind(self.spec, self.network, means)
+
+    def refit_many(self, train: Examples, test: Examples, labels: np.ndarray, steps: int) -> np.ndarray:
+        """What `steps` epochs and `finish` would predict for `test`, under each (labellings, train examples) row.
+
+        It gives (labellings, test examples, classes). A subject must have one class.
+        """
+        terms = self._terms(train, device := self.device)
+        own, cross = terms.products(), terms.products(test.features().to(device).double())
+
+        def fit(chunk: np.ndarray) -> np.ndarray:
+            evidence = self.kind.evidence_for(self.spec, (len(chunk),)).to(device)
+            labelled = self._labelled(train, chunk, device)
+            outputs = fit_labellings(own, cross, labelled, evidence, evidence.optimiser(self.lr), steps)
+            return self.spec.task.predict(outputs, labelled.scale).numpy()
+
+        size = max(1, BATCH_VALUES // own.shape[1] ** 2)
+        chunks = [labels[start : start + size] for start in range(0, len(labels), size)]
+        return np.concatenate(map_threads(fit, chunks) if device.type == "cpu" else list(map(fit, chunks)))
+
+    def loss(self, batch: Batch) -> Tensor:
+        return self.evidence(covariance_of(self.terms, self.evidence, self.labelled), self.labelled.targets[0])
+
+    @torch.no_grad()
+    def finish(self, examples: Examples) -> None:
+        self.explanation = self.terms.explain(self.evidence, *solve(self.terms, self.evidence, self.labelled))
+        del self.terms  # large, and a finished fold's model waits long for the garbage collector
+
+    def embed(self, x: Tensor) -> Tensor:
+        return self.network.terms(x).flatten(1)
+
+    def feature_space(self, x: Tensor) -> Tensor:
+        return x
+
+    def explain(self, examples: Examples) -> dict[str, Any]:
+        return self.explanation

@@ -1,0 +1,84 @@
+"""The default model as scikit-learn estimators, on the features of `lesnet.extract_features`."""
+
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+import torch
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from lesnet.data.examples import DataSpec
+from lesnet.models.weighted.limits import require_room
+from lesnet.models.weighted.solving import Labellings, covariance_of, solve
+from lesnet.models.weighted.view_terms import PRIOR_WEIGHTS, ViewEvidence, ViewTerms
+from lesnet.networks.weighted_les import WeightedViews
+
+
+class _Weighted(BaseEstimator):
+    """Each column's view is the start of its name. Without such names, all columns are one view.
+
+    Args:
+        lr: Adam's learning rate, for the views' weights and the ridge strength.
+        steps: Its steps.
+    """
+
+    def __init__(self, lr: float = 0.15, steps: int = 25) -> None:
+        self.lr, self.steps = lr, steps
+
+    def _fit(self, x: np.ndarray, labels: np.ndarray, groups: Any, spec: DataSpec) -> Self:
+        starts = [name.partition(":")[0] for name in getattr(self, "feature_names_in_", [""] * x.shape[1])]
+        views = [
+            (view, len(list(run))) for view, run in groupby(s if s in PRIOR_WEIGHTS else "matrices" for s in starts)
+        ]
+        family = np.arange(len(x)) if groups is None else np.unique(groups, return_inverse=True)[1]
+        labelled = Labellings.of(spec.task, labels[None], family, np.empty((len(x), 0)), torch.device("cpu"))
+        network = WeightedViews([size for _, size in views], spec.task.n_outputs)
+        require_room(len(x), x.shape[1], spec.task.n_outputs)
+        terms, evidence = ViewTerms(spec, network, torch.tensor(x)), ViewEvidence([view for view, _ in views])
+        adam = evidence.optimiser(self.lr)
+        with torch.enable_grad():
+            for _ in range(self.steps):
+                adam.zero_grad()
+                evidence(covariance_of(terms, evidence, labelled), labelled.targets[0]).backward()
+                adam.step()
+        solve(terms, evidence, labelled)
+        mean, spread = labelled.scale[:, 0].tolist() if spec.score else (0, 1)
+        self.coef_, self.intercept_ = spread * network.weights.numpy(), spread * network.bias.numpy() + mean
+        return self
+
+    def _outputs(self, x: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return validate_data(self, x, dtype=np.float64, reset=False) @ self.coef_.T + self.intercept_
+
+
+class LESWeightedClassifier(ClassifierMixin, _Weighted):
+    """Classes weigh the same. `groups` names each row's person or family, for the calibration."""
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        x, y = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError("y has one class, and classifying needs two or more.")
+        return self._fit(x, labels, groups, DataSpec([], 0, list(map(str, self.classes_)), []))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return softmax(self._outputs(X), axis=1)
+
+    def predict(self, X: Any) -> np.ndarray:
+        likeliest = self._outputs(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+
+class LESWeightedRegressor(RegressorMixin, _Weighted):
+    """The same for a score."""
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        x, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        return self._fit(x, y.astype(float), groups, DataSpec([], 0, [], [], score="y"))
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self._outputs(X)[:, 0]

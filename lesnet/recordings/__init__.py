@@ -1,0 +1,1 @@
+"""One file in, one `Recording` out: formats, channels and positions."""

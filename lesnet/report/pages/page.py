@@ -1,0 +1,37 @@
+"""One self-contained HTML page, made of sections of text, tables and figures."""
+
+import base64
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader
+
+from lesnet import __version__
+from lesnet.common.storage import write_bytes, write_text
+from lesnet.report.figures.export import renderings
+from lesnet.report.sections.section import Section
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    verdict: str
+    sections: list[Section]
+    warnings: list[str] = field(default_factory=list)
+
+
+def write_page(page: Page, folder: Path, stamp: str = "") -> Path:
+    """`stamp` is printed on every figure, so that it stays with one that is used elsewhere."""
+    images, plots = {}, [plot for section in page.sections for plot in section.plots]
+    for plot in plots if stamp else ():
+        plot.figure.suptitle(stamp, color="#b3261e", fontweight="bold")
+    plots.sort(key=lambda plot: -len(plot.figure.axes))  # the slowest first, so that all workers end together
+    for plot, files in zip(plots, renderings([plot.figure for plot in plots]), strict=True):
+        for suffix, content in files.items():
+            write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)
+        # As an image, an SVG can run nothing and share no name with another.
+        images[plot.name] = base64.b64encode(files["svg"]).decode()
+    environment = Environment(loader=PackageLoader("lesnet.report.pages", ""), autoescape=True, trim_blocks=True)
+    html = environment.get_template("page.html.j2").render(page=page, images=images, version=__version__)
+    write_text(folder / "report.html", html)
+    return folder / "report.html"

@@ -1,0 +1,16 @@
+"""A titled part of a page."""
+
+from dataclasses import dataclass, field
+
+from lesnet.report.figures.canvas import Plot
+from lesnet.report.words.tables import Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)

@@ -1,0 +1,120 @@
+"""The names, tables and verdict of `lesnet biomarkers`, for its page and the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lesnet.common.errors import listing
+from lesnet.evaluation.biomarkers import LEVEL
+from lesnet.report.words import verdicts
+from lesnet.report.words.tables import Table, estimate, number
+
+Values = Mapping[str, Any]
+# The start of a column's name, with its title and the unit in which it is compared.
+MEASURES = {
+    "alpha_peak_hz": ("Alpha peak", "Hz"),
+    "aperiodic_exponent": ("Aperiodic exponent", "slope in log-log"),
+    "aperiodic_offset": ("Aperiodic offset", "log10 µV²/Hz at 1 Hz"),
+    "power_": ("Power, ", "dB re 1 µV²"),
+    "relative_power_": ("Relative power, ", "share"),
+    "coherence_": ("Coherence, ", "squared"),
+    "wpli_": ("Phase lag index, ", "squared"),
+    "fuzzy_entropy": ("Fuzzy entropy", "nats"),
+    "theta_alpha_ratio": ("Theta/alpha ratio", "dB"),
+    "les_": ("LES, ", "nats"),
+}
+
+
+def title_of(name: str) -> str:
+    """Of a measure or a band."""
+    start = next(filter(name.startswith, MEASURES), "")
+    return MEASURES.get(start, [""])[0] + name.removeprefix(start).replace("_hz", " Hz")
+
+
+def unit_of(name: str) -> str:
+    return MEASURES[next(filter(name.startswith, MEASURES))][1]
+
+
+def against(result: Values) -> str:
+    return f"{result['second']} less {result['first']}"
+
+
+def _whole_name(result: Values) -> str:
+    return against(result) + f" ({result['condition']})" * bool(result["condition"])
+
+
+def _is_found(effect: Values) -> bool:
+    return bool(effect.get("p_corrected", 1) <= LEVEL)
+
+
+def means_table(study: Values, groups: Values) -> Table:
+    def cell(group: Values, index: int) -> str:
+        count, mean, sd = (group["measures"][key][index] for key in ("n", "mean", "sd"))
+        of = f", of {count}" * bool(count < group["people"])
+        return f"{round(mean, 4) + 0:.3g} ({number(sd if np.isfinite(sd) else None, '.2g')}){of}" if count else "none"
+
+    rows = [
+        [f"{title_of(name)} ({unit_of(name)})", *(cell(group, index) for group in groups.values())]
+        for index, name in enumerate(study["measures"])
+    ]
+    return Table(["Measure", *(f"{name} ({group['people']})" for name, group in groups.items())], rows, "Mean (SD)")
+
+
+def effects_table(study: Values, result: Values, only_found: bool = False) -> Table:
+    rows = [
+        [
+            title_of(name),
+            estimate(effect["g"], effect["interval"], "+.2f"),
+            *(number(effect.get(key), ".2g") for key in ("p", "p_corrected")),
+        ]
+        for name, effect in zip(study["measures"], result["measures"], strict=True)
+        if not only_found or _is_found(effect)
+    ]
+    header = [_whole_name(result), "Hedges' g (95% interval)", "p", "Corrected p"]
+    return Table(header, rows, f"Every effect size: {against(result)}", folded=True)
+
+
+def _findings(study: Values, result: Values) -> list[str]:
+    found = [pair for pair in zip(study["measures"], result["measures"], strict=True) if _is_found(pair[1])]
+    ordered = sorted(found, key=lambda pair: pair[1]["p"])
+    words = [f"{'higher' if effect['is_higher'] else 'lower'} {_in_words(name)}" for name, effect in ordered]
+    in_spectra, in_maps = ((result[kind]["p_corrected"] <= LEVEL).any(axis=1) for kind in ("spectra", "maps"))
+    maps = [_in_words(name) for name, has_cluster in zip(study["maps"], in_maps, strict=True) if has_cluster]
+    parts = {
+        listing(words, 4): words,
+        "a cluster in the spectrum": in_spectra.any(),
+        f"a cluster on the scalp in {listing(maps, 4)}": maps,
+    }
+    return [text for text, applies in parts.items() if applies]
+
+
+def _in_words(name: str) -> str:
+    measure, _, band = title_of(name).partition(", ")
+    return f"{band} {measure if measure.isupper() else measure.lower()}".strip()
+
+
+def biomarker_verdict(study: Values) -> str:
+    start = f"{len(study['measures'])} measures of {study['flow']['analysed']['subjects']} subjects."
+    if not study["comparisons"]:
+        return f"{start} Nothing was tested{': there is one group' * (len(study['classes']) < 2)}."
+    adjusted = f", and adjusted for {listing(study['adjusted'], 20)}" * bool(study["adjusted"])
+    sentences = [f"{start} Corrected for every test{adjusted}:"]
+    for result in study["comparisons"]:
+        where = f"In {result['condition']}, " * bool(result["condition"])
+        found = "; ".join(_findings(study, result))
+        sentences.append(
+            f"{where}{result['second']} against {result['first']} shows {found or 'no significant difference'}."
+        )
+    return " ".join(sentences)
+
+
+def biomarker_warnings(study: Values) -> list[str]:
+    unadjusted = [row for row in study["confounds"] if row["name"] not in study["adjusted"]]
+    flagged = verdicts.flagged_text(unadjusted)
+    untested = [f"Not tested: {_whole_name(pair)}, since {pair['reason']}." for pair in study["untested"]]
+    return [
+        *study["caveats"],
+        *untested,
+        *[f"{flagged} A difference between the groups may come from that."] * bool(flagged),
+    ]

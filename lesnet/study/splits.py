@@ -1,0 +1,182 @@
+"""Who trains, who validates and who is tested. It depends on the people and the seed alone."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from lesnet.common.errors import InputError, listing
+from lesnet.common.text import to_number
+
+Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
+VALIDATION_PARTS = HOLDOUT_PARTS = 5
+HOLDOUT_REMEDY = "A holdout, and a single `fit`, keep a fifth for testing. For so few, use `lesnet cv --split loso`."
+Frozen = TypeVar("Frozen")
+
+
+def read_only(value: Frozen) -> Frozen:
+    """Lock the arrays of a frozen dataclass that all folds share."""
+    for member in vars(value).values():
+        if isinstance(member, np.ndarray):
+            member.flags.writeable = False
+    return value
+
+
+@dataclass(frozen=True)
+class People:
+    """One value a subject, in order of name. `stratum` is the class, or all of a subject's classes joined.
+
+    For a score it is the score, and `band` numbers the ranges of scores that splits spread evenly.
+    """
+
+    names: list[str]
+    stratum: np.ndarray
+    family: np.ndarray
+    site: np.ndarray
+    band: np.ndarray | None = None
+
+    @property
+    def dealt_by(self) -> np.ndarray:
+        return self.stratum if self.band is None else self.band
+
+    @property
+    def kind(self) -> np.ndarray:
+        """What every fold needs some of. With a score, everyone is of one kind."""
+        return self.stratum if self.band is None else np.full(len(self.stratum), "The cohort")
+
+    @property
+    def has_one_target(self) -> np.ndarray:
+        return np.strings.find(self.stratum, "\n") < 0
+
+
+@dataclass(frozen=True)
+class Split:
+    """Indices of subjects or, when `leaky`, of examples."""
+
+    repeat: int
+    fold: int
+    train: np.ndarray
+    val: np.ndarray
+    test: np.ndarray
+    leaky: bool = False
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+    @property
+    def name(self) -> str:
+        return f"repeat{self.repeat}_fold{self.fold}" if len(self.test) else "final"
+
+
+def deal(strata: np.ndarray, units: np.ndarray, parts: int, rng: np.random.Generator) -> np.ndarray:
+    """A part for each item, such that a unit stays whole and each stratum is spread evenly.
+
+    Written here, since a stored run's folds must not move with scikit-learn's version.
+    """
+    stratum, unit = (np.unique(values, return_inverse=True)[1] for values in (strata, units))
+    members = np.zeros((unit.max() + 1, stratum.max() + 1))
+    np.add.at(members, (unit, stratum), 1)
+    order = rng.permutation(len(members))
+    order = order[np.lexsort((members[order].argmax(axis=1), -members[order].sum(axis=1)))]
+    if len(members) == len(unit):
+        return (np.argsort(order) % parts)[unit]
+    filled, part = np.zeros((parts, members.shape[1])), np.empty(len(members), int)
+    for index in order:
+        part[index] = np.lexsort((filled.sum(axis=1), filled @ (members[index] / members.sum(axis=0))))[0]
+        filled[part[index]] += members[index]
+    return part[unit]
+
+
+def with_validation(people: People, test: np.ndarray, repeat: int, fold: int, seed: int) -> Split:
+    """A fifth of those not tested validate. Nobody does if training would lose a class by it."""
+    rest, rng = np.flatnonzero(~test), np.random.default_rng([seed, repeat, fold + 1] if test.any() else seed)
+    if absent := _classes(people.kind) - _classes(people.kind[rest]):
+        raise InputError(f"Fold {fold} would train on no subject of {listing(sorted(absent))}. Choose another --split.")
+    smallest = min(Counter(name for stratum in people.kind[rest] for name in stratum.split("\n")).values())
+    held = deal(people.dealt_by[rest], people.family[rest], max(2, min(VALIDATION_PARTS, smallest)), rng) == 0
+    if _classes(people.kind[rest[~held]]) != _classes(people.kind[rest]):
+        held[:] = False
+    return Split(repeat, fold, rest[~held], rest[held], np.flatnonzero(test))
+
+
+def _classes(strata: np.ndarray) -> set[str]:
+    return {name for stratum in set(strata) for name in stratum.split("\n")}
+
+
+def make_splits(people: People, scheme: Scheme, folds: int, repeats: int, seed: int) -> list[Split]:
+    splits = []
+    for repeat in range(repeats):
+        rng = np.random.default_rng([seed, repeat])
+        for fold, test in enumerate(_test_sets(people, scheme, folds, rng)):
+            split = with_validation(people, test, repeat, fold, seed)
+            splits.append(replace(split, leaky=scheme == "leaky_window"))
+    return splits
+
+
+def reuse_of(scheme: str, repeats: int) -> float:
+    """The share of a fold's training subjects that other folds test."""
+    return 1 - (1 - 1 / HOLDOUT_PARTS) ** (repeats - 1) if scheme == "holdout" else 1.0
+
+
+def final_split(people: People, seed: int) -> Split:
+    """For the model that is kept: nobody is tested."""
+    return with_validation(people, np.zeros(len(people.names), bool), 0, 0, seed)
+
+
+def _test_sets(people: People, scheme: Scheme, folds: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    if scheme == "loso":
+        part = people.family
+    elif scheme == "site":
+        part = _sites(people)
+    else:
+        parts = HOLDOUT_PARTS if scheme == "holdout" else folds
+        _require_enough(people, parts, HOLDOUT_REMEDY if scheme == "holdout" else "Lower --folds, or use --split loso.")
+        part = deal(people.dealt_by, people.family, parts, rng)
+    for value in np.unique(part)[: 1 if scheme == "holdout" else None]:
+        yield part == value
+
+
+def keeps_every_class(people: People, chosen: np.ndarray) -> bool:
+    """Whether these subjects have two or more of each."""
+    counts = Counter(name for kind in people.kind[chosen] for name in kind.split("\n"))
+    return all(counts[name] >= 2 for name in _classes(people.kind))
+
+
+def most_folds(people: People) -> int:
+    """The number of families in the rarest class."""
+    kinds = [kind.split("\n") for kind in people.kind]
+    return min(len(set(people.family[[name in own for own in kinds]])) for name in _classes(people.kind))
+
+
+def _require_enough(people: People, folds: int, remedy: str) -> None:
+    for name in sorted(_classes(people.kind)):
+        members = [name in stratum.split("\n") for stratum in people.kind]
+        if (count := len(set(people.family[members]))) < folds:
+            what = "subjects" if count == sum(members) else "families"
+            hint = " If the target is a score, add --task regression." * (to_number(name) is not None)
+            raise InputError(f"{name} has {count} {what}, fewer than the {folds} folds. {remedy}{hint}")
+
+
+def _sites(people: People) -> np.ndarray:
+    if unplaced := [name for name, site in zip(people.names, people.site, strict=True) if not site or "\n" in site]:
+        raise InputError(f"--split site needs one site for each subject, and {listing(unplaced)} have none or several.")
+    if len(set(people.site)) < 2:
+        raise InputError("--split site needs two sites or more in the table's site column.")
+    apart = [
+        n for n, f in zip(people.names, people.family, strict=True) if len(set(people.site[people.family == f])) > 1
+    ]
+    if apart:
+        raise InputError(f"--split site would part the relatives {listing(apart)}. Leave some out, or use kfold.")
+    return people.site
+
+
+def inner_folds(labels: np.ndarray, families: np.ndarray) -> Sequence[tuple[np.ndarray, np.ndarray]]:
+    """(train, test) indices that keep families whole, for tuning and calibration inside a training fold."""
+    is_score = labels.dtype.kind == "f"
+    part = deal(labels, families, VALIDATION_PARTS, np.random.default_rng(0))
+    folds = [(np.flatnonzero(part != value), np.flatnonzero(part == value)) for value in np.unique(part)]
+    return [
+        (train, test) for train, test in folds if (len(train) > 1 if is_score else set(labels[train]) == set(labels))
+    ]

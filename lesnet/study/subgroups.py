@@ -1,0 +1,69 @@
+"""A result broken down by the cohort's table: by sex and age band, and a score's within the groups."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from lesnet.cohort.columns import column_in
+from lesnet.evaluation.alike import beyond, within
+from lesnet.evaluation.predictions import Predictions, first_of
+from lesnet.study.items import Item
+from lesnet.tasks import Task
+
+AGE_BANDS, FEWEST_PEOPLE = 3, 5
+
+
+def breakdowns(
+    items: Sequence[Item], names: Sequence[str], rows: Predictions, task: Task, reuse: float
+) -> dict[str, Any]:
+    """Its part of metrics.json. `rows` are the predictions for the subjects of these `names`."""
+    entry_of = {item.subject: item.entries[0] for item in reversed(items)}
+    entries = [entry_of[subject] for subject in names]
+
+    def scored(level: np.ndarray) -> dict[str, Any]:
+        parts = {value: rows.take(level[rows.subject] == value) for value in sorted(set(level.tolist()) - {""})}
+        return {
+            value: {"n_subjects": len(set(part.subject))} | task.score_with_intervals(part, reuse)
+            for value, part in parts.items()
+            if len(set(part.subject)) >= FEWEST_PEOPLE
+        }
+
+    levels = {"sex": _as_text(column_in(entries, "sex").values), "age": _age_bands(column_in(entries, "age").values)}
+    found: dict[str, Any] = {
+        "subgroups": {name: own for name, level in levels.items() if len(own := scored(level)) > 1}
+    }
+    groups = np.array([entry.group for entry in entries])[rows.subject]
+    if rows.is_score and len(set(groups)) > 1:
+        found |= _within_groups(rows, groups, reuse) | {"group_of": {name: entry_of[name].group for name in names}}
+    return found
+
+
+def _as_text(values: np.ndarray) -> np.ndarray:
+    return (
+        values if values.dtype.kind == "U" else np.array([f"{value:g}" * bool(np.isfinite(value)) for value in values])
+    )
+
+
+def _age_bands(ages: np.ndarray) -> np.ndarray:
+    """Thirds of the people, each named by its youngest and oldest."""
+    if ages.dtype.kind == "U":
+        return ages
+    known = np.isfinite(ages)
+    band = np.searchsorted(np.quantile(ages[known], np.arange(1, AGE_BANDS) / AGE_BANDS), ages)
+    names = {k: f"{own.min():g} to {own.max():g}" for k in set(band[known]) for own in [ages[known & (band == k)]]}
+    return np.array([names[k] if is_known else "" for k, is_known in zip(band, known, strict=True)])
+
+
+def _within_groups(rows: Predictions, groups: np.ndarray, reuse: float) -> dict[str, Any]:
+    """A model that only finds the diagnosis predicts a score overall, and not here."""
+    first, names = first_of(rows.people()), sorted(set(groups.tolist()))
+    scores = [rows.label[first][groups[first] == name] for name in names]
+    each = {
+        name: {"mean": float(own.mean())} | beyond(part, np.empty((len(part.label), 0)), reuse)
+        for name, own in zip(names, scores, strict=True)
+        for part in [rows.take(groups == name)]
+    }
+    differs = bool(np.ptp(rows.label) and stats.kruskal(*scores).pvalue <= 0.05)
+    return {"groups": each, "groups_differ": differs, "within_groups": within(rows, groups, reuse)}
