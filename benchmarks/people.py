@@ -18,7 +18,7 @@ from lesnet.cohort.loading import load_cohort
 from lesnet.cohort.simulation import make_head, simulate_recording
 from lesnet.recordings.readers import read_recording
 from lesnet.recordings.recording import Recording
-from lesnet.saved.familiarity import Acquaintances
+from lesnet.saved.memory import Acquaintances
 
 
 def pieces(recording: Recording, count: int) -> list[Summary]:

@@ -21,7 +21,7 @@ from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.adjustment import adjusted_results
 from lesnet.experiments.decisions import choose_threshold
 from lesnet.experiments.experiment import Experiment, draw_splits
-from lesnet.experiments.permutation import cross_validated, exchangeable, shuffled
+from lesnet.experiments.permutation import Exchange, cross_validated
 from lesnet.settings.building import make_data
 from lesnet.study.items import Item
 from lesnet.training.trainer import quiet_libraries
@@ -40,8 +40,8 @@ def held_out(experiment: Experiment, shuffles: int = 0) -> list[Predictions]:
     features, part = experiment.features, np.zeros(len(experiment.features.people.names))
     for split in experiment.splits:
         part[split.test] = split.fold
-    rng, sets = np.random.default_rng(experiment.plan.seed_everything), exchangeable(features, part)
-    labellings = [features, *(shuffled(features, sets, rng) for _ in range(shuffles))]
+    rng, exchange = np.random.default_rng(experiment.plan.seed_everything), Exchange.within(features, part)
+    labellings = [features, *(exchange.shuffled(rng) for _ in range(shuffles))]
     return cross_validated(experiment, labellings, experiment.splits, lambda _: None)
 
 

@@ -24,7 +24,7 @@ from lesnet.evaluation.intervals import difference, estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions
 from lesnet.experiments.experiment import Experiment, draw_splits, prepare
-from lesnet.experiments.permutation import cross_validated, exchangeable, shuffled
+from lesnet.experiments.permutation import Exchange, cross_validated
 from lesnet.settings.config import resolve
 from lesnet.study.splits import reuse_of
 from lesnet.training.trainer import quiet_libraries
@@ -117,8 +117,8 @@ def run(setting: Setting, data: Path, scratch: Path) -> Iterator[Predictions]:
         splits, part = draw_splits(features, experiment.plan), np.full(setting.people, -1)
         for split in splits * (setting.split != "loso"):
             part[split.test] = split.fold
-        rng, sets = np.random.default_rng(draw), exchangeable(features, part)
-        labellings = [features, *(shuffled(features, sets, rng) for _ in range(setting.labellings - 1))]
+        rng, exchange = np.random.default_rng(draw), Exchange.within(features, part)
+        labellings = [features, *(exchange.shuffled(rng) for _ in range(setting.labellings - 1))]
         yield from cross_validated(experiment, labellings, splits, lambda _: None)
 
 

@@ -1,6 +1,7 @@
 import ast
 import sys
 from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT, run_process
@@ -30,6 +31,20 @@ def test_a_package_imports_only_from_those_before_it():
         own = LAYERS.index(file.relative_to(ROOT).parts[1].removesuffix(".py"))
         used = {name.split(".")[1] for name in imported(file) if name.startswith("lesnet.")} - {"__version__"}
         assert all(LAYERS.index(name) <= own for name in used), file
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in SOURCES}
+    graph = {
+        module: {part for name in imported(file) for part in (name, name.rpartition(".")[0]) if part in modules}
+        for module, file in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_the_study_imports_no_torch():
+    modules = ", ".join(f"lesnet.study.{file.stem}" for file in (ROOT / "lesnet/study").glob("[a-z]*.py"))
+    run_process(sys.executable, "-c", f"import sys, {modules}; assert 'torch' not in sys.modules")
 
 
 def nodes_of(file, kind):

@@ -128,7 +128,7 @@ def test_test_subjects_change_nothing_that_is_fitted(study, config, flags):
 def test_the_shuffles_shortcut_gives_what_refitting_gives(study, monkeypatch):
     experiment = experiment_of("les_weighted", study, *SCORE, "--adjust", "age", "--folds", 2)
     features, rng = experiment.features, np.random.default_rng(0)
-    labellings = [features, permutation.shuffled(features, permutation.exchangeable(features, np.zeros(48)), rng)]
+    labellings = [features, permutation.Exchange.within(features, np.zeros(48)).shuffled(rng)]
     quick = permutation.cross_validated(experiment, labellings, experiment.splits, lambda _: None)
     monkeypatch.setattr(permutation, "can_refit_many", lambda *_: False)
     slow = permutation.cross_validated(experiment, labellings, experiment.splits, lambda _: None)

@@ -5,7 +5,8 @@ from helpers import copy_of, experiment_of, rows_of, write_rows
 from lesnet import InputError
 from lesnet.data.examples import Examples
 from lesnet.experiments.results import splits_csv
-from lesnet.study.splits import People, inner_folds, make_splits
+from lesnet.study.people import People
+from lesnet.study.splits import inner_folds, make_splits
 from lesnet.tasks import Classification
 
 

@@ -25,6 +25,7 @@ from lesnet.report.pages.biomarkers import write_biomarker_page
 from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
 from lesnet.study.participants import describe_cohort
+from lesnet.study.people import subjects_of
 from lesnet.training.launch import one_device
 
 # Fuzzy entropy depends on the rate, so every cohort is brought to the same one if it can be.
@@ -76,7 +77,7 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
 
 def _reference_notice(features: FeatureSet) -> list[str]:
     share = np.median([summary.equipment["common_share"] for summary in features.cohort.summaries.values()])
-    if share < COMMON_SHARE or features.extractor.method.cleaning.reference == "average":
+    if share < COMMON_SHARE or features.extractor.pipeline.cleaning.reference == "average":
         return []
     notice = (
         f"{share:.0%} of the power is the same in every channel, as activity at the reference is. That hides "
@@ -93,8 +94,8 @@ def _for_tests(name: str, values: np.ndarray) -> np.ndarray:
 
 def samples_of(profiles: Sequence[Profile], features: FeatureSet) -> tuple[dict[str, Sample], dict[str, Any]]:
     """Each condition's independent people, and the names and caveats that go with their arrays."""
-    people, number = features.people, {name: at for at, name in enumerate(features.people.names)}
-    subject = np.array([number[profile.item.subject] for profile in profiles])
+    people = features.people
+    subject = subjects_of([profile.item for profile in profiles], people)
     label = features.spec.task.encode([profile.item.label for profile in profiles])
     sites = 1.0 * (people.site[subject, None] == np.unique(people.site))
     has_sites = sites.shape[1] > 1 and len(set(label)) > 1
@@ -118,7 +119,7 @@ def samples_of(profiles: Sequence[Profile], features: FeatureSet) -> tuple[dict[
     return samples, {
         "measures": names,
         "maps": mapped,
-        "adjusted": list(dict.fromkeys([*features.extractor.method.adjust, *["site"] * by_site])),
+        "adjusted": list(dict.fromkeys([*features.question.adjust, *["site"] * by_site])),
         "caveats": [*features.cohort.caveats, *[SITES_ARE_GROUPS] * (has_sites and not by_site)],
     }
 

@@ -7,6 +7,7 @@ from typing import Any
 from lesnet.common.storage import write_text
 from lesnet.experiments.folder import RunFolder
 from lesnet.report.pages.score import write_score_page
+from lesnet.saved.folder import read_model
 from lesnet.saved.inference import SavedModel
 from lesnet.saved.scoring import Scored
 from lesnet.training.launch import one_device
@@ -18,7 +19,7 @@ def load_model(folder: str | Path, trust_code: bool = False, *, trainer: Mapping
     Nothing in the folder is run. `trust_code` allows importing a class from outside lesnet that it names.
     `trainer` picks the device, as in {"accelerator": "cpu"}; by default it is a CUDA device if there is one.
     """
-    return SavedModel(folder, trust_code, one_device(trainer))
+    return SavedModel(read_model(Path(folder).expanduser(), trust_code, one_device(trainer)))
 
 
 def write_scores(scored: Scored, out: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lesnet.checking.shelf import shelf
 from lesnet.checking.signatures import signature_of
-from lesnet.checking.traits import Traits, measure_equipment, measure_traits
+from lesnet.checking.traits import Traits, evenly, measure_equipment, measure_traits
 from lesnet.common.cache import Cached, find, mapped, place_of, store
 from lesnet.common.errors import InputError, listing
 from lesnet.common.storage import content_key, settings_key
@@ -97,8 +97,7 @@ def _from_cache(cached: Cached) -> Summary:
 def summarise(recording: Recording, key: str = "") -> Summary:
     length = min(max(round(recording.sfreq), 2), max(stop - start for start, stop in recording.segments))
     starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, length)]
-    chosen = np.unique(np.linspace(0, len(starts) - 1, SAMPLED_SECONDS).astype(int))
-    sample = recording.windows(range(len(recording.data)), [starts[index] for index in chosen], length)
+    sample = recording.windows(range(len(recording.data)), evenly(starts, SAMPLED_SECONDS), length)
     at_limit = np.array([np.count_nonzero(own == own.min()) + np.count_nonzero(own == own.max()) for own in sample])
     sample -= sample.mean(axis=2, keepdims=True)
     spread = np.median(np.sqrt(np.einsum("cwt,cwt->cw", sample, sample) / length), axis=1)

@@ -50,17 +50,21 @@ def sampled_channels(channels: tuple[str, ...]) -> list[str]:
     return usual if 2 * len(usual) > len(TEN_TWENTY) else spread
 
 
+def evenly(starts: list[int], most: int) -> list[int]:
+    return [starts[index] for index in np.unique(np.linspace(0, len(starts) - 1, most).astype(int))]
+
+
 def _coefficients(recording: Recording, channels: list[str], seconds: int, most: int) -> np.ndarray:
     """(channels, windows, bins) of Hann windows from all over the recording, with bins 1 / `seconds` Hz apart."""
     size = max(2, round(seconds * recording.sfreq))
     length = min(size, max(stop - start for start, stop in recording.segments))
     starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, max(1, length // 2))]
-    chosen = np.unique(np.linspace(0, len(starts) - 1, most).astype(int))
+    chosen = evenly(starts, most)
     rows = [recording.channels.index(name) for name in channels]
     taper = np.hanning(length + 2)[1:-1].astype(np.float32)
 
     def transformed(some: list[int]) -> np.ndarray:
-        exact = recording.windows(some, [starts[index] for index in chosen], length)
+        exact = recording.windows(some, chosen, length)
         exact -= exact.mean(axis=2, keepdims=True)
         # In microvolts and without the offset, float32 has digits enough.
         windows = np.multiply(exact, 1e6 / length, out=np.empty(exact.shape, np.float32))

@@ -234,14 +234,15 @@ def classify(options: Namespace) -> None:
 
 
 def score(options: Namespace) -> None:
-    from lesnet.api.models import load_model, write_scores
+    from lesnet.api.models import write_scores
     from lesnet.experiments.folder import RunFolder
-    from lesnet.saved.folder import RESEARCH_ONLY
+    from lesnet.saved.folder import RESEARCH_ONLY, read_model
     from lesnet.saved.scoring import score_cohort
+    from lesnet.training.launch import one_device
 
     if options.out:
         RunFolder(options.out).require_empty()
-    model = load_model(options.model, options.trust_code, trainer=_device(options))
+    model = read_model(options.model.expanduser(), options.trust_code, one_device(_device(options)))
     switches = {key: getattr(options, key) == "true" for key in SCORE_SWITCHES}
     scored = score_cohort(model, options.cohort, **switches, **_given(options, COHORT_FLAGS))
     metrics = scored.metrics

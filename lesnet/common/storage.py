@@ -55,7 +55,7 @@ def read_json(path: Path, version: int) -> dict[str, Any]:
     """Read what `write_json` wrote with this version or an earlier one."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
-        found = int(content.pop("format_version"))
+        found = content["format_version"] = int(content["format_version"])
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the folder's name.") from error
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

@@ -40,7 +40,7 @@ def check_confounds(features: FeatureSet, subjects: Predictions | None = None) -
     examples = features.examples
     cases, case_of_item = examples.take(first_of(examples.case)), examples.case[first_of(examples.source)]
     entries = [item.entries[0] for item in features.items]
-    adjusted = {column_of(entries, name, features.cohort.source) for name in features.extractor.method.adjust}
+    adjusted = {column_of(entries, name, features.cohort.source) for name in features.question.adjust}
     marks = {"of_halves": True} if features.spec.score else {}
     rows = judge(measures_of(features), cases, case_of_item, subjects)
     return [row | marks | ({"adjusted": True} if row["name"] in adjusted else {}) for row in rows]

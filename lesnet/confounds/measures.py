@@ -39,7 +39,7 @@ def measures_of(features: FeatureSet) -> list[Measure]:
 
 
 def _of_table(features: FeatureSet) -> Iterator[Measure]:
-    entries, target = [item.entries[0] for item in features.items], features.extractor.method.target
+    entries, target = [item.entries[0] for item in features.items], features.question.target
     columns = [read_column("group", [entry.group for entry in entries]), *read_columns(entries)]
     # Relatives are one unit of every split and test, so their number can tell a model nothing.
     left_out = {name_key(target), column_name(target), "family"}

@@ -1,8 +1,10 @@
 """The DataModule that every method shares: a Lightning face on a feature set and one of its folds."""
 
 import copy
+import inspect
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -28,7 +30,9 @@ from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
 from lesnet.preprocessing.sources import Sources
 from lesnet.study.splits import HOLDOUT_PARTS, make_splits
-from lesnet.study.targets import TaskName
+from lesnet.study.targets import Question, TaskName
+
+SPHERE_NOTICE = "The sources are 78 geometric sectors of a sphere head, not AAL regions."
 
 
 class EEGDataModule(LightningDataModule):
@@ -153,8 +157,15 @@ class EEGDataModule(LightningDataModule):
         """A training batch, changed at random in ways that can't change its classes."""
         return x
 
-    def _own_classes(self) -> list[type]:
-        return [cls for cls in type(self).__mro__ if issubclass(cls, EEGDataModule) and cls is not EEGDataModule]
+    def extractor(self, pipeline: Pipeline) -> Extractor:
+        """What turns a recording into this DataModule's examples."""
+        classes = [cls for cls in type(self).__mro__ if issubclass(cls, EEGDataModule) and cls is not EEGDataModule]
+        names = {name for cls in classes if "__init__" in vars(cls) for name in inspect.signature(cls).parameters}
+        settings = {name: getattr(self, name) for name in sorted(names - {"kwargs"})}
+        shortest = self.min_samples(pipeline.layout.sfreq)
+        return Extractor(
+            pipeline, self.selection.annotations, classes, settings, shortest, self.featurise, self._bundle
+        )
 
     def for_window_split(self) -> Self:
         """The same method, with several examples a recording."""
@@ -187,9 +198,12 @@ class EEGDataModule(LightningDataModule):
             resample=self.cleaning.resample,
             max_sfreq=self.cleaning.max_sfreq,
         )
-        return compute_features(
-            cohort, Extractor(self, make_pipeline(cohort.layout, self.cleaning, self.sources)), device
-        )
+        pipeline = make_pipeline(cohort.layout, self.cleaning, self.sources)
+        notices = self._check(pipeline) + [SPHERE_NOTICE] * (self.sources.head == "sphere")
+        cohort = replace(cohort, notices=(*cohort.notices, *notices))
+        question = Question(self.task, self.target, self.positive, self.adjust, self._fewest_classes)
+        features = compute_features(cohort, question, self.extractor(pipeline), device, self.skip_bad_files)
+        return replace(features, spec=self.describe(features.spec))
 
     @property
     def spec(self) -> DataSpec:

@@ -17,15 +17,16 @@ from lesnet.data.examples import DataSpec, Examples, side_by_side
 from lesnet.data.extraction import Extractor
 from lesnet.parallel.ranks import map_cached
 from lesnet.recordings.readers import read_recording
-from lesnet.study.items import Item, people_of
-from lesnet.study.splits import People, read_only
-from lesnet.study.targets import Targets, require_overlap, targets_of, task_of
+from lesnet.study.items import Item
+from lesnet.study.people import People, people_of, read_only, subjects_of
+from lesnet.study.targets import Question, Targets, require_overlap, targets_of
 from lesnet.tasks import Task
 
 
 @dataclass(frozen=True)
 class FeatureSet:
     cohort: CheckedCohort
+    question: Question
     extractor: Extractor
     items: tuple[Item, ...]
     spec: DataSpec
@@ -53,35 +54,28 @@ class FeatureSet:
         return replace(self, items=tuple(item for item in self.items if item.subject in names))
 
 
-def compute_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> FeatureSet:
-    method, pipeline = extractor.method, extractor.pipeline
-    targets = targets_of(cohort.entries, method.task, method.target, method.adjust, cohort.source)
+def compute_features(
+    cohort: CheckedCohort, question: Question, extractor: Extractor, device: torch.device, skip_bad_files: bool
+) -> FeatureSet:
+    targets, pipeline = targets_of(cohort.entries, question, cohort.source), extractor.pipeline
+    task = question.task_for(targets.labels, cohort.source)  # refused now, before the slow part
+    if question.adjust:
+        require_overlap(targets, task, question.adjust, cohort.source)
+    cohort, items = items_of(cohort, targets, extractor, device, skip_bad_files)
 
-    def task_for(labels: Sequence[str]) -> Task:
-        return task_of(labels, method.task, method.target, method.positive, cohort.source, method._fewest_classes)
-
-    task = task_for(targets.labels)  # refused now, before the slow part
-    if method.adjust:
-        require_overlap(targets, task, method.adjust, cohort.source)
-    notices = [*cohort.notices, *targets.notices, *method._check(pipeline)]
-    if method.sources.head == "sphere":
-        notices.append("The sources are 78 geometric sectors of a sphere head, not AAL regions.")
-    cohort, items = items_of(replace(cohort, notices=tuple(notices)), targets, extractor, device, method.skip_bad_files)
-
-    task = task_for([item.label for item in items])
+    task = question.task_for([item.label for item in items], cohort.source)
     known = pipeline.layout.positions
     positions = {name: list(known[name]) for name in pipeline.channels if name in known}
     shape = side_by_side([np.empty((0, *cached.shape[1:])) for cached in items[0].features]).shape[1:]
     spec = DataSpec(pipeline.channels, pipeline.layout.sfreq, list(task.classes), list(shape), positions)
-    spec = replace(spec, score=method.target * (method.task == "regression"))
-    return FeatureSet(cohort, extractor, items, method.describe(spec))
+    return FeatureSet(cohort, question, extractor, items, replace(spec, score=task.target))
 
 
 def items_of(
     cohort: CheckedCohort, targets: Targets, extractor: Extractor, device: torch.device, skip_bad_files: bool
 ) -> tuple[CheckedCohort, tuple[Item, ...]]:
     """The features of the targets' entries, and the cohort with what was noticed and lost on the way."""
-    entries, notices = targets.entries, list(cohort.notices)
+    entries, notices = targets.entries, [*cohort.notices, *targets.notices]
     cohort = replace(cohort, entries=entries)
     labels = dict(zip(map(id, entries), targets.labels, strict=True))
     covariates = dict(zip(labels, map(tuple, targets.covariates.tolist()), strict=True))
@@ -100,7 +94,7 @@ def items_of(
 
 
 def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
-    kind, shared = type(extractor.method).__name__, extractor.key()
+    kind, shared = extractor.classes[0].__name__, extractor.key()
 
     def begin(entry: Entry) -> Callable[[], Cached]:
         summary, needed = cohort.summary(entry), cohort.layout.channels
@@ -120,8 +114,7 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
 
 def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:
     counts = [item.count for item in items]
-    number = {name: index for index, name in enumerate(people.names)}
-    subject = np.repeat([number[item.subject] for item in items], counts)
+    subject = np.repeat(subjects_of(items, people), counts)
     return Examples(
         sources=[tuple(cached.path for cached in item.features) for item in items],
         source=np.repeat(np.arange(len(items)), counts),

@@ -37,7 +37,9 @@ class RunFolder:
 
     def read(self, name: str) -> dict[str, Any]:
         """One of the JSON files: run, metrics, audit, comparison."""
-        return read_json(self.path / f"{name}.json", FORMAT_VERSION)
+        content = read_json(self.path / f"{name}.json", FORMAT_VERSION)
+        del content["format_version"]
+        return content
 
     def write(self, name: str, content: dict[str, Any]) -> None:
         write_json(self.path / f"{name}.json", content, FORMAT_VERSION)

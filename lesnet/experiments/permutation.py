@@ -8,7 +8,7 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.experiment import Experiment, draw_splits, window_predictions
+from lesnet.study.people import subjects_of
 from lesnet.study.splits import Split, with_validation
 from lesnet.training.fitting import can_refit_many, refit_many, train_fold
 from lesnet.training.result import FoldResult
@@ -33,57 +34,56 @@ ATTEMPTS = 100
 TIE = 1e-9
 
 
-def _subject_of_items(features: FeatureSet) -> np.ndarray:
-    return np.searchsorted(features.people.names, [item.subject for item in features.items])
+@dataclass(frozen=True)
+class Exchange:
+    """Who may trade labels. `sets` are (families, members): of one size, at the same sites, and in the same part.
 
+    `subject` is (items,). Of the (people,), those who don't `trade` are in several classes, and mix their own.
+    Two people must share their `seat` to trade: the site and, with several scores, the count of recordings.
+    """
 
-def _trades(features: FeatureSet) -> np.ndarray:
-    """(people,). Whoever is in several classes keeps them, and mixes them. Several scores are mostly the person's."""
-    return features.people.has_one_target | bool(features.spec.score)
+    features: FeatureSet
+    subject: np.ndarray
+    trades: np.ndarray
+    seat: np.ndarray
+    sets: list[np.ndarray]
 
+    @classmethod
+    def within(cls, features: FeatureSet, part: np.ndarray) -> "Exchange":
+        people, subject, sets = features.people, subjects_of(features.items, features.people), defaultdict(list)
+        trades = people.has_one_target | bool(features.spec.score)  # several scores are mostly the person's
+        counts = np.where(people.has_one_target, 0, np.bincount(subject))
+        seat = np.array([f"{site}\t{count}" for site, count in zip(people.site, counts, strict=True)])
+        for family in np.unique(people.family[trades]):
+            members = np.flatnonzero(trades & (people.family == family))
+            members = members[np.argsort(seat[members], kind="stable")]
+            sets[part[members[0]], *seat[members]].append(members)
+        return cls(features, subject, trades, seat, [np.array(families) for families in sets.values()])
 
-def _seats(features: FeatureSet) -> np.ndarray:
-    """(people,): what two must share to trade. That is the site and, with several scores, the count of recordings."""
-    counts = np.where(features.people.has_one_target, 0, np.bincount(_subject_of_items(features)))
-    return np.array([f"{site}\t{count}" for site, count in zip(features.people.site, counts, strict=True)])
+    def count(self) -> int:
+        """At least this many labellings differ."""
+        strata, count = self.features.people.stratum, 1
+        for families in self.sets:
+            kinds = Counter(tuple(sorted(strata[members])) for members in families)
+            count *= math.factorial(len(families)) // math.prod(map(math.factorial, kinds.values()))
+            # Relatives at one site who differ in class can trade places too.
+            seats = self.seat[families[0]]
+            count *= 2 ** sum(len(set(zip(strata[own], seats, strict=True))) > len(set(seats)) for own in families)
+        return count * 2 ** int((~self.trades).sum())
 
-
-def exchangeable(features: FeatureSet, part: np.ndarray) -> list[np.ndarray]:
-    """Sets of (families, members) who may trade labels: of one size, at the same sites, and in the same `part`."""
-    family_of, trades, seats, sets = features.people.family, _trades(features), _seats(features), defaultdict(list)
-    for family in np.unique(family_of[trades]):
-        members = np.flatnonzero(trades & (family_of == family))
-        members = members[np.argsort(seats[members], kind="stable")]
-        sets[part[members[0]], *seats[members]].append(members)
-    return [np.array(families) for families in sets.values()]
-
-
-def count_labellings(features: FeatureSet, sets: Sequence[np.ndarray]) -> int:
-    """At least this many differ."""
-    strata, all_seats, count = features.people.stratum, _seats(features), 1
-    for families in sets:
-        kinds = Counter(tuple(sorted(strata[members])) for members in families)
-        count *= math.factorial(len(families)) // math.prod(map(math.factorial, kinds.values()))
-        # Relatives at one site who differ in class can trade places too.
-        seats = all_seats[families[0]]
-        count *= 2 ** sum(len(set(zip(strata[own], seats, strict=True))) > len(set(seats)) for own in families)
-    return count * 2 ** int((~_trades(features)).sum())
-
-
-def shuffled(features: FeatureSet, sets: Sequence[np.ndarray], rng: np.random.Generator) -> FeatureSet:
-    """Whole families trade labels, and relatives at one site too. A subject's own several classes are mixed."""
-    people, own = features.people, np.array([item.label for item in features.items])
-    donor, seats = np.arange(len(people.names)), _seats(features)
-    for families in sets:
-        seat = np.unique(seats[families[0]], return_inverse=True)[1]
-        order = (seat + rng.random(families.shape)).argsort(axis=1)
-        donor[families] = np.take_along_axis(rng.permutation(families), order, axis=1)
-    subject, trades = _subject_of_items(features), _trades(features)
-    labels = people.stratum[donor[subject]]
-    for person in np.flatnonzero(~people.has_one_target):
-        several = own[subject == donor[person]]
-        labels[subject == person] = several if trades[person] else rng.permutation(several)
-    return features.relabelled(labels.tolist())
+    def shuffled(self, rng: np.random.Generator) -> FeatureSet:
+        """Whole families trade labels, and relatives at one site too."""
+        people, own = self.features.people, np.array([item.label for item in self.features.items])
+        donor = np.arange(len(people.names))
+        for families in self.sets:
+            seat = np.unique(self.seat[families[0]], return_inverse=True)[1]
+            order = (seat + rng.random(families.shape)).argsort(axis=1)
+            donor[families] = np.take_along_axis(rng.permutation(families), order, axis=1)
+        labels = people.stratum[donor[self.subject]]
+        for person in np.flatnonzero(~people.has_one_target):
+            several = own[self.subject == donor[person]]
+            labels[self.subject == person] = several if self.trades[person] else rng.permutation(several)
+        return self.features.relabelled(labels.tolist())
 
 
 def cross_validated(
@@ -129,15 +129,15 @@ def permutation_test(experiment: Experiment, seconds_each: float, count: int | N
     if experiment.plan.split != "loso":  # there the folds owe nothing to the labels
         for split in splits:
             part[split.test] = split.fold
-    sets = exchangeable(features, part)
-    keeps_folds = count_labellings(features, sets) >= FEWEST_LABELLINGS
-    sets = sets if keeps_folds else exchangeable(features, 0 * part)
+    exchange = Exchange.within(features, part)
+    if not (keeps_folds := exchange.count() >= FEWEST_LABELLINGS):
+        exchange = Exchange.within(features, 0 * part)
     if count is None:
         is_cheap = keeps_folds and can_refit_many(experiment.config, features)
         budgets = ((BATCHED_COUNT, 300 * BATCHED_GAIN), *BUDGETS) if is_cheap else BUDGETS
         count = next((number for number, budget in budgets if number * seconds_each <= budget), 0)
     result = {"count": count, "estimated_seconds_each": seconds_each}
-    if count and count_labellings(features, sets) == 1:
+    if count and exchange.count() == 1:
         return result | {"count": 0, "not_tested": "Within sites and families no label can be shuffled."}
     if not count:
         return result
@@ -145,11 +145,11 @@ def permutation_test(experiment: Experiment, seconds_each: float, count: int | N
     log.info(f"Refitting on {count} shuffles of the labels.")
     started, rng = time.perf_counter(), np.random.default_rng([experiment.plan.seed_everything, 1])
     with stage("Shuffled labels", (count + 1) * len(splits)) as progress:
-        labellings = [features, *(shuffled(features, sets, rng) for _ in range(count * keeps_folds))]
+        labellings = [features, *(exchange.shuffled(rng) for _ in range(count * keeps_folds))]
         predictions = cross_validated(experiment, labellings, splits, progress.advance)
         observed, *null = (measure(subjects)[features.spec.task.headline[0]] for subjects in predictions)
         while len(null) < count:
-            null.append(_on_new_folds(experiment, lambda: shuffled(features, sets, rng), progress.advance))
+            null.append(_on_new_folds(experiment, lambda: exchange.shuffled(rng), progress.advance))
     p = (1 + sum(not value < observed - TIE for value in null)) / (1 + count)
     main = features.spec.task.headline[0]
     return result | {

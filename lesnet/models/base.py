@@ -17,6 +17,7 @@ from lesnet.data.loaders import Fitting
 from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import voted
+from lesnet.models.objectives import objective_of
 from lesnet.parallel.ranks import gather
 
 CHECKPOINT_VERSION = 2
@@ -39,6 +40,8 @@ class Classifier(LightningModule):
     fitting: Fitting = "minibatch"
     # A model that doesn't stop early is fitted to the validation subjects too.
     stops_early = True
+    # The format of the checkpoint or the model folder that the weights came from.
+    stored_version = CHECKPOINT_VERSION
     target_scale: Tensor
 
     def __init__(
@@ -78,7 +81,7 @@ class Classifier(LightningModule):
         """Build the network for this data, or check that the existing one suits it."""
         if not hasattr(self, "spec"):
             self.network = self.build(spec)
-            self.spec = spec
+            self.spec, self.objective = spec, objective_of(spec.task)
             self.register_buffer("target_scale", torch.tensor([0.0, 1.0]), persistent=bool(spec.score))
         elif differing := spec.differences(self.spec):
             raise InputError(f"The model was trained on data with other {listing(differing)}. Use `lesnet score`.")
@@ -95,10 +98,10 @@ class Classifier(LightningModule):
         if not self._covariate_model:
             return outputs
         known = torch.from_numpy(self._covariate_model.outputs(batch["covariates"].cpu().double().numpy())).to(outputs)
-        return outputs + (self.spec.task.ideal_outputs(known[:, 0], self.target_scale) if self.spec.score else known)
+        return outputs + (self.objective.ideal_outputs(known[:, 0], self.target_scale) if self.spec.score else known)
 
     def _predicted(self, outputs: Tensor) -> Tensor:
-        return self.spec.task.predict(outputs, self.target_scale)
+        return self.objective.predict(outputs, self.target_scale)
 
     @property
     def fitted_roles(self) -> tuple[str, ...]:
@@ -143,6 +146,7 @@ class Classifier(LightningModule):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
         self.attach(DataSpec(**checkpoint["data_spec"]))
+        self.stored_version = checkpoint["format_version"]
         if self.fitting == "closed_form":  # version 1 gave such a model an idle optimiser
             checkpoint["optimizer_states"] = []
 
@@ -165,7 +169,7 @@ class Classifier(LightningModule):
 
     def loss(self, batch: Batch) -> Tensor:
         outputs = self._beside_covariates(self._outputs(batch), batch)
-        loss = (self.spec.task.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
+        loss = (self.objective.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
         if self.l2:
             weights = torch.cat([own.flatten() for own in self.parameters() if own.ndim > 1])
             loss = loss + self.l2 / 2 * weights.square().sum()
@@ -212,7 +216,7 @@ class Classifier(LightningModule):
 
     def _log_metrics(self, role: str, examples: Examples, probabilities: np.ndarray) -> None:
         task, windows = self.spec.task, examples.with_predictions(probabilities)
-        metrics = {"loss": (task.held_out_loss(probabilities, examples.label) * examples.weight).mean()}
+        metrics = {"loss": (self.objective.held_out_loss(probabilities, examples.label) * examples.weight).mean()}
         for level, rows in {"window": windows, "subject": voted(windows)}.items():
             scores = measure(rows)
             metrics |= {f"{level}_{name}": scores[name] for name in task.headline if np.isfinite(scores[name])}

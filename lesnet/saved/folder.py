@@ -12,6 +12,7 @@ from zipfile import BadZipFile
 import numpy as np
 import safetensors.numpy
 import safetensors.torch
+import torch
 from safetensors import SafetensorError
 
 from lesnet.checking.fingerprints import Basis
@@ -22,11 +23,12 @@ from lesnet.common.errors import InputError, listing
 from lesnet.common.imports import allow_local_modules, class_path_of, is_lesnet_class
 from lesnet.common.storage import read_json, versions, write_bytes, write_json
 from lesnet.data import DataSpec
-from lesnet.data.extraction import Extractor
 from lesnet.data.fold import FITTED_ROLES, Fold
 from lesnet.models import Classifier
 from lesnet.preprocessing.pipeline import Pipeline
-from lesnet.saved.familiarity import Acquaintances, Territory, describe_training
+from lesnet.saved.familiarity import Territory, describe_training
+from lesnet.saved.memory import Acquaintances, Memory
+from lesnet.saved.stored import Stored
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config
 
@@ -46,7 +48,7 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
     settings |= dict.fromkeys(COHORT_SETTINGS) | {"channels": cohort.options.channels}
     if not settings["annotations"]:
         settings["conditions"] = None
-    settings |= features.extractor.settings()
+    settings |= features.extractor.settings
     settings["sources"] |= {key: Path(v).name for key in ("head", "atlas", "trans") if (v := settings["sources"][key])}
     if (montage := settings["montage"]) and Path(montage).is_file():
         settings["montage"] = f"montage{Path(montage).suffix}"
@@ -85,15 +87,18 @@ def _write_numbers(path: Path, numbers: Mapping[str, np.ndarray]) -> None:
     write_bytes(path, safetensors.numpy.save({name: values.copy("C") for name, values in numbers.items()}))
 
 
-def read_memory(folder: Path, description: Mapping[str, Any]) -> tuple[Territory | None, Acquaintances | None]:
-    """Version 1 has neither, and people.safetensors may be deleted before a model is shared."""
-    with _complete(folder):
-        territory, people = None, None
-        if "fingerprint_basis" in description:
-            territory = Territory(**safetensors.numpy.load_file(folder / "territory.safetensors"))
-        if (basis := description.get("fingerprint_basis")) and (file := folder / "people.safetensors").is_file():
-            people = Acquaintances.from_numbers(Basis(**basis), safetensors.numpy.load_file(file))
-    return territory, people
+def read_description(folder: Path) -> tuple[Path, dict[str, Any]]:
+    """The model's own folder, which may lie in a run's, and the content of its model.json."""
+    folder = folder / "model" if (folder / "model" / "model.json").is_file() else folder
+    return folder, read_json(folder / "model.json", FORMAT_VERSION)
+
+
+def read_memory(folder: Path, description: Mapping[str, Any]) -> Memory:
+    """Version 1 has no people, and people.safetensors may be deleted before a model is shared."""
+    people = []
+    if (basis := description.get("fingerprint_basis")) and (file := folder / "people.safetensors").is_file():
+        people.append(Acquaintances.from_numbers(Basis(**basis), safetensors.numpy.load_file(file)))
+    return Memory(description["training_signatures"], people)
 
 
 @contextmanager
@@ -105,29 +110,37 @@ def _complete(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: the model is incomplete or damaged ({error}). {remedy}") from error
 
 
-def read_model(folder: Path, trust_code: bool) -> tuple[dict[str, Any], Classifier, Extractor]:
-    """The description, the model and what turns a recording into its examples."""
-    description = read_json(folder / "model.json", FORMAT_VERSION)
+def _require_trust(folder: Path, description: Mapping[str, Any]) -> None:
+    paths = [description[part]["class_path"] for part in ("model", "data")]
+    named = description["model"]["init_args"]
+    paths += [class_path_of(named["network"], "network")] if named.get("network") else []
+    estimator = class_path_of(named.get("estimator") or "", "estimator")
+    paths += [estimator] * ("." in estimator and not SCIKIT_LEARN_CLASS.fullmatch(estimator))
+    if foreign := [path for path in paths if not is_lesnet_class(path)]:
+        raise InputError(
+            f"{folder}: the model needs {listing(foreign)}, from outside lesnet, and importing it runs its "
+            "code. If you trust it, add --trust_code (in Python, trust_code=True)."
+        )
+
+
+def read_model(folder: Path, trust_code: bool, device: torch.device) -> Stored:
+    folder, description = read_description(folder)
     with _complete(folder):
-        paths = [description[part]["class_path"] for part in ("model", "data")]
-        named = description["model"]["init_args"]
-        paths += [class_path_of(named["network"], "network")] if named.get("network") else []
-        estimator = class_path_of(named.get("estimator") or "", "estimator")
-        paths += [estimator] * ("." in estimator and not SCIKIT_LEARN_CLASS.fullmatch(estimator))
-        if foreign := [path for path in paths if not is_lesnet_class(path)]:
-            if not trust_code:
-                raise InputError(
-                    f"{folder}: the model needs {listing(foreign)}, from outside lesnet, and importing it runs its "
-                    "code. If you trust it, add --trust_code (in Python, trust_code=True)."
-                )
+        if trust_code:
             allow_local_modules()
+        else:
+            _require_trust(folder, description)
         settings = description["data"]["init_args"]
         if settings["montage"] and (own := folder / Path(settings["montage"]).name).is_file():
             settings["montage"] = str(own)
-        model, data = make_model(description), make_data(description)
+        model, data, territory = make_model(description), make_data(description), None
         model.attach(DataSpec(**description["spec"]))
+        model.stored_version = description["format_version"]
         model.load_state_dict(safetensors.torch.load_file(folder / "weights.safetensors"))
         kernels = safetensors.numpy.load_file(folder / "sources.safetensors") if description["regions"] else {}
         ordered = {name: kernels[name] for name in description["regions"]}
-        extractor = Extractor(data, Pipeline(Layout(**description["layout"]), data.cleaning, ordered))
-    return description, model.eval(), extractor
+        extractor = data.extractor(Pipeline(Layout(**description["layout"]), data.cleaning, ordered))
+        if description["format_version"] > 1:
+            territory = Territory(**safetensors.numpy.load_file(folder / "territory.safetensors"))
+        memory = read_memory(folder, description)
+    return Stored(description, model.eval().to(device), data, extractor, territory, memory)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,8 +11,6 @@ import numpy as np
 import torch
 
 from lesnet.checking.quality import Summary, summarise
-from lesnet.checking.selection import Selection
-from lesnet.checking.signatures import among
 from lesnet.checking.units import settle_units
 from lesnet.cohort.entries import Cohort, Entry
 from lesnet.cohort.folders import entry_for, recordings_in
@@ -23,18 +21,15 @@ from lesnet.common.text import as_names
 from lesnet.data.examples import side_by_side
 from lesnet.evaluation.predictions import called
 from lesnet.recordings.assembly import assemble
-from lesnet.recordings.channels import standard_name
 from lesnet.recordings.readers import from_mne, read_recording
 from lesnet.recordings.recording import ReadOptions, Recording
 from lesnet.recordings.signals import Opened
 from lesnet.recordings.vendors.matrices import from_matrix
-from lesnet.saved.familiarity import UNLIKE, differences
-from lesnet.saved.folder import read_memory, read_model
+from lesnet.saved.familiarity import UNLIKE
 from lesnet.saved.scoring import score_cohort
+from lesnet.saved.stored import SAME_PERSON, SEEN, Stored
 
 Source: TypeAlias = str | Path | Opened | np.ndarray
-SEEN = "this recording was part of the model's training data, so its result is no evidence"
-SAME_PERSON = "by its EEG this seems to be a person in the model's training data, so its result is no evidence"
 
 
 @dataclass(frozen=True)
@@ -68,31 +63,26 @@ def _as_list(given: Any) -> list[Source]:
 class SavedModel:
     """What `lesnet.load_model` returns. For research, not for diagnosis."""
 
-    def __init__(self, folder: str | Path, trust_code: bool, device: torch.device) -> None:
-        folder = Path(folder).expanduser()
-        self._folder = folder / "model" if (folder / "model" / "model.json").is_file() else folder
-        self._description, self._model, self._extractor = read_model(self._folder, trust_code)
-        self._method, self._layout, self._device = self._extractor.method, self._extractor.pipeline.layout, device
-        self._territory, self._people = read_memory(self._folder, self._description)
-        self._model.to(device)
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
 
     @property
     def classes(self) -> list[str]:
-        return list(self._model.spec.classes)
+        return list(self._stored.model.spec.classes)
 
     @property
     def threshold(self) -> float | None:
         """The positive class is predicted above this probability, if training chose one."""
-        return self._description.get("threshold")
+        return self._stored.description.get("threshold")
 
     @property
     def channels(self) -> list[str]:
         """The electrodes that a recording must have."""
-        return list(self._layout.channels)
+        return list(self._stored.layout.channels)
 
     @property
     def sfreq(self) -> float:
-        return self._model.spec.sfreq
+        return self._stored.model.spec.sfreq
 
     def classify(
         self,
@@ -107,7 +97,9 @@ class SavedModel:
         A fusion model takes each person's recordings one after the other, in the order of its conditions,
         unless their names end in _eo and _ec.
         """
-        options = self._selection(sfreq=sfreq, channels=channels and list(channels), montage=montage).read_options()
+        options = self._stored.selection(
+            sfreq=sfreq, channels=channels and list(channels), montage=montage
+        ).read_options()
         listed = [one for given in recordings for one in _as_list(given)]
         sources = self._named(listed, options)
         paths, by_path = [path for path, _ in sources], dict(sources)
@@ -121,7 +113,9 @@ class SavedModel:
                 return assemble(signals, str(path), options.montage, self.channels)
             return from_mne(source, str(path), options.montage, self.channels)
 
-        summaries = settle_units({path: summarise(read(path)) for path in by_path}, [], self._layout.amplitude)[0]
+        summaries = settle_units({path: summarise(read(path)) for path in by_path}, [], self._stored.layout.amplitude)[
+            0
+        ]
         heard: dict[Path, list[np.ndarray]] = defaultdict(list)
         notes: dict[Path, list[str]] = {}
         for bundle in self._bundles(paths):
@@ -137,7 +131,7 @@ class SavedModel:
     def _result(self, path: Path, vote: np.ndarray, warnings: list[str]) -> Classification:
         if not self.classes:
             return Classification(str(path), float(vote[0]), {}, warnings)
-        predicted = self.classes[int(called(vote, 0.5 if self.threshold is None else self.threshold))]
+        predicted = self.classes[int(called(vote, self._stored.threshold))]
         return Classification(str(path), predicted, dict(zip(self.classes, vote.tolist(), strict=True)), warnings)
 
     @staticmethod
@@ -153,55 +147,23 @@ class SavedModel:
                 named.append((Path(f"<recording {number}>"), recording))
         return named
 
-    def _selection(self, **given: Any) -> Selection:
-        own = self._method.selection
-        # lesnet 0.1 stored names that it had not used, where the files had numbered titles.
-        if not own.montage and not {standard_name(name) for name in own.channels or ()} & set(self.channels):
-            own = replace(own, channels=None)
-        return replace(own, **{key: value for key, value in given.items() if value})
-
     def _bundles(self, paths: Sequence[Path]) -> Iterable[tuple[Entry, ...]]:
         """What is heard together: the annotated stretches that training used, and a fusion model's pairs."""
-        selection, entries = self._method.selection, [entry_for(path) for path in paths]
-        paired = getattr(self._method, "conditions", None)
-        if selection.annotations and self._method.target != "condition":
+        selection, entries = self._stored.data.selection, [entry_for(path) for path in paths]
+        paired = getattr(self._stored.data, "conditions", None)
+        if selection.annotations and self._stored.data.target != "condition":
             cohort = Cohort(Path(), [Entry(path, str(path), "") for path in paths])
             select(cohort, None, {"condition": as_names(selection.conditions)}, selection.annotations)
             entries = cohort.entries
         elif paired and not all(entry.value("condition") for entry in entries):
             n = len(paired)
             entries = [Entry(path, str(i // n), "", {"condition": paired[i % n]}) for i, path in enumerate(paths)]
-        return self._extractor.bundles(entries, [])
+        return self._stored.extractor.bundles(entries, [])
 
     def _hear(self, bundle: Sequence[tuple[Entry, Recording, Summary]]) -> tuple[np.ndarray, list[str]]:
-        cleaned = (self._extractor.clean(entry, own, summary.unit_factor) for entry, own, summary in bundle)
-        parts = [self._extractor.featurise(*own, self._device)[0] for own in cleaned]
-        return self._judge(torch.from_numpy(side_by_side(parts)), [summary for _, _, summary in bundle])
-
-    def _judge(self, examples: torch.Tensor, summaries: Sequence[Summary]) -> tuple[np.ndarray, list[str]]:
-        """(examples, classes) probabilities, and warnings."""
-        warnings = [warning for summary in summaries for warning in self._warnings(summary)]
-        if self._territory and (excess := self._territory.excess(self._model.position(examples))) > 1:
-            warnings.append(
-                f"{UNLIKE}: in the model's own features it lies {excess:.1f} times as far out as their limit"
-            )
-        return self._model.probabilities(examples), list(dict.fromkeys(warnings))
-
-    def _trained_on(self, summaries: Sequence[Summary]) -> list[int]:
-        return among([summary.signature for summary in summaries], self._description["training_signatures"])
-
-    def _recognises(self, summary: Summary) -> bool:
-        return self._people is not None and self._people.recognises(summary)
-
-    def _warnings(self, summary: Summary) -> list[str]:
-        warnings = list(summary.notes)
-        if self._trained_on([summary]):
-            warnings.append(SEEN)
-        elif self._recognises(summary):
-            warnings.append(SAME_PERSON)
-        if (factor := summary.unit_factor) != 1:
-            warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
-        return warnings + differences(summary, self._description, self._layout, bool(self._method.cleaning.reference))
+        cleaned = (self._stored.extractor.clean(entry, own, summary.unit_factor) for entry, own, summary in bundle)
+        parts = [self._stored.extractor.featurise(*own, self._stored.model.device)[0] for own in cleaned]
+        return self._stored.judge(torch.from_numpy(side_by_side(parts)), [summary for _, _, summary in bundle])
 
     def score(
         self,
@@ -216,5 +178,5 @@ class SavedModel:
         `selection` takes the `--data.*` settings that pick recordings; `groups=["HC=control"]` renames a group
         to the model's class. `predictions` in the result is a table in the form of predictions.csv.
         """
-        scored = score_cohort(self, cohort, skip_bad_files, drop_duplicates, allow_look_alikes, **selection)
+        scored = score_cohort(self._stored, cohort, skip_bad_files, drop_duplicates, allow_look_alikes, **selection)
         return scored.metrics | {"predictions": scored.table}

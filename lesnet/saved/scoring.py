@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,14 +21,12 @@ from lesnet.confounds.checks import check_confounds
 from lesnet.data.feature_set import FeatureSet, items_of
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.saved.familiarity import UNLIKE
+from lesnet.saved.stored import Stored
 from lesnet.study.participants import describe_cohort
 from lesnet.study.subgroups import breakdowns
-from lesnet.study.targets import Targets, targets_of
+from lesnet.study.targets import Question, Targets, targets_of
 from lesnet.tasks.claims import claim_of
 from lesnet.tasks.table import predictions_csv
-
-if TYPE_CHECKING:
-    from lesnet.saved.inference import SavedModel
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Scored:
 
 
 def score_cohort(
-    model: "SavedModel",
+    stored: Stored,
     cohort: str | Path,
     skip_bad_files: bool,
     drop_duplicates: bool,
@@ -51,15 +49,15 @@ def score_cohort(
     **selection: Any,
 ) -> Scored:
     """`SavedModel.score` documents it."""
-    chosen = model._selection(**selection)
+    chosen = stored.selection(**selection)
     with shelf.in_use():
-        features = _features(model, chosen, cohort, skip_bad_files, drop_duplicates, allow_look_alikes)
+        features = _features(stored, chosen, cohort, skip_bad_files, drop_duplicates, allow_look_alikes)
     examples, people, task = features.examples, features.people, features.spec.task
     heard, notices, unfamiliar = [], [], set()
     with stage("Scoring", len(features.items)) as progress:
         for number, item in enumerate(features.items):
             summaries = [features.cohort.summary(entry) for entry in item.entries]
-            probabilities, warnings = model._judge(
+            probabilities, warnings = stored.judge(
                 examples.features(np.flatnonzero(examples.source == number)), summaries
             )
             heard.append(probabilities)
@@ -69,7 +67,7 @@ def score_cohort(
     windows = replace(
         examples.with_predictions(np.concatenate(heard)),
         site=people.site[examples.subject],
-        threshold=np.array(0.5 if model.threshold is None else model.threshold),
+        threshold=np.array(stored.threshold),
     )
     subjects = voted(windows)
     metrics = {
@@ -79,14 +77,16 @@ def score_cohort(
         **breakdowns(features.items, people.names, subjects, task, reuse=0),
         **describe_cohort(features.items, features.cohort.losses, features.spec.classes),
         "caveats": list(features.cohort.caveats),
-        "confounds": check_confounds(features, subjects) if _can_be_confounded(subjects, model.classes) else [],
+        "confounds": check_confounds(features, subjects)
+        if _can_be_confounded(subjects, stored.model.spec.classes)
+        else [],
         "window": task.score(windows),
         "has_windows": len(windows.label) > len(subjects.label),
         "unfamiliar": sorted(unfamiliar),
         "warnings": [*features.warnings, *notices],
     }
     table = predictions_csv(subjects, people.names, task)
-    return Scored(metrics | {"chance": claim_of(task, metrics)}, subjects, people.names, table, model._description)
+    return Scored(metrics | {"chance": claim_of(task, metrics)}, subjects, people.names, table, stored.description)
 
 
 def _can_be_confounded(subjects: Predictions, classes: Sequence[str]) -> bool:
@@ -94,7 +94,7 @@ def _can_be_confounded(subjects: Predictions, classes: Sequence[str]) -> bool:
 
 
 def _features(
-    model: "SavedModel",
+    stored: Stored,
     chosen: Selection,
     source: str | Path,
     skip_bad_files: bool,
@@ -108,32 +108,36 @@ def _features(
     found = inventory.cohort
     raise_all(found.conflicts)
     raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
-    _leave_out_seen(found, _seen_people(model, chosen, source))
+    _leave_out_seen(found, _seen_people(stored, chosen, source))
     look_alikes = find_look_alikes(found.entries, inventory.summaries)
     entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
-    targets = _targets(model, entries, found.source)
+    question = Question(stored.data.task, stored.data.target)
+    targets = _targets(entries, question, stored.model.spec.classes, found.source)
     cohort = CheckedCohort(
         source=found.source,
         entries=targets.entries,
-        summaries=settle_units(inventory.summaries, targets.entries, model._layout.amplitude)[0],
+        summaries=settle_units(inventory.summaries, targets.entries, stored.layout.amplitude)[0],
         options=inventory.options,
-        layout=model._layout,
-        notices=(*found.notices, *look_alikes.notices(), *targets.notices),
+        layout=stored.layout,
+        notices=(*found.notices, *look_alikes.notices()),
         skipped=tuple(found.problems),
         caveats=tuple(caveats),
         people_are_inferred=found.people_are_inferred,
         losses=tuple(found.losses),
     )
-    cohort, items = items_of(cohort, targets, model._extractor, model._device, skip_bad_files)
-    return FeatureSet(cohort, model._extractor, items, model._model.spec)
+    cohort, items = items_of(cohort, targets, stored.extractor, stored.model.device, skip_bad_files)
+    return FeatureSet(cohort, question, stored.extractor, items, stored.model.spec)
 
 
-def _seen_people(model: "SavedModel", chosen: Selection, source: str | Path) -> set[str]:
+def _seen_people(stored: Stored, chosen: Selection, source: str | Path) -> set[str]:
     """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
     everything = replace(chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None).inventory(source)
     entries = everything.cohort.entries
     summaries = [everything.summaries[entry.path] for entry in entries]
-    known = {*model._trained_on(summaries), *(i for i, summary in enumerate(summaries) if model._recognises(summary))}
+    known = {
+        *stored.memory.recordings(summaries),
+        *(i for i, summary in enumerate(summaries) if stored.memory.recognises(summary)),
+    }
     seen = [entries[index] for index in known]
     families = {entry.family for entry in seen} - {""}
     return {entry.subject for entry in entries if entry.family in families} | {entry.subject for entry in seen}
@@ -149,15 +153,14 @@ def _leave_out_seen(found: Cohort, known: set[str]) -> None:
         )
 
 
-def _targets(model: "SavedModel", entries: Sequence[Entry], source: Path) -> Targets:
+def _targets(entries: Sequence[Entry], question: Question, classes: Sequence[str], source: Path) -> Targets:
     """A class goes by the model's name for it."""
-    if not model.classes:
-        return targets_of(entries, "regression", model._method.target, (), source)
-    labels = labels_of(entries, model._method.target, source)
-    known = {name_key(name): name for name in model.classes}
+    if not classes:
+        return targets_of(entries, question, source)
+    labels, known = labels_of(entries, question.target, source), {name_key(name): name for name in classes}
     if foreign := sorted({label for label in labels if name_key(label) not in known}):
         raise InputError(
-            f"{source}: the model knows {listing(model.classes)}, and not {listing(foreign)}. "
-            f"Pick or rename groups, as in --data.groups {model.classes[0]}={foreign[0]} ..."
+            f"{source}: the model knows {listing(classes)}, and not {listing(foreign)}. "
+            f"Pick or rename groups, as in --data.groups {classes[0]}={foreign[0]} ..."
         )
     return Targets(tuple(entries), [known[name_key(label)] for label in labels], np.empty((len(entries), 0)), [], [])

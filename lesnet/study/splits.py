@@ -3,52 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import to_number
+from lesnet.study.people import People, read_only
 
 Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
 VALIDATION_PARTS = HOLDOUT_PARTS = 5
 HOLDOUT_REMEDY = "A holdout, and a single `fit`, keep a fifth for testing. For so few, use `lesnet cv --split loso`."
-Frozen = TypeVar("Frozen")
-
-
-def read_only(value: Frozen) -> Frozen:
-    """Lock the arrays of a frozen dataclass that all folds share."""
-    for member in vars(value).values():
-        if isinstance(member, np.ndarray):
-            member.flags.writeable = False
-    return value
-
-
-@dataclass(frozen=True)
-class People:
-    """One value a subject, in order of name. `stratum` is the class, or all of a subject's classes joined.
-
-    For a score it is the score, and `band` numbers the ranges of scores that splits spread evenly.
-    """
-
-    names: list[str]
-    stratum: np.ndarray
-    family: np.ndarray
-    site: np.ndarray
-    band: np.ndarray | None = None
-
-    @property
-    def dealt_by(self) -> np.ndarray:
-        return self.stratum if self.band is None else self.band
-
-    @property
-    def kind(self) -> np.ndarray:
-        """What every fold needs some of. With a score, everyone is of one kind."""
-        return self.stratum if self.band is None else np.full(len(self.stratum), "The cohort")
-
-    @property
-    def has_one_target(self) -> np.ndarray:
-        return np.strings.find(self.stratum, "\n") < 0
 
 
 @dataclass(frozen=True)
@@ -144,17 +109,21 @@ def keeps_every_class(people: People, chosen: np.ndarray) -> bool:
     return all(counts[name] >= 2 for name in _classes(people.kind))
 
 
+def _members(people: People) -> dict[str, np.ndarray]:
+    """The family of each subject in each class."""
+    kinds = [kind.split("\n") for kind in people.kind]
+    return {name: people.family[[name in own for own in kinds]] for name in sorted(_classes(people.kind))}
+
+
 def most_folds(people: People) -> int:
     """The number of families in the rarest class."""
-    kinds = [kind.split("\n") for kind in people.kind]
-    return min(len(set(people.family[[name in own for own in kinds]])) for name in _classes(people.kind))
+    return min(len(set(families)) for families in _members(people).values())
 
 
 def _require_enough(people: People, folds: int, remedy: str) -> None:
-    for name in sorted(_classes(people.kind)):
-        members = [name in stratum.split("\n") for stratum in people.kind]
-        if (count := len(set(people.family[members]))) < folds:
-            what = "subjects" if count == sum(members) else "families"
+    for name, families in _members(people).items():
+        if (count := len(set(families))) < folds:
+            what = "subjects" if count == len(families) else "families"
             hint = " If the target is a score, add --task regression." * (to_number(name) is not None)
             raise InputError(f"{name} has {count} {what}, fewer than the {folds} folds. {remedy}{hint}")
 

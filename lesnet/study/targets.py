@@ -21,6 +21,28 @@ NO_ADJUSTMENT = "so no adjustment is possible"
 
 
 @dataclass(frozen=True)
+class Question:
+    """What is asked of a cohort. `EEGDataModule` documents the fields; only a description does with one class."""
+
+    task: TaskName = "classification"
+    target: str = "group"
+    positive: str | None = None
+    adjust: Sequence[str] = ()
+    fewest_classes: int = 2
+
+    def task_for(self, labels: Sequence[str], source: object) -> Task:
+        if self.task == "regression":
+            if len(set(labels)) < 2:
+                raise InputError(f"{source}: everyone has the same {self.target}, so there is nothing to predict.")
+            return Regression(self.target)
+        if len(names := sorted(set(labels))) < self.fewest_classes:
+            raise InputError(
+                f"{source}: only one group ({listing(names) or 'none'}), and classifying needs two or more."
+            )
+        return Classification.of(labels, self.positive)
+
+
+@dataclass(frozen=True)
 class Targets:
     """`labels` are classes, or scores as text. `covariates` is (entries, numbers), with a category as 0 and 1."""
 
@@ -42,8 +64,9 @@ def scores_of(entries: Sequence[Entry], target: str, source: object) -> np.ndarr
     return values
 
 
-def targets_of(entries: Sequence[Entry], task: TaskName, target: str, adjust: Sequence[str], source: object) -> Targets:
+def targets_of(entries: Sequence[Entry], question: Question, source: object) -> Targets:
     """Whoever lacks the score or a covariate is left out by name."""
+    task, target, adjust = question.task, question.target, question.adjust
     notices: list[str] = []
     losses: list[Loss] = []
 
@@ -88,16 +111,6 @@ def _refuse_a_score(entries: Sequence[Entry], target: str, source: object) -> No
     people = Counter(value for _, value in {(e.subject, v) for e, v in zip(entries, values, strict=True) if v == v})
     if len(people) > MOST_NUMBERED_CLASSES and min(people.values()) == 1:
         raise InputError(f"{source}: {target} holds {len(people)} different numbers. Add --task regression.")
-
-
-def task_of(
-    labels: Sequence[str], task: TaskName, target: str, positive: str | None, source: object, fewest_classes: int = 2
-) -> Task:
-    if task == "classification":
-        return Classification.of(labels, positive, source, fewest_classes)
-    if len(set(labels)) < 2:
-        raise InputError(f"{source}: everyone has the same {target}, so there is nothing to predict.")
-    return Regression(target)
 
 
 def require_overlap(targets: Targets, task: Task, adjust: Sequence[str], source: object) -> None:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from torch import Tensor
-from torch.nn import functional
 
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key
@@ -25,16 +23,14 @@ class Classification:
 
     classes: tuple[str, ...]
 
+    target = ""  # the name of a score
     # Followed during training, and given for each fold.
     headline = ("auroc", "balanced_accuracy")
 
     @classmethod
-    def of(cls, labels: Iterable[str], positive: str | None, source: object, fewest: int = 2) -> "Classification":
+    def of(cls, labels: Iterable[str], positive: str | None) -> "Classification":
         """Controls first and the positive class last; otherwise by name."""
         names = sorted(set(labels), key=name_key)
-        if len(names) < fewest:
-            found = listing(names) or "none"
-            raise InputError(f"{source}: only one group ({found}), and classifying needs two or more.")
         if positive and name_key(positive) not in map(name_key, names):
             raise InputError(f"--data.positive {positive} is not one of {listing(names)}.")
         names.sort(key=lambda name: (name_key(name) == name_key(positive or ""), not CONTROL.match(name_key(name))))
@@ -63,24 +59,8 @@ class Classification:
         return weight / weight.mean()
 
     def scale(self, targets: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """What a model remembers of its training targets, for the methods below: of classes, nothing."""
+        """What a model remembers of its training targets: of classes, nothing."""
         return np.empty(0)
-
-    def ideal_outputs(self, targets: Tensor, scale: Tensor) -> Tensor:
-        """(..., cases) to (..., cases, classes): what least squares aims for."""
-        return 2 * (functional.one_hot(targets, self.n_outputs).double() - 1 / self.n_outputs)
-
-    def loss(self, outputs: Tensor, targets: Tensor, scale: Tensor) -> Tensor:
-        """(batch, classes) logits to the (batch,) cross-entropy."""
-        return functional.cross_entropy(outputs, targets, reduction="none")
-
-    def predict(self, outputs: Tensor, scale: Tensor) -> Tensor:
-        """(batch, classes) logits to probabilities, in float64 on the CPU. A subject's vote is their mean."""
-        return outputs.cpu().double().softmax(-1)
-
-    def held_out_loss(self, predicted: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """`loss`, from what `predict` gave."""
-        return -np.log(predicted[np.arange(len(targets)), targets].clip(min=1e-12))
 
     def score(self, rows: Predictions) -> dict[str, Any]:
         return metrics.score(rows, self.classes)

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import torch
 from scipy.stats import rankdata
-from torch import Tensor
 
 from lesnet.evaluation import metrics
 from lesnet.evaluation.alike import within
@@ -20,10 +18,7 @@ PEOPLE_A_STRATUM, MOST_STRATA = 10, 10
 
 @dataclass(frozen=True)
 class Regression:
-    """A model's one output is the score in training SDs from the training mean, its `scale`.
-
-    A prediction has two columns: the score, and that mean, which is what it has to beat.
-    """
+    """A prediction has two columns: the score, and the training mean, which is what it has to beat."""
 
     target: str
 
@@ -52,22 +47,6 @@ class Regression:
         mean = np.average(targets, -1, weight, keepdims=True)
         spread = np.sqrt(np.average((targets - mean) ** 2, -1, weight))
         return np.array([mean[..., 0], np.where(spread > 0, spread, 1)])
-
-    def ideal_outputs(self, targets: Tensor, scale: Tensor) -> Tensor:
-        """(..., cases) to (..., cases, 1)."""
-        return ((targets - scale[0, ..., None]) / scale[1, ..., None])[..., None]
-
-    def loss(self, outputs: Tensor, targets: Tensor, scale: Tensor) -> Tensor:
-        return (outputs - self.ideal_outputs(targets, scale)).square()[:, 0] / 2
-
-    def predict(self, outputs: Tensor, scale: Tensor) -> Tensor:
-        """(..., batch, 1) to (..., batch, 2)."""
-        mean, spread = scale.cpu().double()[..., None, None]
-        return torch.cat([mean + spread * outputs.cpu().double(), mean.expand(outputs.shape)], dim=-1)
-
-    def held_out_loss(self, predicted: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """The squared error, over that of the training mean."""
-        return (predicted[:, 0] - targets) ** 2 / max(2 * np.mean((predicted[:, 1] - targets) ** 2), 1e-12)
 
     def score(self, rows: Predictions) -> dict[str, Any]:
         return {name: metrics.plain(value) for name, value in metrics.measure(rows).items()}

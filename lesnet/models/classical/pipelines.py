@@ -20,9 +20,8 @@ def _drop_version_1_parameter(model: nn.Module, state: dict[str, Any], prefix: s
 
 
 def _ignore_rounding_noise(model: Any, *_: Any) -> None:
-    """An older model of the seven statistics was scaled to noise, and a true harmonic mean would swamp it."""
-    scaling = getattr(getattr(model, "network", None), "scaling", None)
-    if not scaling:
+    """Version 1's model of the seven statistics was scaled to noise, and a true harmonic mean would swamp it."""
+    if model.stored_version > 1 or not (scaling := getattr(model.network, "scaling", None)):
         return
     shape = tuple(model.spec.input_shape)
     if shape[1:] == (len(STATISTIC_NAMES),) and len(scaling["mean"]) == np.prod(shape):

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from lesnet.evaluation.covariates import columns_of, without
 from lesnet.models.calibration import calibrate, calibrate_many
+from lesnet.models.objectives import objective_of
 from lesnet.models.weighted.evidence import INTERCEPT_VARIANCE, Evidence, fixed_effects, leave_family_out, slope_of
 from lesnet.models.weighted.terms import Terms
 from lesnet.tasks import Task
@@ -43,7 +44,7 @@ class Labellings:
     ) -> "Labellings":
         weight = np.array([task.weights(row, np.arange(len(row))) for row in labels])
         scale = torch.from_numpy(task.scale(labels, weight))
-        targets = task.ideal_outputs(torch.from_numpy(labels), scale)
+        targets = objective_of(task).ideal_outputs(torch.from_numpy(labels), scale)
         weights, families, columns = (torch.tensor(one).to(device) for one in (weight, family, columns_of(covariates)))
         return cls(
             targets[..., 0].numpy() if len(scale) else labels, targets.to(device), weights, families, columns, scale

@@ -47,10 +47,7 @@ class Header:
     discontinuous: bool
     day: int | None
     size: int
-
-    @property
-    def record_bytes(self) -> int:
-        return sum(channel.samples for channel in self.channels) * self.sample_bytes
+    record_bytes: int
 
 
 def read_header(path: Path) -> Header:
@@ -69,7 +66,8 @@ def read_header(path: Path) -> Header:
     size = _size(path, 256 * (1 + count), _text(fixed[184:192]), record_bytes)
     held = _count_records(path, size, record_bytes, claimed)
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
-    return Header(channels, seconds, held, claimed, sample_bytes, discontinuous, _day(_text(fixed[168:176])), size)
+    day = _day(_text(fixed[168:176]))
+    return Header(channels, seconds, held, claimed, sample_bytes, discontinuous, day, size, record_bytes)
 
 
 def _text(field: bytes) -> str:

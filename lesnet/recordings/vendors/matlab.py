@@ -96,9 +96,9 @@ def _search(path: Path, content: Struct, options: ReadOptions) -> Signals:
         k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.ndim > 1 and v.dtype.kind in "fiu"
     }
     cells = [key for key, value in called(MATRIX_NAMES, variables).items() if isinstance(value, list)]
-    if cells and not called(MATRIX_NAMES, matrices):
+    if not (named := called(MATRIX_NAMES, matrices)) and cells:
         raise InputError(f"{path}: {cells[0]} is a cell array, not a matrix. Save it as one, or in FieldTrip's layout.")
-    if len(chosen := called(MATRIX_NAMES, matrices) or matrices) != 1:
+    if len(chosen := named or matrices) != 1:
         raise InputError(f"{path}: expected one matrix, found {listing(matrices) or 'none'}. Name the EEG `data`.")
     (values,) = chosen.values()
     rates = {key: float(np.ravel(v)[0]) for key, v in called(RATE_NAMES, variables).items() if _is_a_rate(v)}
