@@ -76,6 +76,16 @@ def test_reading_and_checking_a_cohort_import_neither_torch_nor_lightning(cohort
     assert not {"torch", "lightning"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
 
 
+def test_nothing_above_the_models_names_one():
+    """Nor a DataModule of theirs, but for `spectrum`, which draws those features itself."""
+    shipped = {*lesnet.models.__all__, *(name for name in lesnet.data.__all__ if name.endswith("DataModule"))}
+    for file in SOURCES:
+        if LAYERS.index(file.relative_to(ROOT).parts[1]) > LAYERS.index("models") and file.stem != "spectrum":
+            names = {node.id for node in nodes_of(file, ast.Name)}
+            names |= {str(node.value).rpartition(".")[2] for node in nodes_of(file, ast.Constant)}
+            assert not names & shipped - {"Classifier", "EEGDataModule"}, file
+
+
 def test_nothing_imports_pickle():
     assert not [file for file in SOURCES if any(name.startswith("pickle") for name in imported(file))]
 

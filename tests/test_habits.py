@@ -16,7 +16,7 @@ from lesnet.cli.parser import build_parser
 from lesnet.common.terminal import width_of, wrap
 from lesnet.report.words.tables import Table
 from lesnet.settings.config import Plan
-from lesnet.settings.keys import KEYS, refuse_unknown
+from lesnet.settings.keys import CLASSES, keys_of, refuse_unknown
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_the_list_of_keys_is_that_of_the_classes():
     def subclasses(module, base):
         return [cls for name in module.__all__ if issubclass(cls := getattr(module, name), base)]
 
-    listed = {section: set(keys.split()) for section, keys in KEYS.items()}
+    listed = {section: set(keys_of(section)) for section in (*CLASSES, "trainer")}
     assert listed.pop("trainer") <= arguments(Trainer)
     assert listed == {
         "": arguments(Plan),

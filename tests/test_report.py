@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 from itertools import pairwise
 from urllib.parse import unquote
 
@@ -12,11 +13,11 @@ from PIL import Image
 
 import lesnet
 from lesnet.cohort.simulation import simulate
+from lesnet.common.prose import Citations
+from lesnet.data.examples import DataSpec
 from lesnet.report.figures.export import drawing, renderings
 from lesnet.report.figures.performance_plots import confusion, subject_probabilities
-from lesnet.report.words.data_methods import cleaning_text, features_text
-from lesnet.report.words.model_methods import model_text
-from lesnet.report.words.references import Citations
+from lesnet.report.words.pipeline import cleaning_text, features_text, model_text
 from lesnet.settings.config import resolve
 from lesnet.settings.keys import named_configs
 from lesnet.study.participants import describe_cohort
@@ -83,11 +84,11 @@ def test_the_methods_follow_the_settings(cohort, tmp_path):
 
 @pytest.mark.parametrize("name", [*named_configs(), *(ROOT / "tests" / "stored" / "v1" / "configs").glob("les_w*")])
 def test_every_config_has_its_methods_in_words(name):
-    config, cite = resolve([name]), Citations()
+    config, cite, spec = resolve([name]), Citations(), DataSpec([], 128, ["a", "b"], [], bands=[[1, 4], [4, 8]])
     texts = [
         cleaning_text(config["data"]["init_args"], 128, cite),
-        features_text(config["data"], {"bands": [[1, 4], [4, 8]]}, cite),
-        model_text(config, cite),
+        features_text(config, spec, cite),
+        model_text(config, spec, cite),
     ]
     assert not re.search(r"\[|DataModule|lesnet\.|None", " ".join(texts))
     assert len(cite.references()) == len(set(re.findall(r"\([^()]+, \d{4}\)", " ".join(texts)))) > 1
@@ -219,6 +220,7 @@ def test_the_page_in_a_browser(run, tmp_path):
 )
 def test_the_methods_say_what_holds_for_this_model(flags, said, unsaid):
     name, *rest = flags.split()
-    config, cite = resolve([name], rest), Citations()
-    text = features_text(config["data"], {"bands": [[1, 4]]}, cite) + model_text(config, cite)
+    config, cite, spec = resolve([name], rest), Citations(), DataSpec([], 128, ["a", "b"], [], bands=[[1, 4]])
+    spec = replace(spec, score="score" * ("regression" in flags))
+    text = features_text(config, spec, cite) + model_text(config, spec, cite)
     assert said in text and unsaid not in text

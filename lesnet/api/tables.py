@@ -9,8 +9,7 @@ import numpy as np
 from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.common.spreadsheet import as_text
 from lesnet.common.storage import atomic
-from lesnet.data.feature_names import feature_names
-from lesnet.settings.building import make_data
+from lesnet.settings.building import make_data, own_data
 from lesnet.settings.config import DEFAULT, resolve
 from lesnet.settings.flags import as_flags
 from lesnet.training.launch import one_device
@@ -47,10 +46,10 @@ def extract_features(cohort: CohortLike, config: str | Path = DEFAULT, **setting
 
     resolved = resolve([config], list(as_flags(settings | {"data.cohort": cohort_path(cohort)})))
     device = {key: value for key, value in resolved["trainer"].items() if key in ("accelerator", "devices")}
-    features = (data := make_data(resolved)).load(one_device(device))
+    features = make_data(resolved).load(one_device(device))
     examples, spec = features.examples, features.spec
     labels = examples.label if spec.score else np.array(spec.classes)[examples.label]
     rows = [{"subject": e.subject, "group": e.group} | e.columns for e in (item.entries[0] for item in features.items)]
     info = DataFrame(rows).iloc[examples.source].reset_index(drop=True).assign(label=labels)
-    values = DataFrame(examples.features().flatten(1).numpy(), columns=feature_names(data, spec))
+    values = DataFrame(examples.features().flatten(1).numpy(), columns=own_data(resolved).name_features(spec))
     return Features(values, info["label"], Series(examples.family, name="groups"), info)

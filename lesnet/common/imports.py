@@ -41,6 +41,11 @@ def import_class(path: str, base: type) -> Any:
     return found
 
 
+def own_class(path: str, base: type) -> Any:
+    """lesnet's class of this path, or else `base`: a user's class may run any code, and do anything."""
+    return import_class(path, base) if is_lesnet_class(path) else base
+
+
 def require_packages(purpose: str, packages: Sequence[str], extra: str) -> None:
     """Refuse, and name the extra that installs them, if one of these optional packages is missing."""
     names = [DISTRIBUTIONS.get(package, package) for package in packages]

@@ -5,6 +5,7 @@ import inspect
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -19,12 +20,13 @@ from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
 from lesnet.common.errors import InputError, require_positive
 from lesnet.common.progress import log
+from lesnet.common.prose import Citations
 from lesnet.common.text import as_names
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
-from lesnet.data.loaders import make_loader
+from lesnet.data.loaders import flipped_and_shifted, make_loader
 from lesnet.parallel.memory import recycling
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
@@ -32,6 +34,8 @@ from lesnet.preprocessing.sources import Sources
 from lesnet.study.splits import HOLDOUT_PARTS, make_splits
 from lesnet.study.targets import Question, TaskName
 
+# An axis is its positions' names, or the word to number them with.
+Axis = Sequence[str] | str
 SPHERE_NOTICE = "The sources are 78 geometric sectors of a sphere head, not AAL regions."
 
 
@@ -71,6 +75,8 @@ class EEGDataModule(LightningDataModule):
     """
 
     _fewest_classes = 2
+    # Whether an example is a stretch of signal, which `augment` may flip and shift.
+    holds_signal = False
 
     def __init__(
         self,
@@ -153,9 +159,17 @@ class EEGDataModule(LightningDataModule):
         """The recordings that make up an example together."""
         return [(entry,) for entry in entries]
 
-    def _varied(self, x: Tensor) -> Tensor:
-        """A training batch, changed at random in ways that can't change its classes."""
-        return x
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        """The features in a paper's words."""
+        return ""
+
+    def name_features(self, spec: DataSpec) -> list[str]:
+        """A name for each number of a flattened example, such as `matrices:9-11Hz:F3:O1`."""
+        axes = zip(self._axes(spec), spec.input_shape, strict=True)
+        return joined(*([f"{a}{at + 1}" for at in range(size)] if isinstance(a, str) else a for a, size in axes))
+
+    def _axes(self, spec: DataSpec) -> list[Axis]:
+        return ["x"] * len(spec.input_shape)
 
     def extractor(self, pipeline: Pipeline) -> Extractor:
         """What turns a recording into this DataModule's examples."""
@@ -255,8 +269,8 @@ class EEGDataModule(LightningDataModule):
         return batch if device.type == "cpu" else super().transfer_batch_to_device(batch, device, dataloader_idx)
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        if self.augment and self.trainer and self.trainer.training:
-            batch["x"] = self._varied(batch["x"])
+        if self.augment and self.holds_signal and self.trainer and self.trainer.training:
+            batch["x"] = flipped_and_shifted(batch["x"])
         return batch
 
     def state_dict(self) -> dict[str, Any]:
@@ -274,3 +288,7 @@ class EEGDataModule(LightningDataModule):
                 raise InputError(
                     f"{self.cohort}: the checkpoint was fitted to all these subjects, so none is left to test."
                 )
+
+
+def joined(*axes: Sequence[str]) -> list[str]:
+    return [":".join(parts) for parts in product(*axes)]

@@ -10,7 +10,7 @@ from lesnet.checking.quality import PROFILE_BANDS
 from lesnet.common.cache import mapped
 from lesnet.common.errors import InputError, listing
 from lesnet.data.feature_set import FeatureSet
-from lesnet.data.summaries import SpectrumDataModule
+from lesnet.data.spectra import SpectrumDataModule
 from lesnet.evaluation.metrics import defined_mean, ratio
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.features.spectra import Band

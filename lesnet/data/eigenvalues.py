@@ -7,8 +7,10 @@ import torch
 from torch import Tensor
 
 from lesnet.common.errors import InputError, require_positive
-from lesnet.data.base import EEGDataModule
-from lesnet.data.summaries import SpectrumDataModule
+from lesnet.common.prose import Citations
+from lesnet.data.base import Axis, EEGDataModule
+from lesnet.data.examples import DataSpec
+from lesnet.data.spectra import SpectrumDataModule, covariance_text, windows_text
 from lesnet.features.bands import band_eigenvalues
 from lesnet.features.eigenvalues import window_eigenvalues
 from lesnet.features.windows import cut, cut_all, map_chunks, zscore
@@ -49,6 +51,16 @@ class EigenvalueDataModule(EEGDataModule):
         eigenvalues = torch.cat([window_eigenvalues(signal, self.window, self.standardise) for signal in signals])
         return _in_runs(eigenvalues, self.run_length)
 
+    def _axes(self, spec: DataSpec) -> list[Axis]:
+        return ["window", "eigenvalue"]
+
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        matrix = "correlation" if self.standardise == "channel" else "scaled covariance"
+        return (
+            f"The features were the eigenvalues of the channels' {matrix} matrix, in windows of {self.window} "
+            f"samples without overlap. An example was a run of {self.run_length} windows."
+        )
+
 
 class BandEigenvalueDataModule(SpectrumDataModule):
     """An example is (run_length, bands, channels): each band's eigenvalues, as shares of their window's power.
@@ -71,6 +83,15 @@ class BandEigenvalueDataModule(SpectrumDataModule):
         length, of_chunk = self.min_samples(sfreq), partial(band_eigenvalues, bands=self._bands(sfreq), sfreq=sfreq)
         windows = (cut(signal, length, length // 2) for signal in signals)
         return torch.cat([chunk for own in windows for chunk in map_chunks(of_chunk, own, own[0].numel())])
+
+    def _axes(self, spec: DataSpec) -> list[Axis]:
+        return ["window", spec.band_names("Hz"), "eigenvalue"]
+
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        return (
+            f"{covariance_text(spec)}, in {windows_text(self.seconds)}. The features were its eigenvalues, as shares "
+            f"of the window's power. An example was a run of {self.run_length} windows."
+        )
 
 
 class WindowDataModule(EigenvalueDataModule):

@@ -49,6 +49,9 @@ class DataSpec:
     def task(self) -> Task:
         return Regression(self.score) if self.score else Classification(tuple(self.classes))
 
+    def band_names(self, unit: str = " Hz") -> list[str]:
+        return [f"{low:g}-{high:g}{unit}" for low, high in self.bands]
+
     def differences(self, other: "DataSpec") -> list[str]:
         """The fields that differ. Positions are computed, so their last digits vary from one processor to another."""
         names = [name for name, value in vars(self).items() if value != getattr(other, name)]

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import torch
+from torch import Tensor
 from torch.utils.data import DataLoader, DistributedSampler
 
 from lesnet.data.examples import Batch, Examples
@@ -29,3 +30,9 @@ def make_loader(examples: Examples, batch_size: int, workers: int, seed: int, sh
 
 def _as_is(batch: Any) -> Batch:
     return batch
+
+
+def flipped_and_shifted(signals: Tensor) -> Tensor:
+    """(batch, channels, time), each with a random sign, and rolled round in time. At rest neither tells the class."""
+    signs = 2 * torch.randint(2, (len(signals), 1, 1)) - 1
+    return signals.roll(int(torch.randint(signals.shape[-1], ())), -1) * signs.to(signals)

@@ -11,15 +11,11 @@ from torch.nn import functional
 
 from lesnet.cohort.entries import Entry, condition_key
 from lesnet.common.errors import InputError, listing, require_positive
+from lesnet.common.prose import Citations
 from lesnet.common.text import as_names
-from lesnet.data.base import EEGDataModule
+from lesnet.data.base import Axis, EEGDataModule
+from lesnet.data.examples import DataSpec
 from lesnet.features.windows import cut, cut_all, zscore
-
-
-def flipped_and_shifted(signals: Tensor) -> Tensor:
-    """(batch, channels, time), each with a random sign, and rolled round in time. At rest neither tells the class."""
-    signs = 2 * torch.randint(2, (len(signals), 1, 1)) - 1
-    return signals.roll(int(torch.randint(signals.shape[-1], ())), -1) * signs.to(signals)
 
 
 class FragmentDataModule(EEGDataModule):
@@ -41,6 +37,7 @@ class FragmentDataModule(EEGDataModule):
         super().__init__(**kwargs)
         require_positive(samples=samples)
         self.samples, self.domain, self.scale = samples, domain, scale
+        self.holds_signal = domain == "time"
 
     def min_samples(self, sfreq: float) -> int:
         return self.samples
@@ -52,8 +49,13 @@ class FragmentDataModule(EEGDataModule):
         size = fragments.abs().amax((1, 2)) if self.scale == "max" else fragments.std((1, 2))
         return fragments / size.clamp(min=1e-200)[:, None, None]
 
-    def _varied(self, x: Tensor) -> Tensor:
-        return flipped_and_shifted(x) if self.domain == "time" else x
+    def _axes(self, spec: DataSpec) -> list[Axis]:
+        return [spec.channels, "sample" if self.holds_signal else "bin"]
+
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        what = "the amplitude spectrum of " * (self.domain == "frequency")
+        scale = "largest absolute value" if self.scale == "max" else "standard deviation"
+        return f"An example was {what}a fragment of {self.samples} samples of all channels, divided by its {scale}."
 
 
 class ChannelDataModule(EEGDataModule):
@@ -63,6 +65,8 @@ class ChannelDataModule(EEGDataModule):
         seconds: The length of a crop.
         pad: Fill a shorter stretch with zeros, as the paper does. The padding's length can identify a person.
     """
+
+    holds_signal = True
 
     def __init__(self, seconds: float = 4.0, pad: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -82,8 +86,9 @@ class ChannelDataModule(EEGDataModule):
         ]
         return rearrange(torch.cat(crops), "crop channel time -> (crop channel) 1 time")
 
-    def _varied(self, x: Tensor) -> Tensor:
-        return flipped_and_shifted(x)
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        padded = ", padded with zeros if it was shorter" * self.pad
+        return f"An example was a standardised stretch of {self.seconds:g} s of one channel{padded}."
 
 
 class PairedChannelDataModule(ChannelDataModule):
@@ -115,3 +120,6 @@ class PairedChannelDataModule(ChannelDataModule):
         if lacking := [subject for subject, found in pairs.items() if not found]:
             notices.append(f"Left out, since they lack one of {listing(self.conditions)}: {listing(lacking, 50)}.")
         return [pair for found in pairs.values() for pair in found]
+
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        return f"{super().features_text(spec, cite)} It was paired with the same channel in the other conditions."

@@ -8,7 +8,8 @@ from einops import rearrange
 from torch import Tensor
 
 from lesnet.common.errors import InputError, require_positive
-from lesnet.data.base import EEGDataModule
+from lesnet.common.prose import Citations
+from lesnet.data.base import Axis, EEGDataModule
 from lesnet.data.examples import DataSpec
 from lesnet.features.entropy import fuzzy_entropy
 from lesnet.features.windows import cut
@@ -69,3 +70,13 @@ class TopomapDataModule(EEGDataModule):
 
     def describe(self, spec: DataSpec) -> DataSpec:
         return replace(spec, bands=[list(band) for band in RGB_BANDS.values()])
+
+    def _axes(self, spec: DataSpec) -> list[Axis]:
+        return ["frame", spec.band_names("Hz"), spec.channels]
+
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        value = f"fuzzy entropy {cite('chen')}" if self.feature == "fuzzy_entropy" else "log power"
+        return (
+            f"The features were each electrode's {value} in the theta (4-7 Hz), alpha (8-13 Hz) and beta (14-30 Hz) "
+            f"bands. An example was {self.frames} frames of {self.frame_seconds:g} s, {self.step_seconds:g} s apart."
+        )

@@ -15,8 +15,6 @@ from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.evaluation.predictions import Predictions
-from lesnet.models import LESWeighted
-from lesnet.models.weighted.limits import require_room
 from lesnet.parallel.ranks import rank_and_size
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
@@ -101,8 +99,7 @@ def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
     _require_plan_suits(plan, data, len(features.spec.classes))
     model.attach(features.spec)
     model.configure_optimizers()
-    if isinstance(model, LESWeighted):
-        require_room(features.examples.case.max() + 1, features.spec.input_shape[0], features.spec.task.n_outputs)
+    model.require_room(features.examples)
     return Experiment(config, data, features, draw_splits(features, plan), torch.device(device))
 
 

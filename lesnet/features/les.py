@@ -8,6 +8,12 @@ from torch import Tensor
 
 Function = Callable[[Tensor], Tensor]
 StatisticName = Literal["lrt", "wasserstein", "nagao", "von_neumann"]
+STATISTIC_TITLES = {
+    "lrt": "likelihood ratio",
+    "wasserstein": "Wasserstein",
+    "nagao": "Nagao",
+    "von_neumann": "von Neumann",
+}
 # Above the rounding and 16-bit quantisation noise that fills a null space.
 FLOOR = 1e-7
 

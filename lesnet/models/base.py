@@ -18,6 +18,7 @@ from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import voted
 from lesnet.models.objectives import objective_of
+from lesnet.models.setup import Setup
 from lesnet.parallel.ranks import gather
 
 CHECKPOINT_VERSION = 2
@@ -40,6 +41,10 @@ class Classifier(LightningModule):
     fitting: Fitting = "minibatch"
     # A model that doesn't stop early is fitted to the validation subjects too.
     stops_early = True
+    # A fit takes one core and little memory, so folds train side by side unasked.
+    is_light = False
+    # It has `refit_many`, a shortcut for many labellings. Neither of these two holds for a user's subclass.
+    refits_many = False
     # The format of the checkpoint or the model folder that the weights came from.
     stored_version = CHECKPOINT_VERSION
     target_scale: Tensor
@@ -76,6 +81,25 @@ class Classifier(LightningModule):
     def explain(self, examples: Examples) -> dict[str, Any]:
         """What the model has learnt, as JSON values, for the report and TensorBoard."""
         return {}
+
+    def require_room(self, examples: Examples) -> None:
+        """Refuse so many training examples that a fit can't hold them."""
+
+    def refit_many(self, train: Examples, test: Examples, labels: np.ndarray, steps: int) -> np.ndarray:
+        """What `steps` epochs and `finish` would predict for `test`, under each (labellings, train examples) row.
+
+        It gives (labellings, test examples, classes). A subject must have one class.
+        """
+        raise NotImplementedError
+
+    @classmethod
+    def report_title(cls, setup: Setup) -> str:
+        return setup.config["model"]["class_path"].rpartition(".")[2]
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        """The model and its training, as a paper's sentences."""
+        return setup.of_network(f"[Describe your own model, {setup.config['model']['class_path']}, here.]")
 
     def attach(self, spec: DataSpec) -> None:
         """Build the network for this data, or check that the existing one suits it."""

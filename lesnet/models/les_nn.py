@@ -6,15 +6,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lesnet.common.prose import series
 from lesnet.data.eigenvalues import EigenvalueDataModule
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
-from lesnet.models.weighted.terms import band_names
+from lesnet.models.setup import Setup
 from lesnet.networks.band_les import BandLESNet
 from lesnet.networks.les import LESNet
 
 SCALER_EXAMPLES = 32
+
+
+def _perceptron(setup: Setup) -> str:
+    return f"a perceptron with hidden layers of {series(map(str, setup.given['hidden']))} units"
 
 
 class LESNN(Classifier):
@@ -27,6 +32,7 @@ class LESNN(Classifier):
     """
 
     network: LESNet
+    is_light = True
 
     def __init__(
         self,
@@ -87,6 +93,14 @@ class LESNN(Classifier):
         }
         return {"test_function": function}
 
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        return setup.of_network(
+            f"The model was the LES network {setup.cite('liu')}: a learnt mixture of {setup.given['basis']} functions "
+            f"of the eigenvalues was summed to one statistic a window, and {_perceptron(setup)} read their "
+            f"{setup.given['pooling']}."
+        )
+
 
 class BandLESNN(Classifier):
     """LES-NN on a filter bank, with a learnt test function for each band.
@@ -96,6 +110,7 @@ class BandLESNN(Classifier):
     """
 
     network: BandLESNet
+    is_light = True
 
     def __init__(self, hidden: list[int] = [32], **kwargs: Any) -> None:  # noqa: B006
         super().__init__(**kwargs)
@@ -112,7 +127,14 @@ class BandLESNN(Classifier):
     def explain(self, examples: Examples) -> dict[str, Any]:
         """Each function over the eigenvalues that its band has. Its sign and scale are the MLP's to undo."""
         curves, seen = {}, examples.thinned(1).features()
-        for band, name in enumerate(band_names(self.spec)):
+        for band, name in enumerate(self.spec.band_names()):
             x = torch.logspace(-7, float(seen[:, :, band].max().clamp(min=1e-6).log10()), 100)
             curves[name] = {"x": x.tolist(), "phi": self.network.phi(x.to(self.network.mix))[band].tolist()}
         return {"band_functions": curves}
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        return setup.of_network(
+            f"The model was a variant of the LES network {setup.cite('liu')}: a learnt function of each band's "
+            f"eigenvalues was summed to one statistic a window, and {_perceptron(setup)} read its mean and spread."
+        )

@@ -8,17 +8,32 @@ import torch
 from torch import Tensor, nn
 
 from lesnet.common.errors import InputError, require_positive
-from lesnet.common.imports import class_path_of, import_class
+from lesnet.common.imports import class_path_of, import_class, own_class
 from lesnet.data.examples import DataSpec, Examples
 from lesnet.models.base import Classifier, require_axes
-from lesnet.models.classical.estimators import Estimator
+from lesnet.models.classical.estimators import ESTIMATORS, Estimator
+from lesnet.models.setup import ADDED, Setup
 from lesnet.networks.etsnet import ETSNet, ETSNetFusion, start_as_filter_bank
 from lesnet.networks.fragments import FragmentANN, FragmentCNN, FragmentRNN
 from lesnet.networks.topo_lstm import TopoLSTM
 from lesnet.recordings.montages import require_positions
 
+CHU = (
+    "Chu et al., 2017. Individual recognition in schizophrenia using deep learning methods with random forest and "
+    "voting classifiers: insights from resting state EEG streams. Preprint"
+)
+SUN = (
+    "Sun et al., 2021. A hybrid deep neural network for classification of schizophrenia using EEG data. "
+    "doi:10.1038/s41598-021-83350-6"
+)
 # A trial is so noisy that a CNN at the full rate changes its features faster than the LSTM can learn to read them.
 PART_RATES = {"cnn": 0.1, "lstm": 1.0, "head": 3.0}
+BACKBONES = {
+    "cnn": (FragmentCNN, "convolutional"),
+    "ann": (FragmentANN, "fully connected"),
+    "rnn": (FragmentRNN, "recurrent"),
+}
+HEADS = {"svm": "linear_svm", "forest": "forest"}
 BRAINDECODE_NAMES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
 
 
@@ -64,6 +79,18 @@ class Network(Classifier):
             start_as_filter_bank(network)
         return network.train()
 
+    @classmethod
+    def report_title(cls, setup: Setup) -> str:
+        return class_path_of(setup.given["network"], "network").rpartition(".")[2]
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        path = class_path_of(setup.given["network"], "network")
+        if not (words := getattr(own_class(path, nn.Module), "in_words", None)):
+            return setup.of_network(f"[Describe your own model, {path}, here.]")
+        start = ", started from band-pass filters" * bool(setup.given.get("filter_bank") and "ETSNet" in path)
+        return setup.of_network(f"The model was {words[0]} {setup.cite(words[1])}{start}.")
+
 
 class TopoCNNLSTM(Classifier):
     """The CNN-LSTM on RGB topomaps (Sun et al., 2021).
@@ -106,6 +133,18 @@ class TopoCNNLSTM(Classifier):
         colours = (255 * (self.network.images(trials) / 6 + 0.5).clamp(0, 1)).to(torch.uint8).movedim(2, -1)
         return {"frames": dict(zip(names, colours.tolist(), strict=True))}
 
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        given, rates = (
+            setup.given,
+            "The convolutional part had a tenth of that rate, and the last layers three times it.",
+        )
+        return setup.of_network(
+            "Each frame was drawn as a 32 x 32 scalp map with one colour a band, and read by a convolutional network "
+            f"(configuration {given['depth']}) and an LSTM of {given['lstm_size']} units {setup.cite(SUN)}.",
+            *[rates] * bool(given.get("precondition") and "optimizer" not in setup.config),
+        )
+
 
 class CNNForest(Classifier):
     """A backbone trained with softmax, then a head fitted to its penultimate layer (Chu et al.).
@@ -126,12 +165,11 @@ class CNNForest(Classifier):
         super().__init__(**kwargs)
         require_positive(head_examples=head_examples)
         self.backbone, self.head_examples = backbone, head_examples
-        self.head = None if head == "softmax" else Estimator("linear_svm" if head == "svm" else "forest")
+        self.head = None if head == "softmax" else Estimator(HEADS[head])
 
     def build(self, spec: DataSpec) -> nn.Module:
         require_axes(spec, 2, self, "FragmentDataModule")
-        backbones = {"cnn": FragmentCNN, "ann": FragmentANN, "rnn": FragmentRNN}
-        return backbones[self.backbone](spec.input_shape[0], spec.input_shape[1], spec.task.n_outputs)
+        return BACKBONES[self.backbone][0](spec.input_shape[0], spec.input_shape[1], spec.task.n_outputs)
 
     def finish(self, examples: Examples) -> None:
         if self.head:
@@ -140,3 +178,13 @@ class CNNForest(Classifier):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.embed(x)) if self.head and self.head.fitted else self.network(x)
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        text = f"The model was a {BACKBONES[setup.given['backbone']][1]} network {setup.cite(CHU)}."
+        if not (head := HEADS.get(setup.given["head"])):
+            return setup.of_network(text)
+        return setup.of_network(
+            f"{text} After training, {ESTIMATORS[head]} was fitted to its penultimate layer.",
+            covariates=f"{ADDED}, and were regressed out of the head's inputs",
+        )

@@ -8,6 +8,10 @@ from torch.nn import functional
 from lesnet.common.errors import InputError
 from lesnet.features.windows import full_precision
 
+EEGNET = (
+    "Lawhern et al., 2018. EEGNet: a compact convolutional neural network for EEG-based brain-computer interfaces. "
+    "doi:10.1088/1741-2552/aace8c"
+)
 LONGEST_REORDERED = 1024
 
 
@@ -25,6 +29,8 @@ def _moments(signals: Tensor, kernels: Tensor) -> tuple[Tensor, Tensor]:
 
 class EEGNet(nn.Module):
     """EEGNet-8,2 (Lawhern et al., 2018): a temporal, a depthwise spatial and a separable convolution."""
+
+    in_words = "the convolutional network EEGNet", EEGNET
 
     def __init__(self, n_channels: int, n_times: int, n_classes: int, sfreq: float = 128.0) -> None:
         super().__init__()
@@ -72,6 +78,8 @@ class EEGNet(nn.Module):
 
 class AlexNet(nn.Sequential):
     """A small network on AlexNet's plan: five convolutions, three poolings and three dense layers."""
+
+    in_words = "a small convolutional network on the plan of AlexNet", "liu"
 
     def __init__(self, n_channels: int, n_times: int, n_classes: int) -> None:
         super().__init__(nn.Unflatten(1, (1, n_channels)))

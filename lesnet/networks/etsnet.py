@@ -8,6 +8,10 @@ from torch import Tensor, cat, nn
 from lesnet.common.errors import InputError
 from lesnet.networks.fft_conv import SameConv1d
 
+SHAH = (
+    "Shah et al., 2023. ETSNet: a deep neural network for EEG-based temporal-spatial pattern recognition in "
+    "psychiatric disorder and emotional distress classification. doi:10.1016/j.compbiomed.2023.106857"
+)
 WIDTHS = 128, 64, 32, 16, 8  # a block's filters, and the length of its kernel
 DROPOUT = 0.2
 SHRINK = 2 ** len(WIDTHS)
@@ -46,6 +50,8 @@ def _blocks(n_times: int, fft: bool) -> nn.Sequential:
 class ETSNet(nn.Module):
     """(batch, 1, n_times) to logits. `fft=False` is the same network with plain convolutions."""
 
+    in_words = "the convolutional network ETSNet", SHAH
+
     def __init__(self, n_times: int, n_classes: int, fft: bool = True) -> None:
         super().__init__()
         self.blocks = _blocks(n_times, fft)
@@ -57,6 +63,8 @@ class ETSNet(nn.Module):
 
 class ETSNetFusion(nn.Module):
     """(batch, n_conditions, n_times) to logits: one ETSNet a condition, joined before the last layer."""
+
+    in_words = "ETSNet with one branch for each condition", SHAH
 
     def __init__(self, n_times: int, n_classes: int, n_conditions: int = 2, fft: bool = True) -> None:
         super().__init__()

@@ -1,13 +1,14 @@
 """The objects that a resolved config names."""
 
 import copy
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser
 
-from lesnet.common.imports import import_class
+from lesnet.common.imports import import_class, is_lesnet_class, own_class
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.models import Classifier
 from lesnet.settings.config import Config
@@ -20,6 +21,16 @@ def make_model(config: Config) -> Classifier:
     if "val/" in str([config.get("trainer"), config.get("lr_scheduler")]):  # something monitors the validation
         keep_validating(model)
     return model
+
+
+def own_model_class(config: Mapping[str, Any]) -> type[Classifier]:
+    """To ask what a model costs and is called. For a user's own, the base class answers."""
+    return own_class(config["model"]["class_path"], Classifier)
+
+
+def own_data(config: Mapping[str, Any]) -> EEGDataModule:
+    """The same for a DataModule."""
+    return make_data(dict(config)) if is_lesnet_class(config["data"]["class_path"]) else EEGDataModule()
 
 
 def keep_validating(model: Classifier) -> None:

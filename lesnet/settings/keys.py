@@ -1,31 +1,32 @@
 """The names of all settings, and what a wrong one may have meant.
 
-It imports nothing heavy, so a slip is refused at once. A test holds these lists to the classes' signatures.
+They are read from the classes' source, since importing them takes seconds and a slip should be refused at once.
 """
 
+import ast
 import difflib
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
 from lesnet.common.errors import InputError
 from lesnet.settings.flags import SHORTHANDS
 
-# By section. The data's and the model's are those of any of lesnet's own classes.
-KEYS = {
-    "": "split folds repeats seed_everything refit threads sensitivity specificity prevalence learning_curve",
-    "data": "cohort target groups positive conditions tasks sessions runs annotations label_column encoding sfreq "
-    "channels montage pick_channels skip_bad_files drop_duplicates cleaning sources batch_size val_examples "
-    "num_workers allow_look_alikes augment task adjust band_edges domain feature frame_seconds frames matrix_seconds "
-    "pad parts run_length samples scale seconds standardise step_seconds views window windows",
-    "data.cleaning": "l_freq h_freq filter notch resample max_sfreq reference find_bad_channels ica reject",
-    "data.sources": "head atlas trans regions snr",
-    "model": "lr l2 patience lr_patience anneal backbone basis c depth estimator filter_bank head head_examples hidden "
-    "kernels lstm_size max_examples network pooling precondition shrinkage sort test_function tune",
-    # The usual ones. Lightning has more, and knows which.
-    "trainer": "accelerator devices num_nodes strategy precision max_epochs min_epochs max_steps min_steps max_time "
-    "logger callbacks fast_dev_run deterministic default_root_dir gradient_clip_val accumulate_grad_batches "
-    "limit_train_batches limit_val_batches limit_test_batches limit_predict_batches",
+PACKAGE = Path(__file__).parents[1]
+# For each section: the class whose arguments it holds, with its subclasses', and where they are written.
+CLASSES = {
+    "": ("Plan", "settings/config.py"),
+    "data": ("EEGDataModule", "data/*.py"),
+    "data.cleaning": ("Cleaning", "preprocessing/cleaning.py"),
+    "data.sources": ("Sources", "preprocessing/sources.py"),
+    "model": ("Classifier", "models/**/*.py"),
 }
+# The usual ones. Lightning has more, and knows which.
+TRAINER_KEYS = (
+    "accelerator devices num_nodes strategy precision max_epochs min_epochs max_steps min_steps max_time "
+    "logger callbacks fast_dev_run deterministic default_root_dir gradient_clip_val accumulate_grad_batches "
+    "limit_train_batches limit_val_batches limit_test_batches limit_predict_batches"
+)
 SECTIONS = ("config", "model", "data", "trainer", "optimizer", "lr_scheduler")
 # LightningCLI prints these, empty, beside the settings.
 STOCK_KEYS = ("ckpt_path", "weights_only", "return_predictions")
@@ -47,13 +48,35 @@ SYNONYMS = {
 }
 LIKENESS = 0.8
 LISTED = "`lesnet cv --config NAME --print_config` lists a config's settings."
-ALL_KEYS = [*SHORTHANDS, *(f"{section}.{key}".lstrip(".") for section, keys in KEYS.items() for key in keys.split())]
+
+
+@cache
+def keys_of(section: str) -> list[str]:
+    if section not in CLASSES:
+        return TRAINER_KEYS.split() if section == "trainer" else []
+    trees = [ast.parse(file.read_bytes()) for file in sorted(PACKAGE.glob(CLASSES[section][1]))]
+    classes = [node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    family = [own for own in classes if own.name == CLASSES[section][0]]
+    for parent in family:
+        family += [own for own in classes if parent.name in map(ast.unparse, own.bases)]
+    return [name for own in family for name in _arguments(own)]
+
+
+def _arguments(cls: ast.ClassDef) -> list[str]:
+    """Those of its constructor, or a dataclass's fields."""
+    if cls.decorator_list:
+        return [ast.unparse(node.target) for node in cls.body if isinstance(node, ast.AnnAssign)]
+    constructors = [node for node in cls.body if isinstance(node, ast.FunctionDef) and node.name == "__init__"]
+    return [argument.arg for node in constructors for argument in node.args.args[1:]]
+
+
+def _all_keys() -> list[str]:
+    return [*SHORTHANDS, *(f"{part}.{key}".lstrip(".") for part in (*CLASSES, "trainer") for key in keys_of(part))]
 
 
 def named_configs() -> dict[str, Path]:
     """In the wheel they are inside the package; in a checkout, beside it."""
-    package = Path(__file__).parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    folder = PACKAGE / "configs" if (PACKAGE / "configs").is_dir() else PACKAGE.parent / "configs"
     return {file.stem: file for file in sorted(folder.glob("*.yaml"))}
 
 
@@ -69,9 +92,9 @@ def closest(word: str, known: Iterable[str]) -> str | None:
 def unknown_setting(written: str, others: Sequence[str] = (), dashes: str = "--", section: str = "") -> str:
     """`others` are further names that it could have meant. `section` is where it stood, if it doesn't say so itself."""
     key = f"{section}.{written}".lstrip(".").replace("init_args.", "")
-    if key in ALL_KEYS:
+    if key in _all_keys():
         return f"unknown setting {written}: it belongs to another config. {LISTED}"
-    if not (guess := closest(key, [*others, *ALL_KEYS, *SECTIONS])):
+    if not (guess := closest(key, [*others, *_all_keys(), *SECTIONS])):
         return f"unknown setting {written}. {LISTED}"
     place, _, name = guess.rpartition(".")
     is_beside = place and place == key.rpartition(".")[0]
@@ -91,12 +114,17 @@ def refuse_unknown(arguments: Sequence[str], configs: Sequence[str], own_flags: 
 
 def _is_unknown(key: str, is_shipped: bool) -> bool:
     first, *rest = key.split(".")
-    if key in ALL_KEYS or {"help", "class_path", "init_args", "dict_kwargs"} & {first, *rest}:
+    section, _, name = key.rpartition(".")
+    if (
+        key in SHORTHANDS
+        or name in keys_of(section)
+        or {"help", "class_path", "init_args", "dict_kwargs"} & {first, *rest}
+    ):
         return False
     if first not in SECTIONS:
         return first not in (*STOCK_KEYS, "print_config")
     if first == "trainer" and len(rest) == 1:
-        return bool(difflib.get_close_matches(rest[0], KEYS["trainer"].split(), 1, 0.9)) or "-" in key
+        return bool(difflib.get_close_matches(rest[0], keys_of("trainer"), 1, 0.9)) or "-" in key
     if first not in ("model", "data") or not rest or not is_shipped:
         return False
-    return f"{first}.{rest[0]}" not in ALL_KEYS or f"{first}.{rest[0]}" in KEYS
+    return rest[0] not in keys_of(first) or f"{first}.{rest[0]}" in CLASSES

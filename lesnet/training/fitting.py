@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,10 +17,10 @@ from lesnet.common.errors import InputError
 from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
-from lesnet.models import LESNN, BandLESNN, Classifier, LESWeighted
+from lesnet.models import Classifier
 from lesnet.parallel.ranks import gather, rank_and_size
 from lesnet.parallel.threads import torch_threads
-from lesnet.settings.building import make_model
+from lesnet.settings.building import make_model, own_model_class
 from lesnet.settings.config import Config
 from lesnet.training.callbacks import LastCheckpoint, Schedule
 from lesnet.training.devices import device_name
@@ -81,7 +81,7 @@ def _is_plain(config: Config, *also_harmless: str) -> bool:
 def is_light(config: Config, features: FeatureSet) -> bool:
     """Whether a fit takes one core and little memory, and runs none of the user's code."""
     is_own = not features.extractor.users_classes and isinstance(config["trainer"].get("logger", True), bool)
-    is_small = type(make_model(config)) in (LESNN, BandLESNN) and config["threads"] == 1
+    is_small = own_model_class(config).is_light and config["threads"] == 1
     return is_small and is_own and _is_plain(config, "limit_train_batches")
 
 
@@ -90,7 +90,7 @@ def can_refit_many(config: Config, features: FeatureSet) -> bool:
     people = features.people
     suits = len(people.names) <= MOST_BATCHED_SUBJECTS and people.has_one_target.all()
     return bool(
-        type(make_model(config)) is LESWeighted
+        own_model_class(config).refits_many
         and config["trainer"].get("max_epochs", 0) > 0
         and _is_plain(config)
         and suits
@@ -99,7 +99,7 @@ def can_refit_many(config: Config, features: FeatureSet) -> bool:
 
 def refit_many(config: Config, fold: Fold, labellings: Sequence[FeatureSet], device: torch.device) -> list[FoldResult]:
     """What `train_fold` gives for each labelling of the fold's subjects, where `can_refit_many`."""
-    model = cast(LESWeighted, make_model(config))
+    model = make_model(config)
     model.attach(fold.features.spec)
     labels = np.array([one.examples.label for one in labellings])[:, fold.indices(*model.fitted_roles)]
     train, test = fold.subset(*model.fitted_roles), fold.subset("test")

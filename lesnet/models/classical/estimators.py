@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -26,7 +26,15 @@ from lesnet.models.classical.rules import SCORERS, Rule, rule_of
 from lesnet.models.classical.skops_archive import is_archive, read_archive
 from lesnet.study.splits import inner_folds
 
-EstimatorName = Literal["logistic", "svm", "linear_svm", "knn", "naive_bayes", "tree", "forest"]
+ESTIMATORS = {
+    "logistic": "L2-penalised logistic regression",
+    "svm": "a support vector machine with a Gaussian kernel",
+    "linear_svm": "a linear support vector machine",
+    "knn": "a nearest-neighbour rule",
+    "naive_bayes": "a Gaussian naive Bayes classifier",
+    "tree": "a decision tree",
+    "forest": "a random forest of 100 trees",
+}
 
 
 def _candidates(name: str, c: float, tune: bool, shape: tuple[int, ...]) -> list[Any]:
@@ -91,11 +99,11 @@ class Estimator(nn.Module):
     def __init__(self, name: str | dict[str, Any], c: float = 1.0, tune: bool = False, is_score: bool = False) -> None:
         super().__init__()
         self.name, self.c, self.tune = str(name), c, tune
-        if isinstance(name, str) and "." not in name and name not in get_args(EstimatorName):
-            raise InputError(f"model.estimator must be one of {listing(get_args(EstimatorName), 9)} or a class's path.")
+        if isinstance(name, str) and "." not in name and name not in ESTIMATORS:
+            raise InputError(f"model.estimator must be one of {listing(ESTIMATORS, 9)} or a class's path.")
         if is_score and name == "naive_bayes":
             raise InputError("naive_bayes can't predict a score. Choose another --model.estimator.")
-        self.foreign = None if name in get_args(EstimatorName) else named_estimator(name, is_score)
+        self.foreign = None if self.name in ESTIMATORS else named_estimator(name, is_score)
         self.fitted: Rule | RefittedRule | None = None
         self.scaling: dict[str, np.ndarray] = {}  # of the features before the rule, and of the scores after it
 

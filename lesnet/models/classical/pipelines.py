@@ -7,12 +7,22 @@ import torch
 from torch import Tensor, nn
 
 from lesnet.common.errors import require_positive
-from lesnet.common.imports import require_packages
+from lesnet.common.imports import class_path_of, require_packages
 from lesnet.data.examples import DataSpec, Examples
-from lesnet.features.les import StatisticName, statistic
+from lesnet.features.les import STATISTIC_TITLES, StatisticName, statistic
 from lesnet.features.statistics import STATISTIC_NAMES, were_rounding_noise
 from lesnet.models.base import Classifier, require_axes
-from lesnet.models.classical.estimators import Estimator
+from lesnet.models.classical.estimators import ESTIMATORS, Estimator
+from lesnet.models.setup import Setup
+
+BARACHANT = (
+    "Barachant et al., 2012. Multiclass brain-computer interface classification by Riemannian geometry. "
+    "doi:10.1109/TBME.2011.2172210"
+)
+SKLEARN = (
+    "Pedregosa et al., 2011. Scikit-learn: machine learning in Python. Journal of Machine Learning Research 12, "
+    "2825-2830"
+)
 
 
 def _drop_version_1_parameter(model: nn.Module, state: dict[str, Any], prefix: str, *_: Any) -> None:
@@ -69,6 +79,32 @@ class Classical(Classifier):
         examples = examples.thinned(self.max_examples)
         self.get_submodule("network").fit(self.embeddings(examples), examples)  # type: ignore[operator]
 
+    @classmethod
+    def report_title(cls, setup: Setup) -> str:
+        name = class_path_of(setup.given["estimator"], "estimator").rpartition(".")[2]
+        return f"{cls.__name__} ({'ridge' if name == 'logistic' and setup.task.target else name})"
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        given, is_score = setup.given, not setup.task.classes
+        name, weighting = class_path_of(given["estimator"], "estimator"), setup.weighting()
+        is_ridge = is_score and name == "logistic"
+        words = "ridge regression" if is_ridge else ESTIMATORS.get(name, name.rpartition(".")[2])
+        if is_ridge or (given["tune"] and name in ("logistic", "svm", "linear_svm", "knn")):
+            words += ", tuned on inner folds of the training participants"
+        elif name in ("logistic", "svm", "linear_svm"):
+            words += f" (C = {given['c']:g}{' over the number of features' * (is_score and name == 'linear_svm')})"
+        if name not in ESTIMATORS:
+            weighting = "Classes and participants were weighted equally in training, if that estimator takes weights."
+        elif name == "knn":
+            corrected = ", and the output was corrected for the classes' sizes" * (not is_score)
+            weighting = f"Examples were not weighted{corrected}."
+        return [
+            f"The features were standardised and given to {words}, using scikit-learn {setup.cite(SKLEARN)}.",
+            weighting,
+            setup.adjusting("were regressed out of the features"),
+        ]
+
 
 class LESClassical(Classical):
     """A classifier on the series of one classical LES.
@@ -89,6 +125,11 @@ class LESClassical(Classical):
     def embed(self, x: Tensor) -> Tensor:
         series = statistic(x.cpu().double(), self.test_function)
         return series.sort().values if self.sort else series
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        name = STATISTIC_TITLES[setup.given["test_function"]]
+        return [f"Each window was reduced to its {name} statistic {setup.cite('liu')}.", *super().methods_text(setup)]
 
 
 class TangentSpace(Classical):
@@ -128,6 +169,14 @@ class TangentSpace(Classical):
             space.reference_ = reference
             vectors.append(space.transform(band))
         return torch.from_numpy(np.concatenate(vectors, axis=1))
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        return [
+            f"The matrices were shrunk towards the identity by {setup.given['shrinkage']:g}, and mapped to the tangent "
+            f"space at the training participants' Riemannian mean {setup.cite(BARACHANT)}.",
+            *super().methods_text(setup),
+        ]
 
 
 def _tangent_space() -> Any:

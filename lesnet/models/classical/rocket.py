@@ -12,6 +12,12 @@ from lesnet.common.imports import require_packages
 from lesnet.data.examples import DataSpec, Examples
 from lesnet.models.base import require_axes
 from lesnet.models.classical.pipelines import Classical
+from lesnet.models.setup import Setup
+
+MINIROCKET = (
+    "Dempster et al., 2021. MiniRocket: a very fast (almost) deterministic transform for time series classification. "
+    "doi:10.1145/3447548.3467231"
+)
 
 
 class _Convolutions(nn.Module):
@@ -62,3 +68,8 @@ class MiniRocket(Classical):
 
     def embed(self, x: Tensor) -> Tensor:
         return torch.stack([self.convolutions(windows.float()).mean(0) for windows in x])
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        features = f"MiniRocket's features ({setup.given['kernels']} kernels)"
+        return [f"{features} were averaged over them {setup.cite(MINIROCKET)}.", *super().methods_text(setup)]

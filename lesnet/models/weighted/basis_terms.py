@@ -10,7 +10,7 @@ from torch import Tensor
 from lesnet.data.examples import DataSpec
 from lesnet.features.bands import MATRIX_BASIS
 from lesnet.models.weighted.evidence import Evidence, Standardised, blend, floored
-from lesnet.models.weighted.terms import as_shares, band_names, by_band, haufe_patterns
+from lesnet.models.weighted.terms import as_shares, by_band, haufe_patterns
 from lesnet.networks.weighted_les import WeightedLES
 
 # Priors, as standard deviations around phi = log with even weights. Tight, since cohorts are small.
@@ -122,6 +122,6 @@ class BasisTerms:
         gains = ((matrices + variances[-1] * torch.stack([part @ part.T for part in parts])) * pull).sum((1, 2))
         return {
             "test_function": function,
-            "contributions": as_shares(band_names(self.spec), gains),
+            "contributions": as_shares(self.spec.band_names(), gains),
             "patterns": haufe_patterns(self.spectrum.values * self.spectrum.scale, scores, self.spec),
         }

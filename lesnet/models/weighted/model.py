@@ -9,6 +9,7 @@ from torch import Tensor
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.evaluation.predictions import first_of, vote
 from lesnet.models.base import Classifier, require_axes
+from lesnet.models.setup import Setup
 from lesnet.models.weighted.basis_terms import BasisTerms
 from lesnet.models.weighted.limits import require_room
 from lesnet.models.weighted.solving import Labellings, covariance_of, fit_labellings, solve
@@ -33,6 +34,7 @@ class LESWeighted(Classifier):
     network: WeightedLES | WeightedViews
     fitting = "full_batch"
     stops_early = False
+    refits_many = True
 
     def __init__(self, lr: float = 0.15) -> None:
         super().__init__(lr=lr)
@@ -46,9 +48,12 @@ class LESWeighted(Classifier):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.evidence.optimiser(self.lr)
 
+    def require_room(self, examples: Examples) -> None:
+        require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.task.n_outputs)
+
     def prepare(self, examples: Examples) -> None:
         device = self.trainer.strategy.root_device
-        require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.task.n_outputs)
+        self.require_room(examples)
         self.terms = self._terms(examples, device)
         self.labelled = self._labelled(examples, examples.label[None], device)
 
@@ -68,10 +73,6 @@ class LESWeighted(Classifier):
         return self.kind(self.spec, self.network, means)
 
     def refit_many(self, train: Examples, test: Examples, labels: np.ndarray, steps: int) -> np.ndarray:
-        """What `steps` epochs and `finish` would predict for `test`, under each (labellings, train examples) row.
-
-        It gives (labellings, test examples, classes). A subject must have one class.
-        """
         terms = self._terms(train, device := self.device)
         own, cross = terms.products(), terms.products(test.features().to(device).double())
 
@@ -101,3 +102,17 @@ class LESWeighted(Classifier):
 
     def explain(self, examples: Examples) -> dict[str, Any]:
         return self.explanation
+
+    @classmethod
+    def methods_text(cls, setup: Setup) -> list[str]:
+        has_views = bool(setup.data.get("views"))
+        return [
+            "The model was a weighted linear eigenvalue statistic, which extends that of the LES network "
+            f"{setup.cite('liu')}: a ridge regression on the standardised features"
+            f"{', with a random effect for any family' * has_views}. The penalty and the weight of each "
+            f"{'set of features' if has_views else 'band and matrix function'} were set by gradient ascent on the "
+            "marginal likelihood of the training participants. Its output was calibrated on their leave-one-out "
+            "scores.",
+            setup.weighting(),
+            setup.adjusting("entered the model as fixed effects"),
+        ]

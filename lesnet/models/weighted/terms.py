@@ -36,10 +36,6 @@ class Terms(Protocol):
         """A kernel's sum against the (cases, cases) `pull` is how far it moves left-out subjects to their class."""
 
 
-def band_names(spec: DataSpec) -> list[str]:
-    return [f"{low:g}-{high:g} Hz" for low, high in spec.bands]
-
-
 def as_shares(names: Sequence[str], gains: Tensor) -> dict[str, float]:
     return dict(zip(names, (gains / gains.abs().sum().clamp(min=1e-12)).tolist(), strict=True))
 
@@ -60,4 +56,4 @@ def haufe_patterns(spectrum: Tensor, scores: Tensor, spec: DataSpec) -> dict[str
     patterns = einsum(scores, power, "case label, case band channel -> label band channel") / len(scores)
     names = spec.classes or [spec.score]
     shown = range(len(names)) if len(names) != 2 else [1]
-    return {names[k]: dict(zip(band_names(spec), patterns[k].tolist(), strict=True)) for k in shown}
+    return {names[k]: dict(zip(spec.band_names(), patterns[k].tolist(), strict=True)) for k in shown}

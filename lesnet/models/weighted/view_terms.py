@@ -9,7 +9,7 @@ from torch import Tensor
 from lesnet.data.examples import DataSpec
 from lesnet.data.view_index import ViewIndex
 from lesnet.models.weighted.evidence import Evidence, Standardised, blend
-from lesnet.models.weighted.terms import as_shares, band_names, haufe_patterns
+from lesnet.models.weighted.terms import as_shares, haufe_patterns
 from lesnet.networks.weighted_les import WeightedViews
 from lesnet.recordings.channels import scalp_regions
 
@@ -91,7 +91,7 @@ class ViewTerms:
         found: dict[str, Any] = {
             "view_weights": dict(zip(spec.views, evidence.weights().tolist(), strict=True)),
             "view_contributions": as_shares(spec.views, torch.stack([own.sum() for own in each])),
-            "contributions": shared_out(band_names(spec), index.bands),
+            "contributions": shared_out(spec.band_names(), index.bands),
             "region_contributions": shared_out(regions.tolist(), region_of[index.channels]),
         }
         if "spectrum" in spec.views:

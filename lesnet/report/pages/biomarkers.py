@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.common.prose import Citations, series
 from lesnet.evaluation.biomarkers import ALL_PAIRS_UP_TO
 from lesnet.report.figures import biomarker_plots as plots
 from lesnet.report.figures.canvas import Plot, scalp_points
@@ -14,8 +15,7 @@ from lesnet.report.sections.cohort import confound_section, notes_of, participan
 from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.section import Section
 from lesnet.report.words.biomarkers import biomarker_verdict, biomarker_warnings, effects_table, means_table, title_of
-from lesnet.report.words.data_methods import cleaning_text, people_text, series
-from lesnet.report.words.references import Citations
+from lesnet.report.words.pipeline import cleaning_text, people_text
 
 Values = Mapping[str, Any]
 Connectivity = Mapping[tuple[str, str], np.ndarray]

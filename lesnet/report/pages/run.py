@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.data.examples import DataSpec
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import LEAKY_WARNING, read_metrics, read_subjects
 from lesnet.report.figures import explanation_plots as learnt
@@ -18,7 +19,7 @@ from lesnet.report.sections.methods import run_methods
 from lesnet.report.sections.performance import learning_curve, performance
 from lesnet.report.sections.section import Section
 from lesnet.report.words import tables, verdicts
-from lesnet.report.words.model_methods import model_name
+from lesnet.report.words.pipeline import model_name
 from lesnet.study.splits import reuse_of
 from lesnet.training.result import FoldResult
 
@@ -44,7 +45,10 @@ def write_run_page(folder: RunFolder) -> Path:
     ]
     warnings = [LEAKY_WARNING] * metrics["leaky"] + verdicts.warnings_of(metrics)
     page = Page(
-        f"{model_name(config)}: {tables.question(metrics)}", verdicts.verdict(metrics, config), sections, warnings
+        f"{model_name(config, DataSpec(**run['spec']))}: {tables.question(metrics)}",
+        verdicts.verdict(metrics, config),
+        sections,
+        warnings,
     )
     return write_page(page, folder.path, STAMP * metrics["leaky"])
 

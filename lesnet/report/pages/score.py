@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
+from lesnet.common.prose import Citations
 from lesnet.common.storage import versions
+from lesnet.data.examples import DataSpec
 from lesnet.report.pages.page import Page, write_page
 from lesnet.report.sections.cohort import confound_section, participants_section
 from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.performance import performance
 from lesnet.report.sections.section import Section
 from lesnet.report.words import tables, verdicts
-from lesnet.report.words.data_methods import cleaning_text, features_text, people_text
-from lesnet.report.words.model_methods import model_name
-from lesnet.report.words.references import Citations
+from lesnet.report.words.pipeline import cleaning_text, features_text, model_name, people_text
 from lesnet.saved.scoring import Scored
 
 APPLYING = (
@@ -26,7 +26,7 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
     paragraphs = [
         people_text(metrics, spec["channels"]),
         cleaning_text(data["init_args"], spec["sfreq"], cite),
-        features_text(data, spec, cite),
+        features_text(scored.model, DataSpec(**spec), cite),
         APPLYING,
     ]
     notes = [warning for warning in metrics["warnings"] if warning not in metrics["caveats"]]
@@ -37,5 +37,5 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
         *[Section("Data quality", points=verdicts.summed_up(notes))] * bool(notes),
         methods_section(paragraphs, versions(), cite),
     ]
-    title = f"{model_name(scored.model)} on a second cohort: {tables.question(metrics)}"
+    title = f"{model_name(scored.model, DataSpec(**spec))} on a second cohort: {tables.question(metrics)}"
     return write_page(Page(title, verdicts.score_verdict(metrics), sections, verdicts.score_warnings(metrics)), folder)

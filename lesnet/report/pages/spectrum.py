@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
+from lesnet.features.les import STATISTIC_TITLES
 from lesnet.features.random_matrix import marchenko_pastur, support
 from lesnet.report.figures.canvas import (
     GREY,
@@ -25,12 +26,7 @@ from lesnet.report.pages.page import Page, write_page
 from lesnet.report.sections.section import Section
 from lesnet.report.words.tables import Table, number
 
-NAMES = {
-    "lrt": "Likelihood ratio",
-    "wasserstein": "Wasserstein",
-    "nagao": "Nagao",
-    "von_neumann": "von Neumann",
-}
+NAMES = STATISTIC_TITLES | {"lrt": "Likelihood ratio"}
 FEATURES = {"fuzzy_entropy": "Fuzzy entropy", "fft": "Log band power"}
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lesnet.common.prose import Citations, series
+from lesnet.data.examples import DataSpec
 from lesnet.report.sections.section import Section
 from lesnet.report.words import tables
-from lesnet.report.words.data_methods import cleaning_text, features_text, people_text, series
-from lesnet.report.words.model_methods import model_text
-from lesnet.report.words.references import Citations
+from lesnet.report.words.pipeline import cleaning_text, features_text, model_text, people_text
 from lesnet.study.splits import reuse_of
 
 Values = Mapping[str, Any]
@@ -63,11 +63,11 @@ def _people(run: Values, metrics: Values) -> str:
 
 
 def _pipeline(run: Values, cite: Citations) -> list[str]:
-    config, spec = run["config"], run["spec"]
+    config, spec = run["config"], DataSpec(**run["spec"])
     return [
-        cleaning_text(config["data"]["init_args"], spec["sfreq"], cite),
-        features_text(config["data"], spec, cite),
-        model_text(config, cite),
+        cleaning_text(config["data"]["init_args"], spec.sfreq, cite),
+        features_text(config, spec, cite),
+        model_text(config, spec, cite),
     ]
 
 

@@ -1,0 +1,117 @@
+"""The features of the default model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from itertools import combinations_with_replacement, pairwise
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from lesnet.common.prose import Citations, series
+from lesnet.data.base import joined
+from lesnet.data.examples import DataSpec
+from lesnet.data.spectra import SpectrumDataModule, covariance_text, windows_text
+from lesnet.data.view_index import ViewIndex
+from lesnet.features.bands import MATRIX_BASIS, log_spectrum, mean_basis_matrices, to_triangle
+from lesnet.features.views import View, band_contrasts, band_steps, phase_lags, relative_spectrum
+
+ARSIGNY = (
+    "Arsigny et al., 2006. Log-Euclidean metrics for fast and simple calculus on diffusion tensors. "
+    "doi:10.1002/mrm.20965"
+)
+VIEWS = {
+    "matrices": "the matrix logarithm of each band's covariance",
+    "contrasts": "the logarithms less their mean over bands",
+    "steps": "the differences between the logarithms of neighbouring bands",
+    "phase_lags": "the imaginary part of the logarithm of each band's cross-spectral matrix",
+    "spectrum": "each channel's relative log spectrum, as recorded and at the average reference",
+}
+WITHOUT_VIEWS = {
+    "matrices": "the logarithm, a regularised logarithm, the square root and the identity of each matrix",
+    "spectrum": "each channel's log power spectrum",
+}
+
+
+class BandMatrixDataModule(SpectrumDataModule):
+    """An example is one vector: its `views`, one after the other.
+
+    Without views it holds the window means of phi_k(S_b), which unfold to (window lengths, bands, basis, triangle),
+    and then the (channels, frequencies) log spectrum.
+
+    Args:
+        matrix_seconds: The window lengths at which the band matrices are taken. Views take the mean over them.
+        views: Any of `matrices` (log S_b), `contrasts` (less its mean over bands), `steps` (less the band below),
+            `phase_lags` and `spectrum` (relative, as recorded and at the average reference).
+    """
+
+    def __init__(
+        self,
+        matrix_seconds: list[float] = [1.0, 2.0],  # noqa: B006
+        views: list[View] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.matrix_seconds, self.views = list(matrix_seconds), list(dict.fromkeys(views)) if views else None
+        self._require_resolution(min(matrix_seconds, default=0))
+
+    def min_samples(self, sfreq: float) -> int:
+        return round(max(self.seconds, *self.matrix_seconds) * sfreq)
+
+    def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        bands, span = self._bands(sfreq), self._span(sfreq)
+        spectra = cache(lambda seconds: self._spectra(signals, sfreq, seconds))
+
+        def matrices(n_basis: int) -> Tensor:
+            each = [mean_basis_matrices(spectra(float(seconds)), bands, n_basis) for seconds in self.matrix_seconds]
+            return to_triangle(torch.stack(each))
+
+        if not self.views:
+            return torch.cat(
+                [matrices(len(MATRIX_BASIS)).flatten(), log_spectrum(spectra(float(self.seconds)), span).flatten()]
+            )
+        logs = cache(lambda: matrices(1).mean(0))
+        compute: dict[str, Callable[[], Tensor]] = {
+            "matrices": logs,
+            "contrasts": lambda: band_contrasts(logs()),
+            "steps": lambda: band_steps(logs()),
+            "phase_lags": lambda: phase_lags(spectra(float(self._lag_seconds())), bands),
+            "spectrum": lambda: relative_spectrum(spectra(float(self.seconds)), span),
+        }
+        return torch.cat([compute[view]().flatten() for view in self.views])
+
+    def describe(self, spec: DataSpec) -> DataSpec:
+        return replace(super().describe(spec), views=list(self.views or ()))
+
+    def _lag_seconds(self) -> float:
+        """The window of the phase lags: a second, if the other windows are as long and it resolves the bands."""
+        narrowest = min(high - low for low, high in pairwise(self.band_edges))
+        return min(max(1, 2 / narrowest), *self.matrix_seconds)
+
+    def name_features(self, spec: DataSpec) -> list[str]:
+        bands, spectrum = spec.band_names("Hz"), self._axes(spec)
+        if not self.views:
+            lengths = [f"{seconds:g}s" for seconds in self.matrix_seconds]
+            pairs = list(map(":".join, combinations_with_replacement(spec.channels, 2)))
+            return joined(["matrices"], lengths, bands, list(MATRIX_BASIS), pairs) + joined(["spectrum"], *spectrum)
+        index, names = ViewIndex.of(spec), list[str]()
+        for view, size in index.sizes.items():
+            if view == "spectrum":
+                names += joined([view], ["recorded", "average"], *spectrum)
+                continue
+            own = slice(len(names), len(names) + size)
+            for (below, band), (first, second) in zip(index.bands[:, own].T, index.channels[:, own].T, strict=True):
+                which = bands[band] if below == band else f"{bands[band]}/{bands[below]}"
+                names.append(f"{view}:{which}:{spec.channels[first]}:{spec.channels[second]}")
+        return names
+
+    def features_text(self, spec: DataSpec, cite: Citations) -> str:
+        lengths = {"phase_lags": self._lag_seconds(), "spectrum": self.seconds}
+        notes = {view: f" (in windows of {own:g} s)" for view, own in lengths.items() if [own] != self.matrix_seconds}
+        texts: dict[str, str] = {view: VIEWS[view] for view in self.views or ()} or WITHOUT_VIEWS
+        return (
+            f"{covariance_text(spec)}, in {windows_text(*self.matrix_seconds)}. The features were log-Euclidean "
+            f"{cite(ARSIGNY)} and related means over the windows: "
+            f"{series((text + notes.get(view, '') for view, text in texts.items()), ';')}."
+        )

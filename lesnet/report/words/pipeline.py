@@ -1,0 +1,86 @@
+"""The people, the cleaning, the features and the model of a run, in a paper's words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lesnet.common.prose import Citations, counted, series
+from lesnet.data.examples import DataSpec
+from lesnet.models.setup import Setup
+from lesnet.settings.building import own_data, own_model_class
+
+Values = Mapping[str, Any]
+FILTERS = {
+    "fir": "a zero-phase windowed-sinc FIR filter",
+    "firls": "a zero-phase least-squares FIR filter",
+    "iir": "a fourth-order Butterworth filter, forwards and backwards",
+}
+
+
+def people_text(cohort: Values, channels: list[str]) -> str:
+    """`cohort` holds the `participants` and the `flow`."""
+    flow, groups = cohort["flow"], cohort["participants"]["subjects"]
+    sizes = f" ({', '.join(f'{name}: {count}' for name, count in groups.items())})" * (list(groups) != ["everyone"])
+    text = (
+        f"We analysed {counted(flow['analysed']['recordings'], 'EEG recording')} of "
+        f"{counted(flow['analysed']['subjects'], 'participant')}{sizes}, at {counted(len(channels), 'channel')}."
+    )
+    if reasons := [f"{loss['recordings']} ({loss['reason']})" for loss in flow.get("left_out", ())]:
+        text += f" Of {flow['found']['recordings']} recordings in all, we left out {series(reasons)}."
+    return text
+
+
+def cleaning_text(settings: Values, sfreq: float, cite: Citations) -> str:
+    """`settings` are the DataModule's. The steps are in the order in which they run."""
+    cleaning, sources = settings["cleaning"], settings["sources"]
+    low, high = cleaning["l_freq"], cleaning["h_freq"] if (cleaning["h_freq"] or sfreq) < sfreq / 2 else None
+    steps = ["re-referenced to linked ears"] * (cleaning["reference"] == "linked_ears")
+    steps.append(f"analysed at {sfreq:g} Hz")
+    if cleaning["notch"] and cleaning["notch"] < sfreq / 2 - 2:
+        steps.append(f"notch-filtered at {cleaning['notch']:g} Hz and its harmonics")
+    if low or high:
+        edges = f"from {low:g} to {high:g}" if low and high else f"above {low:g}" if low else f"below {high:g}"
+        steps.append(f"filtered to pass frequencies {edges} Hz, with {FILTERS[cleaning['filter']]}")
+    sentences = [f"Each recording was processed on its own, using MNE-Python {cite('mne')}. It was {series(steps)}."]
+    if cleaning["find_bad_channels"]:
+        sentences.append(
+            "Channels that were flat, extreme in amplitude or unrelated to all others were replaced by spherical "
+            f"splines {cite('splines')}."
+        )
+    if cleaning["ica"]:
+        sentences.append(
+            f"Independent components (extended infomax) that ICLabel {cite('iclabel')} took for eye, heart or muscle "
+            "activity, with a probability of 0.7 or more, were removed."
+        )
+    if cleaning["reference"] == "average":
+        sentences.append("The signal was re-referenced to the average.")
+    if cleaning["reject"]:
+        sentences.append(
+            f"A second was rejected if a channel's range lay over {cleaning['reject']:g} robust SDs above its median."
+        )
+    if not (cleaning["ica"] or cleaning["reject"] or cleaning["find_bad_channels"]):
+        sentences.append("No artefacts were removed, beyond what the files marked as bad.")
+    if sources["head"]:
+        regions = "geometric sectors of a sphere" if sources["head"] == "sphere" else "an atlas on one head model"
+        sentences.append(
+            f"Minimum-norm source estimates (signal-to-noise ratio {sources['snr']:g}) were reduced to one principal "
+            f"component for each region, using {regions}."
+        )
+    return " ".join(sentences)
+
+
+def features_text(config: Values, spec: DataSpec, cite: Citations) -> str:
+    placeholder = f"[Describe your own features, {config['data']['class_path']}, here.]"
+    return own_data(config).features_text(spec, cite) or placeholder
+
+
+def _setup(config: Values, spec: DataSpec, cite: Citations) -> Setup:
+    data = own_data(config)
+    return Setup(config, spec.task, data.augment and data.holds_signal, cite)
+
+
+def model_name(config: Values, spec: DataSpec) -> str:
+    return own_model_class(config).report_title(_setup(config, spec, Citations()))
+
+
+def model_text(config: Values, spec: DataSpec, cite: Citations) -> str:
+    return " ".join(filter(None, own_model_class(config).methods_text(_setup(config, spec, cite))))
