@@ -95,9 +95,9 @@ def covariates(data: Path) -> None:
         config = pool.config | {
             "data": pool.config["data"] | {"init_args": pool.config["data"]["init_args"] | {"adjust": "age"}}
         }
-        found = adjusted_results(replace(experiment, data=make_data(config)), held_out(experiment)[0])["adjusted"]
-        adjusted.append([found["auroc"], *found["intervals"]["auroc"]])
-        gains.append(found["gain"]["interval"][0] > 0)
+        found = adjusted_results(replace(experiment, data=make_data(config)), held_out(experiment)[0])
+        adjusted.append([found["auroc"], *found.intervals["auroc"]])
+        gains.append(found.gain.interval[0] > 0)
     value, low, high = np.array(adjusted).T
     print(
         f"Covariate alone, {len(value)} cohorts: plain claims {np.mean(plain):.1%} (of {len(plain)}); adjusted AUROC "

@@ -16,6 +16,7 @@ from statistics import mean
 from lesnet.experiments.experiment import prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.runner import Execution, run_folds
+from lesnet.results.metrics import RunMetrics
 from lesnet.settings.config import resolve
 from lesnet.training.trainer import quiet_libraries
 
@@ -38,7 +39,7 @@ def metrics_of(config: str, task: str, options: argparse.Namespace, flags: list[
     shared = f"--data.cohort={options.data / cohort}", f"--repeats={options.repeats}", "--threads=1", "--refit=false"
     resolved = resolve([config], [*shared, *own, *flags])
     folder.check(resolved, resume=True)
-    if not folder.has("metrics"):
+    if not folder.has(RunMetrics):
         with quiet_libraries():
             run_folds(prepare(resolved), folder, Execution(resume=True, jobs=options.jobs), None)
     return json.loads((folder.path / "metrics.json").read_text())

@@ -153,7 +153,7 @@ def compared(first: Setting, ours: list[Predictions], second: Setting, theirs: l
     tests = [
         difference(*(estimates(one, 1, COMPARED)["auroc"] for one in pair)) for pair in zip(ours, theirs, strict=True)
     ]
-    return f"{np.mean([not test['interval'][0] <= truth <= test['interval'][1] for test in tests]):.1%} of {len(tests)}"
+    return f"{np.mean([not test.interval[0] <= truth <= test.interval[1] for test in tests]):.1%} of {len(tests)}"
 
 
 def main(data: Path, scratch: Path, half: str = "") -> None:

@@ -32,7 +32,7 @@ def test_with_a_category_it_is_the_auroc_within_its_levels():
     aurocs = [roc_auc_score(label[level == k], score[level == k]) for k in (0, 1)]
     expected = np.average(aurocs, weights=[np.bincount(label[level == k]).prod() for k in (0, 1)])
     assert among_alike(rows_for(label, score), 1.0 * level[:, None], 1)["auroc"] == pytest.approx(expected)
-    everyone = among_alike(rows_for(label, score), np.ones((80, 1)), 1)["intervals"]["auroc"]
+    everyone = among_alike(rows_for(label, score), np.ones((80, 1)), 1).intervals["auroc"]
     np.testing.assert_allclose(everyone, estimates(rows_for(label, score), 1)["auroc"].interval, atol=0.02)
 
 
@@ -42,7 +42,7 @@ def test_a_score_that_is_nearly_the_covariate_is_at_chance_among_the_alike():
         age = 1.2 * label + rng.normal(size=100)
         found.append(among_alike(rows_for(label, age + 0.1 * rng.normal(size=100)), age[:, None], 1))
     assert np.mean([one["auroc"] for one in found]) == pytest.approx(0.5, abs=0.025)
-    assert sum(one["intervals"]["auroc"][0] > 0.5 for one in found) <= 3
+    assert sum(one.intervals["auroc"][0] > 0.5 for one in found) <= 3
 
 
 def test_age_alone_is_above_chance_until_it_is_adjusted_for(cli, aged, tmp_path):

@@ -10,7 +10,7 @@ import lesnet
 
 LAYERS = [
     *("common", "parallel", "recordings", "cohort", "checking", "preprocessing", "features", "evaluation", "tasks"),
-    *("study", "data", "networks", "models", "settings", "confounds", "saved", "training", "experiments"),
+    *("results", "study", "data", "networks", "models", "settings", "confounds", "saved", "training", "experiments"),
     *("report", "api", "cli"),
 ]
 SOURCES = [

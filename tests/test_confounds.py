@@ -58,7 +58,7 @@ def judged(columns, scores=None, family=PEOPLE, label=LABEL):
     cases = Examples([], PEOPLE, PEOPLE, PEOPLE, family, label, PEOPLE, Classification(("a", "b")), np.empty((N, 0)))
     p = expit(np.zeros(N) if scores is None else scores)
     measures = [Measure(name, np.asarray(values), is_column=True) for name, values in columns.items()]
-    return {row["name"]: row for row in judge(measures, cases, PEOPLE, cases.with_predictions(np.c_[1 - p, p]))}
+    return {row.name: row.to_json() for row in judge(measures, cases, PEOPLE, cases.with_predictions(np.c_[1 - p, p]))}
 
 
 @pytest.mark.parametrize("twins", [False, True])
@@ -145,7 +145,7 @@ def test_the_unlike_filters_of_a_real_cohort_are_flagged(real_data, tmp_path):
         [{"path": real_data / "mumtaz" / r["path"], "subject": r["subject"], "group": r["group"]} for r in rows],
     )
     found = check_confounds(experiment_of("log_spectrum", tmp_path).features, held_out("log_spectrum", tmp_path))
-    assert max(row["auroc"] for row in found if row["flagged"] and "filter" in row["name"]) >= 0.9
+    assert max(row.auroc for row in found if row.flagged and "filter" in row.name) >= 0.9
 
 
 def test_sites_have_their_own_results_and_the_headline_lies_between_them(cli, people, tmp_path):

@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 import lesnet
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.scores import Scores
 from lesnet.experiments.decisions import choose_threshold, predictive_values, threshold_for
 from lesnet.experiments.learning_curve import smaller
 from lesnet.settings.config import Plan
@@ -49,11 +50,11 @@ def test_a_threshold_gives_new_people_the_wanted_share(name, label):
 
 def test_predictive_values_follow_bayes():
     intervals = {"sensitivity": [0.7, 0.95], "specificity": [0.6, 0.9]}
-    found = predictive_values({"sensitivity": 0.9, "specificity": 0.8, "intervals": intervals}, 0.1)
+    found = predictive_values(Scores(sensitivity=0.9, specificity=0.8, intervals=intervals), 0.1)
     assert (found["ppv"], found["npv"]) == pytest.approx((0.09 / 0.27, 0.72 / 0.73))
-    assert all(found["intervals"][key][0] < found[key] < found["intervals"][key][1] for key in ("ppv", "npv"))
+    assert all(found.intervals[key][0] < found[key] < found.intervals[key][1] for key in ("ppv", "npv"))
     perfect = {"sensitivity": 1, "specificity": 1, "intervals": dict.fromkeys(intervals, (0.8, 1))}
-    assert predictive_values(perfect, 0.01)["intervals"]["ppv"][0] == pytest.approx(0.008 / 0.206)
+    assert predictive_values(Scores(**perfect), 0.01).intervals["ppv"][0] == pytest.approx(0.008 / 0.206)
 
 
 def test_a_threshold_is_used_reported_and_saved(cli, study, tmp_path):

@@ -13,8 +13,7 @@ from lesnet import data, models
 from lesnet.cli import main, output
 from lesnet.cli.output import show_table
 from lesnet.cli.parser import build_parser
-from lesnet.common.terminal import width_of, wrap
-from lesnet.report.words.tables import Table
+from lesnet.common.terminal import Table, width_of, wrap
 from lesnet.settings.config import Plan
 from lesnet.settings.keys import CLASSES, keys_of, refuse_unknown
 

@@ -72,15 +72,15 @@ def test_a_differences_interval_and_p_agree_and_hold_their_level():
         x = rng.standard_normal((40, 100)) + 0.25 * (number % 2) * label[:, None]
         pair = [estimates(cross_validated(part, label), 1, ["auroc"])["auroc"] for part in (x[:, :70], x[:, 30:])]
         found.append(difference(*pair))
-    assert all((test["p"] < 0.05) == (not test["interval"][0] <= 0 <= test["interval"][1]) for test in found)
-    assert 0 < sum(test["p"] < 0.05 for test in found) <= 11
+    assert all((test.p < 0.05) == (not test.interval[0] <= 0 <= test.interval[1]) for test in found)
+    assert 0 < sum(test.p < 0.05 for test in found) <= 11
 
 
 def test_a_real_difference_is_found_and_no_difference_is_not():
     label, noise = np.arange(60) % 2, np.random.default_rng(0).standard_normal(60)
     models = {name: rows_from(noise + shift * label, label) for name, shift in {"a": 9, "same": 9, "poor": 0}.items()}
     same, better, *_ = paired_tests(models, 1)
-    assert same["p_holm"] == 1 and same["interval"][0] < -0.01 and better["p"] < better["p_holm"] < 0.001
+    assert same.p_holm == 1 and same.interval[0] < -0.01 and better.p < better.p_holm < 0.001
 
 
 def test_an_offset_between_sites_earns_nothing():

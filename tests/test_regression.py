@@ -44,7 +44,7 @@ def test_a_model_that_only_knows_the_group_has_nothing_within_groups():
     rows = scored(10.0 * group + rng.normal(size=90) * (group > 0), 10 * group + rng.normal(size=90), 10)
     found = within(rows, group, 1)
     assert measure(rows)["r2"] > 0.9 and found["n_subjects"] == 60
-    assert found["intervals"]["correlation"][0] < 0 < found["intervals"]["correlation"][1]
+    assert found.intervals["correlation"][0] < 0 < found.intervals["correlation"][1]
 
 
 @pytest.mark.parametrize(

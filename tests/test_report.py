@@ -20,7 +20,7 @@ from lesnet.report.figures.performance_plots import confusion, subject_probabili
 from lesnet.report.words.pipeline import cleaning_text, features_text, model_text
 from lesnet.settings.config import resolve
 from lesnet.settings.keys import named_configs
-from lesnet.study.participants import describe_cohort
+from lesnet.study.participants import flow_of, participants_of
 
 SUBJECT, GROUPS = "<img src=x onerror=document.title='run'>", {"HC": "=1+1", "FES": r"_<b>$\bad{$ 患者"}
 
@@ -111,7 +111,10 @@ def test_the_participants_and_the_flow(study, tmp_path):
     shutil.copy(table.parent / rows[6]["path"], table.parent / "twin.edf")
     flags = "--data.groups HC FES --adjust age --data.skip_bad_files --data.drop_duplicates"
     features = experiment_of("log_spectrum", table, *flags.split()).features
-    found = describe_cohort(features.items, features.cohort.losses, features.spec.classes)
+    found = {
+        "flow": flow_of(features.items, features.cohort.losses).to_json(),
+        "participants": participants_of(features.items, features.spec.classes).to_json(),
+    }
     assert found["flow"]["found"] == {"recordings": 50, "subjects": 49}
     assert found["flow"]["analysed"] == {"recordings": 44, "subjects": 44}
     assert [tuple(loss.values()) for loss in found["flow"]["left_out"]] == [

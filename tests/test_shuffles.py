@@ -76,8 +76,8 @@ def test_ties_count_against_the_result(tmp_path):
     """Six people can be labelled in 20 ways, so the true labels come up again."""
     folder = simulate(tmp_path, 6, effect=3, channels=8, sfreq=100, seconds=20)
     found = permutation_test(experiment_of("log_spectrum", folder, "--folds", 3), 1, 60)
-    observed, *null = np.round(9 * np.array([found["observed_auroc"], *found["null_auroc"]]))  # of nine pairs
-    assert observed in null and found["p"] == (1 + sum(value >= observed for value in null)) / 61
+    observed, *null = np.round(9 * np.array([found.observed, *found.null]))  # of nine pairs
+    assert observed in null and found.p == (1 + sum(value >= observed for value in null)) / 61
 
 
 def test_shuffles_that_do_as_well_withdraw_the_claim(cli, cohort, tmp_path, monkeypatch):

@@ -7,13 +7,14 @@ from typing import Any
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.evaluation.metrics import measure
-from lesnet.experiments.claims import chance_of
 from lesnet.experiments.experiment import PLAIN, Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.permutation import permutation_test
-from lesnet.experiments.results import read_metrics, read_subjects, write_results
+from lesnet.experiments.results import read_subjects, write_results
 from lesnet.experiments.runner import Execution, run_folds
 from lesnet.report.pages.run import write_run_page
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import Audit, Leakage, Shuffles
 from lesnet.settings.config import resolve
 from lesnet.training.devices import on_one_device, world_size_of
 from lesnet.training.launch import launched
@@ -50,17 +51,16 @@ def audit(
         write_results(folder, honest)  # this checks the folds, and corrects a run of version 1
         if config["split"] == "leaky_window":
             honest, honest_folder = _other_split(honest, "kfold", folder)
-        metrics = honest_folder.read("metrics")
+        metrics = honest_folder.read(RunMetrics)
         leakage = _leakage(honest, folder, metrics)
-        main = honest.features.spec.task.headline[0]
-        observed = measure(read_subjects(honest_folder)[0].by("repeat")[0])[main]
-        chance = permutation_test(honest, sum(metrics["training"]["seconds"]) / honest.plan.repeats, permutations)
-    found = {"leakage": leakage, "chance": {f"observed_{main}": observed} | chance, "confounds": metrics["confounds"]}
-    folder.write("audit", found)
-    own = read_metrics(folder)
-    folder.write("metrics", own | {"chance": chance_of(honest.features.spec.task, own, folder)})
+        shuffles = permutation_test(honest, sum(metrics.training.seconds) / honest.plan.repeats, permutations)
+    if not shuffles.count:
+        observed = measure(read_subjects(honest_folder)[0].by("repeat")[0])[metrics.main]
+        shuffles = shuffles.as_part_of(Shuffles, **{f"observed_{metrics.main}": observed})
+    folder.write(Audit(leakage, shuffles, metrics.confounds))
+    folder.write(folder.judged(folder.read(RunMetrics)))
     write_run_page(folder)
-    return folder.read("audit")
+    return folder.read_json(Audit.FILE)
 
 
 def _other_split(original: Experiment, scheme: str, folder: RunFolder) -> tuple[Experiment, RunFolder]:
@@ -74,15 +74,14 @@ def _other_split(original: Experiment, scheme: str, folder: RunFolder) -> tuple[
     return experiment, inner
 
 
-def _leakage(experiment: Experiment, folder: RunFolder, honest: dict[str, Any]) -> dict[str, Any]:
+def _leakage(experiment: Experiment, folder: RunFolder, honest: RunMetrics) -> Leakage:
     try:
-        leaky = folder if folder.read("metrics")["leaky"] else _other_split(experiment, "leaky_window", folder)[1]
+        leaky = folder if folder.read(RunMetrics).leaky else _other_split(experiment, "leaky_window", folder)[1]
     except InputError as error:
-        return {"not_tested": str(error)}
-    return {
-        name: {
-            **{f"subject_{key}": metrics["subject"][key] for key in experiment.features.spec.task.headline},
-            **{f"window_{key}": value for key, value in metrics["window"].items() if key in ("accuracy", "mae")},
-        }
-        for name, metrics in (("honest", honest), ("leaky", leaky.read("metrics")))
-    }
+        return Leakage(not_tested=str(error))
+
+    def figures(metrics: RunMetrics) -> dict[str, float | None]:
+        window = {f"window_{metrics.task.by_window}": metrics.window[metrics.task.by_window]}
+        return {f"subject_{key}": metrics.subject[key] for key in metrics.task.headline} | window
+
+    return Leakage(figures(honest), figures(leaky.read(RunMetrics)))

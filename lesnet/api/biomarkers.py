@@ -24,7 +24,7 @@ from lesnet.report.figures.canvas import scalp_points
 from lesnet.report.pages.biomarkers import write_biomarker_page
 from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
-from lesnet.study.participants import describe_cohort
+from lesnet.study.participants import flow_of, participants_of
 from lesnet.study.people import subjects_of
 from lesnet.training.launch import one_device
 
@@ -62,7 +62,8 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
         "hertz": markers.hertz,
         "fitted_hertz": markers.hertz[markers.is_fitted],
         **facts,
-        **describe_cohort(features.items, features.cohort.losses, spec.classes),
+        "participants": participants_of(features.items, spec.classes),
+        "flow": flow_of(features.items, features.cohort.losses),
         "notices": [*features.cohort.notices, *_reference_notice(features)],
         "skipped": features.cohort.skipped,
         "confounds": check_confounds(features) if len(spec.classes) > 1 else [],

@@ -20,9 +20,10 @@ from lesnet.experiments.results import read_subjects, splits_csv
 from lesnet.experiments.runner import Execution
 from lesnet.parallel.ranks import on_first_rank, rank_and_size
 from lesnet.report.pages.comparison import write_comparison_page
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import Choice, Compared, Comparison
 from lesnet.settings.config import Config, resolve
 from lesnet.settings.flags import as_flags
-from lesnet.study.splits import reuse_of
 from lesnet.training.launch import launched
 
 
@@ -47,7 +48,7 @@ def compare(
     expanded = expand(configs, grid or {}, flags)
     with destination(Path(out), expanded.values()) as folder:
         run_comparison(expanded, folder, Execution(resume, jobs), choose)
-        return on_first_rank(lambda: folder.read("comparison"))
+        return on_first_rank(lambda: folder.read_json(Comparison.FILE))
 
 
 def expand(names: Sequence[str | Path], grid: Mapping[str, Sequence[Any]], flags: Sequence[str]) -> dict[str, Config]:
@@ -107,41 +108,34 @@ def run_comparison(
                 run_inner_folds(experiment, runs[name], execution.jobs)
     if rank_and_size()[0] > 0:
         return False
-    chosen = {"chosen": chosen_results(experiments, runs, folder)} if choose else {}
-    _write(folder, runs, experiments[first].features.spec.task.headline, chosen)
+    _write(folder, runs, experiments[first].plan.reuse, chosen_results(experiments, runs, folder) if choose else None)
     write_comparison_page(folder)
     return True
 
 
-def _write(folder: RunFolder, runs: Mapping[str, RunFolder], compared: Sequence[str], more: dict[str, Any]) -> None:
-    metrics = {name: run.read("metrics") for name, run in runs.items()}
-    scores = {name: values["subject"] for name, values in metrics.items()}
+def _write(folder: RunFolder, runs: Mapping[str, RunFolder], reuse: float, chosen: Choice | None) -> None:
+    metrics = {name: run.read(RunMetrics) for name, run in runs.items()}
     models = [
-        {
-            "name": name,
-            "folder": run.path.name,
-            "subject": scores[name],
-            **{key: metrics[name][key] for key in ("chance", "confounds", "adjusted") if key in metrics[name]},
-            "seconds": sum(metrics[name]["training"]["seconds"]),
-        }
-        for name, run in runs.items()
+        Compared(
+            name=name,
+            folder=runs[name].path.name,
+            seconds=sum(own.training.seconds),
+            **{key: getattr(own, key) for key in ("subject", "chance", "confounds", "adjusted")},
+        )
+        for name, own in metrics.items()
     ]
-    config = next(iter(runs.values())).read("run")["config"]
-    subjects = {name: read_subjects(run)[0] for name, run in runs.items()}
-    tests = paired_tests(subjects, reuse_of(config["split"], config["repeats"]), compared)
-    shared = {
-        key: value
-        for key, value in next(iter(metrics.values())).items()
-        if key in ("leaky", "warning", "n_subjects", "caveats", "within_sites")
-    }
-    folder.write("comparison", shared | {"models": models, "tests": tests} | more)
+    first = next(iter(metrics.values()))
+    compared = first.task.headline
+    tests = paired_tests({name: read_subjects(run)[0] for name, run in runs.items()}, reuse, compared)
+    shared = {key: getattr(first, key) for key in ("leaky", "warning", "n_subjects", "caveats", "within_sites")}
+    folder.write(Comparison(**shared, models=models, tests=tests, chosen=chosen))
     header = ["model", *(f"{metric}{end}" for metric in compared for end in ("", "_low", "_high")), "leaky"]
     rows = (
         [
             name,
-            *(v for metric in compared for v in (values[metric], *values["intervals"][metric])),
-            str(shared["leaky"]).lower(),
+            *(v for key in compared for v in (own.subject[key], *own.subject.intervals[key])),
+            str(own.leaky).lower(),
         ]
-        for name, values in scores.items()
+        for name, own in metrics.items()
     )
     write_text(folder.path / "comparison.csv", to_csv(header, rows))

@@ -14,9 +14,9 @@ from lesnet.common.storage import check_version, write_text
 from lesnet.evaluation.predictions import voted
 from lesnet.models.base import CHECKPOINT_VERSION
 from lesnet.report.board import log_fold
+from lesnet.results.table import predictions_csv
 from lesnet.saved.folder import save_model
 from lesnet.settings.config import Config, Plan, dump
-from lesnet.tasks.table import predictions_csv
 from lesnet.training.callbacks import LastCheckpoint, Schedule, save_checkpoint
 from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import make_trainer

@@ -24,5 +24,5 @@ def load_model(folder: str | Path, trust_code: bool = False, *, trainer: Mapping
 
 def write_scores(scored: Scored, out: Path) -> None:
     write_text(out / "predictions.csv", scored.table)
-    RunFolder(out).write("metrics", scored.metrics)
+    RunFolder(out).write(scored.metrics)
     write_score_page(scored, out)

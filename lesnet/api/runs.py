@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.common.progress import log
-from lesnet.data import DataSpec
 from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.learning_curve import run_learning_curve
@@ -19,9 +18,11 @@ from lesnet.parallel.ranks import on_first_rank
 from lesnet.report.board import log_fold
 from lesnet.report.notebook import summary_html
 from lesnet.report.pages.run import write_run_page
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import Manifest
+from lesnet.results.table import prediction_rows
 from lesnet.settings.config import DEFAULT, Config, resolve
 from lesnet.settings.flags import as_flags
-from lesnet.tasks.table import prediction_rows
 from lesnet.training.launch import launched
 from lesnet.training.trainer import is_trial
 
@@ -41,23 +42,23 @@ class Run:
         """The rows of predictions.csv, with every name as it was given."""
         from pandas import DataFrame
 
-        (rows, names), task = read_subjects(RunFolder(self.folder)), DataSpec(**self._manifest["spec"]).task
+        (rows, names), task = read_subjects(RunFolder(self.folder)), self._metrics.task
         header, *lines = prediction_rows(rows, names, task)
         return DataFrame(lines, columns=header)
 
     @property
-    def _manifest(self) -> dict[str, Any]:
-        return RunFolder(self.folder).read("run")
+    def _metrics(self) -> RunMetrics:
+        return RunMetrics.from_json(self.metrics, self.folder)
 
     def _repr_html_(self) -> str:
-        return summary_html(self.metrics, self._manifest["config"], self.folder / "report.html")
+        return summary_html(self._metrics, RunFolder(self.folder).read(Manifest).config, self.folder / "report.html")
 
 
 def load_run(folder: str | Path) -> Run:
     """A run that `cv` or `cross_validate` finished."""
     run = RunFolder(Path(folder).expanduser())
     run.require_finished()
-    return Run(run.path, read_metrics(run))
+    return Run(run.path, read_metrics(run).to_json())
 
 
 def cross_validate(
@@ -85,7 +86,7 @@ def cross_validate(
     with destination(Path(out), [resolved]) as folder:
         run_config(resolved, folder, Execution(resume, jobs))
         # Under DDP the other ranks leave the files to the first.
-        return Run(Path(out), on_first_rank(lambda: folder.read("metrics")))
+        return Run(Path(out), on_first_rank(lambda: folder.read_json(RunMetrics.FILE)))
 
 
 @contextmanager

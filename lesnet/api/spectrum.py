@@ -51,7 +51,7 @@ def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Co
         log.warning(notices[-1])
     study |= {"channels": spec.channels, "positions": spec.positions, "bands": list(RGB_BANDS), "maps": maps}
     study |= {"correction": correction, "notices": notices}
-    folder.write("spectrum", study)
+    folder.write_json("spectrum", study)
     write_spectrum_page(study, out)
     return study
 

@@ -1,6 +1,6 @@
 """A cohort that has passed every check, as a value that nothing changes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,3 +72,7 @@ def check_cohort(
         people_are_inferred=cohort.people_are_inferred,
         losses=tuple(cohort.losses),
     )
+
+
+def notes_of(notices: Iterable[str], skipped: Iterable[str]) -> list[str]:
+    return [*notices, *(f"Skipped {problem}" for problem in skipped)]

@@ -11,18 +11,18 @@ from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWIT
 from lesnet.common.errors import InputError, listing
 from lesnet.common.progress import log
 from lesnet.common.storage import cache_root
-from lesnet.report.words import findings, tables, verdicts
-from lesnet.report.words.tables import Table
+from lesnet.common.terminal import Table
 
 MOST_PEOPLE = 20
 
 
 def demo(options: Namespace) -> None:
     from lesnet.api.demo import run_demo
+    from lesnet.cli.summaries import show_comparison
 
     folder = run_demo(options.out)
     show("Simulated cohort: these figures say nothing about real EEG.")
-    _show_comparison(folder)
+    show_comparison(folder)
 
 
 def simulate(options: Namespace) -> None:
@@ -93,6 +93,7 @@ def _show_people(people: dict[str, list[str]]) -> None:
 
 def cv(options: Namespace) -> None:
     from lesnet.api.runs import destination, run_config
+    from lesnet.cli.summaries import show_run
     from lesnet.experiments.runner import Execution
     from lesnet.settings.config import dump, resolve
     from lesnet.training.trainer import TRIAL_PASSED
@@ -111,12 +112,7 @@ def cv(options: Namespace) -> None:
     elif folder.path != options.out:
         show(TRIAL_PASSED)
     else:
-        metrics = folder.read("metrics")
-        _show_metrics(metrics)
-        if folder.has("learning_curve"):
-            show_table(tables.curve_table(folder.read("learning_curve"), metrics))
-        show(*metrics["caveats"], *verdicts.confound_findings(metrics["confounds"]))
-        show(f"\n{verdicts.verdict(metrics, config)}\nReport: {folder.path / 'report.html'}")
+        show_run(folder)
 
 
 def _warn_of_one_fold(options: Namespace) -> None:
@@ -128,17 +124,10 @@ def _warn_of_one_fold(options: Namespace) -> None:
         )
 
 
-def _show_metrics(metrics: dict[str, Any]) -> None:
-    if "warning" in metrics:
-        show(metrics["warning"])
-    for table in tables.result_tables(metrics):
-        show_table(table)
-    show(tables.positive_text(metrics), *verdicts.site_text(metrics), *findings.further_findings(metrics))
-
-
 def compare(options: Namespace) -> None:
     from lesnet.api.comparing import expand, run_comparison
     from lesnet.api.runs import destination
+    from lesnet.cli.summaries import show_comparison
     from lesnet.experiments.runner import Execution
     from lesnet.settings.flags import parse_grid
     from lesnet.training.trainer import TRIAL_PASSED
@@ -149,33 +138,16 @@ def compare(options: Namespace) -> None:
     if finished and folder.path != options.out:
         show(TRIAL_PASSED)
     elif finished:
-        _show_comparison(folder)
-
-
-def _show_comparison(folder: Any) -> None:
-    comparison = folder.read("comparison")
-    if "warning" in comparison:
-        show(comparison["warning"])
-    show_table(tables.comparison_table(comparison))
-    within = ", comparing people within each site" * comparison.get("within_sites", False)
-    show(f"{comparison['n_subjects']} subjects, on identical folds{within}; 95% intervals.")
-    if "chosen" in comparison:
-        show(findings.choice_finding(comparison["chosen"]))
-    for warning in verdicts.comparison_warnings(comparison):
-        show(warning)
-    show(f"Report: {folder.path / 'report.html'}")
+        show_comparison(folder)
 
 
 def audit(options: Namespace) -> None:
-    from lesnet import api
+    from lesnet.api.auditing import audit
+    from lesnet.cli.summaries import show_audit
     from lesnet.experiments.folder import RunFolder
 
-    result = api.audit(options.run, options.permutations, options.cohort, trainer=_device(options))
-    metrics = RunFolder(options.run).read("metrics")
-    show(*metrics["caveats"], *verdicts.audit_findings(result, metrics))
-    show(*verdicts.confound_findings(result["confounds"]))
-    show_table(tables.confound_table(result["confounds"]))
-    show(f"Report: {options.run / 'report.html'}")
+    audit(options.run, options.permutations, options.cohort, trainer=_device(options))
+    show_audit(RunFolder(options.run))
 
 
 def spectrum(options: Namespace) -> None:
@@ -201,6 +173,7 @@ def biomarkers(options: Namespace) -> None:
 
 def classify(options: Namespace) -> None:
     from lesnet.api.models import load_model
+    from lesnet.report.words import verdicts
     from lesnet.saved.folder import RESEARCH_ONLY
 
     model = load_model(options.model, options.trust_code, trainer=_device(options))
@@ -235,7 +208,9 @@ def classify(options: Namespace) -> None:
 
 def score(options: Namespace) -> None:
     from lesnet.api.models import write_scores
+    from lesnet.cli.summaries import show_metrics
     from lesnet.experiments.folder import RunFolder
+    from lesnet.report.words import verdicts
     from lesnet.saved.folder import RESEARCH_ONLY, read_model
     from lesnet.saved.scoring import score_cohort
     from lesnet.training.launch import one_device
@@ -246,14 +221,14 @@ def score(options: Namespace) -> None:
     switches = {key: getattr(options, key) == "true" for key in SCORE_SWITCHES}
     scored = score_cohort(model, options.cohort, **switches, **_given(options, COHORT_FLAGS))
     metrics = scored.metrics
-    for warning in verdicts.summed_up(metrics["warnings"]):
+    for warning in verdicts.summed_up(metrics.warnings):
         log.warning(warning)
     if options.out:
         write_scores(scored, options.out)
     if options.json:
-        return show_json(metrics)
-    _show_metrics(metrics)
-    show(*verdicts.score_warnings(metrics), f"\n{verdicts.score_verdict(metrics)} {RESEARCH_ONLY}")
+        return show_json(metrics.to_json())
+    show_metrics(metrics)
+    show(*verdicts.warnings_of(metrics), f"\n{verdicts.verdict(metrics)} {RESEARCH_ONLY}")
     show(f"Report: {options.out / 'report.html'}" if options.out else "--out DIR also writes a report.")
 
 

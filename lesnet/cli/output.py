@@ -8,8 +8,7 @@ from typing import Any
 
 from rich.cells import cell_len, set_cell_size
 
-from lesnet.common.terminal import narrowest, width_of, wrap
-from lesnet.report.words.tables import Table
+from lesnet.common.terminal import Table, narrowest, width_of, wrap
 
 GAP = 2
 

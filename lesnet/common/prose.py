@@ -56,3 +56,8 @@ def series(items: Iterable[str], mark: str = ",") -> str:
 
 def counted(count: int, one: str) -> str:
     return f"{count} {one if count == 1 else one + 's'}"
+
+
+def sentences(*parts: str) -> str:
+    """Those that are not empty, as a paragraph."""
+    return " ".join(filter(None, parts))

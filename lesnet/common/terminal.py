@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -38,3 +40,13 @@ def _wrapped(line: str, width: int) -> str:
         else:
             lines.append(indent + "  " * (first == "-") + word)
     return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    folded: bool = False
+    is_prose: bool = False
+    links: Mapping[str, str] = field(default_factory=dict)  # by a row's first cell

@@ -15,6 +15,7 @@ from lesnet.evaluation.association import association_p, ranked
 from lesnet.evaluation.group_tests import holm
 from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
+from lesnet.results.cohort import Confound
 from lesnet.study.splits import inner_folds
 from lesnet.tasks import Classification
 
@@ -35,20 +36,21 @@ class Design:
     note: str = ""
 
 
-def check_confounds(features: FeatureSet, subjects: Predictions | None = None) -> list[dict[str, Any]]:
+def check_confounds(features: FeatureSet, subjects: Predictions | None = None) -> list[Confound]:
     """One row a measure. `subjects` are the model's held-out predictions, if there is a model."""
     examples = features.examples
     cases, case_of_item = examples.take(first_of(examples.case)), examples.case[first_of(examples.source)]
     entries = [item.entries[0] for item in features.items]
     adjusted = {column_of(entries, name, features.cohort.source) for name in features.question.adjust}
-    marks = {"of_halves": True} if features.spec.score else {}
     rows = judge(measures_of(features), cases, case_of_item, subjects)
-    return [row | marks | ({"adjusted": True} if row["name"] in adjusted else {}) for row in rows]
+    return [
+        row.as_part_of(Confound, of_halves=bool(features.spec.score), adjusted=row.name in adjusted) for row in rows
+    ]
 
 
 def judge(
     measures: Sequence[Measure], cases: Examples, case_of_item: np.ndarray, subjects: Predictions | None
-) -> list[dict[str, Any]]:
+) -> list[Confound]:
     rows, tested, halves = [], [], _in_halves(cases)
     for measure in measures:
         row: dict[str, Any] = {"name": measure.name, "auroc": None, "interval": None, "flagged": False}
@@ -61,16 +63,14 @@ def judge(
             tested.append((row, design))
     for (row, _), p in zip(tested, holm([row["p"] for row, _ in tested]), strict=True):
         row |= {"p_holm": float(p), "flagged": bool(p <= LEVEL and (row["auroc"] or 0) >= FLAG_AUROC)}
-    if subjects is None:
-        return rows
 
-    flagged = [(row, _against_the_score(design, cases, subjects)) for row, design in tested if row["flagged"]]
+    flagged = [(row, _against_the_score(own, cases, subjects)) for row, own in tested if subjects and row["flagged"]]
     varying = [(row, p) for row, p in flagged if p is not None]
     for row, _ in flagged:
         row |= {"used": None, "used_p": None}
     for (row, _), p in zip(varying, holm([p for _, p in varying]), strict=True):
         row |= {"used": bool(p <= LEVEL), "used_p": float(p)}
-    return rows
+    return [Confound(**row) for row in rows]
 
 
 def _in_halves(cases: Examples) -> Examples:
@@ -139,7 +139,7 @@ def _against_the_class(design: Design, exact: Examples, cases: Examples) -> dict
     scores = _held_out(x, cases) if is_fitted else x * np.where(x.T @ classes < 0, -1, 1)
     auroc = estimates(cases.with_predictions(scores), is_fitted, ["auroc"]).get("auroc")
     found = {"auroc": auroc.value, "interval": auroc.interval} if auroc else {}
-    return found | {"p": 1.0 if p is None else p} | ({"note": design.note} if design.note else {})
+    return found | {"p": 1.0 if p is None else p, "note": design.note}
 
 
 def _held_out(x: np.ndarray, cases: Examples) -> np.ndarray:

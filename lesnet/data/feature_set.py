@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import torch
 
-from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort
+from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort, notes_of
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry, losses_between
 from lesnet.common.cache import Cached, find, place_of, store
@@ -41,7 +41,7 @@ class FeatureSet:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.cohort.caveats, *self.cohort.notices, *(f"Skipped {problem}" for problem in self.cohort.skipped)]
+        return [*self.cohort.caveats, *notes_of(self.cohort.notices, self.cohort.skipped)]
 
     def relabelled(self, labels: Sequence[str]) -> "FeatureSet":
         """The same features, with one new label an item."""

@@ -1,15 +1,15 @@
 """A result among people who are alike in some covariates, in their group or in their site."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
 from lesnet.evaluation.covariates import CovariateModel, Design, columns_of, without
-from lesnet.evaluation.intervals import estimate_of_pairs, estimates
-from lesnet.evaluation.metrics import plain, positive_classes, site_numbers
+from lesnet.evaluation.intervals import estimate_of_pairs, estimates, scores_from
+from lesnet.evaluation.metrics import positive_classes, site_numbers
 from lesnet.evaluation.predictions import Predictions, first_of
+from lesnet.evaluation.scores import Scores
 
 # Two people are alike if they share every category, and each number is within this many SDs.
 CALIPER = 0.5
@@ -36,7 +36,7 @@ def classes_overlap(values: np.ndarray, label: np.ndarray) -> bool:
     return True
 
 
-def among_alike(rows: Predictions, values: np.ndarray, reuse: float) -> dict[str, Any]:
+def among_alike(rows: Predictions, values: np.ndarray, reuse: float) -> Scores:
     """The AUROC over pairs of people who are alike, or a score's partial correlation. `values` is (rows, covariates).
 
     Alike is not equal, so the scores first lose what the covariates explain of them within the classes.
@@ -59,11 +59,11 @@ def among_alike(rows: Predictions, values: np.ndarray, reuse: float) -> dict[str
             aurocs.append(won / weights.sum())
             all_weights.append(weights / weights.sum())
     if not aurocs:
-        return {"auroc": None, "intervals": {"auroc": [None, None]}, "n_subjects": 0}
+        return scores_from({}, ["auroc"], n_subjects=0)
     found = estimate_of_pairs(float(np.mean(aurocs)), all_weights, rows.family[first], reuse)
     is_paired = np.any([weights.any(axis=0) | weights.any(axis=1) for weights in all_weights], axis=0)
     paired = len(set(rows.subject[first][is_paired]))
-    return {"auroc": found.value, "intervals": {"auroc": found.interval}, "n_subjects": paired}
+    return scores_from({"auroc": found}, ["auroc"], n_subjects=paired)
 
 
 def _within_classes(scores: np.ndarray, label: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -73,7 +73,7 @@ def _within_classes(scores: np.ndarray, label: np.ndarray, columns: np.ndarray) 
     return scores - (columns @ slopes)[:, 0]
 
 
-def beyond(rows: Predictions, columns: np.ndarray, reuse: float) -> dict[str, Any]:
+def beyond(rows: Predictions, columns: np.ndarray, reuse: float) -> Scores:
     """R² and correlation of what the (rows, k) columns leave of a score and of its predictions."""
     both = np.column_stack([rows.label, rows.probabilities[:, 0] - rows.probabilities[:, 1]])
     columns = np.column_stack([np.ones(len(both)), columns])
@@ -82,14 +82,10 @@ def beyond(rows: Predictions, columns: np.ndarray, reuse: float) -> dict[str, An
     both[np.abs(both) < 1e-9 * np.abs(rows.label).max()] = 0
     left = replace(rows, label=both[:, 0], probabilities=np.column_stack([both[:, 1], np.zeros(len(both))]))
     found = estimates(left, reuse, ("r2", "correlation"), spent=np.linalg.matrix_rank(columns) - 1)
-    return {
-        **{name: plain(found[name].value) if name in found else None for name in ("r2", "correlation")},
-        "intervals": {name: found[name].interval if name in found else [None, None] for name in ("r2", "correlation")},
-        "n_subjects": len(set(rows.subject)),
-    }
+    return scores_from(found, ("r2", "correlation"), n_subjects=len(set(rows.subject)))
 
 
-def within(rows: Predictions, blocks: np.ndarray, reuse: float) -> dict[str, Any] | None:
+def within(rows: Predictions, blocks: np.ndarray, reuse: float) -> Scores | None:
     """`beyond` each block's mean. A block in which everyone has the same score says nothing, and is left out."""
     varying = [block for block in np.unique(blocks) if np.ptp(rows.label[blocks == block])]
     kept = np.isin(blocks, varying)

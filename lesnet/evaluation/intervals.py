@@ -7,7 +7,7 @@ An interval holds the true values under which the estimate is not surprising. It
 and not at the estimate, so the interval never shrinks to a point, and it excludes chance just when a test would.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -17,8 +17,9 @@ from scipy import special, stats
 
 from lesnet.evaluation.bootstrap import resampled
 from lesnet.evaluation.group_tests import holm
-from lesnet.evaluation.metrics import measure, ratio, site_numbers, site_weights
+from lesnet.evaluation.metrics import measure, plain, ratio, site_numbers, site_weights
 from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.scores import Difference, PairTest, Scores
 
 Z = float(stats.norm.ppf(0.975))
 TRUTHS = np.linspace(0, 1, 1001)[1:-1]
@@ -175,7 +176,7 @@ class _Sizes:
         return TRUTHS * (1 - TRUTHS) * inverse, min(0.25, inverse / 2)
 
 
-def difference(first: Estimate, second: Estimate) -> dict[str, Any]:
+def difference(first: Estimate, second: Estimate) -> Difference:
     """Two estimates on the same people. The interval excludes zero exactly when p is below 0.05.
 
     Each limit joins one limit of either estimate, given their correlation in the shared resamples (Zou and Donner's
@@ -196,20 +197,24 @@ def difference(first: Estimate, second: Estimate) -> dict[str, Any]:
     for _ in range(50 * (gap != 0)):  # halving meets Z itself, so p and the interval can't part
         middle = (low + high) / 2
         low, high = (middle, high) if reach(side * middle) < abs(gap) else (low, middle)
-    return {"difference": gap, "interval": [gap - reach(Z), gap + reach(-Z)], "p": float(2 * stats.norm.sf(low))}
+    return Difference(difference=gap, interval=[gap - reach(Z), gap + reach(-Z)], p=float(2 * stats.norm.sf(low)))
 
 
 def paired_tests(
     models: Mapping[str, Predictions], reuse: float, metrics: Sequence[str] = ("auroc", "balanced_accuracy")
-) -> list[dict[str, Any]]:
+) -> list[PairTest]:
     """Every pair of models on identical folds, with Holm's correction over the pairs."""
     found = {name: estimates(predictions, reuse, metrics) for name, predictions in models.items()}
-    tests = []
+    tests, pairs = [], list(combinations(models, 2))
     for metric in metrics:
-        rows: list[dict[str, Any]] = [
-            {"metric": metric, "first": first, "second": second}
-            | difference(found[first][metric], found[second][metric])
-            for first, second in combinations(models, 2)
-        ]
-        tests += [row | {"p_holm": float(p)} for row, p in zip(rows, holm([row["p"] for row in rows]), strict=True)]
+        gaps = [difference(found[first][metric], found[second][metric]) for first, second in pairs]
+        for (first, second), gap, p in zip(pairs, gaps, holm([gap.p for gap in gaps]), strict=True):
+            tests.append(gap.as_part_of(PairTest, metric=metric, first=first, second=second, p_holm=float(p)))
     return tests
+
+
+def scores_from(found: Mapping[str, Estimate], names: Iterable[str], **more: Any) -> Scores:
+    """These metrics with their intervals, or None for one that was not `found`."""
+    intervals: Any = {name: found[name].interval if name in found else [None, None] for name in names}
+    values: dict[str, Any] = {name: plain(found[name].value) if name in found else None for name in intervals}
+    return Scores(**values, **more, intervals=intervals)

@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 from scipy.stats import rankdata
 
 from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.scores import Scores
 
 CLASS_METRICS = ("auroc", "sensitivity", "specificity", "precision", "fpr", "fnr")
 
@@ -154,12 +155,11 @@ def plain(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
-    """The confusion matrix (true by predicted) is that of an average repeat."""
+def score(predictions: Predictions, classes: Sequence[str]) -> Scores:
     confusion, auroc = _tables(predictions)
     each = {name: defined_mean(values, 0) for name, values in by_class(confusion, auroc).items()}
     truth, repeats = np.eye(len(classes))[predictions.label], predictions.by("repeat")
-    return {
+    found: dict[str, Any] = {
         **{name: plain(defined_mean(values, 0)) for name, values in overall(confusion, auroc).items()},
         **{name: plain(defined_mean(values, 0)) for name, values in _agreement(confusion.sum(axis=1)).items()},
         "average_precision": plain(defined_mean(np.array([_average_precision(rows) for rows in repeats]), 0)),
@@ -168,6 +168,7 @@ def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
         "per_class": {name: {metric: plain(each[metric][k]) for metric in each} for k, name in enumerate(classes)},
         "confusion_matrix": confusion.sum(axis=1).mean(axis=0).tolist(),
     }
+    return Scores(**found)
 
 
 def measure(predictions: Predictions) -> dict[str, float]:

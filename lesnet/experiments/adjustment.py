@@ -1,38 +1,36 @@
 """What `--adjust` adds to a result: the figure among people alike, and whether the EEG adds to the covariates."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from lesnet.evaluation.alike import among_alike
-from lesnet.evaluation.intervals import difference, estimates
+from lesnet.evaluation.intervals import difference, estimates, scores_from
 from lesnet.evaluation.predictions import Predictions, first_of, vote
 from lesnet.experiments.experiment import Experiment
-from lesnet.study.splits import reuse_of
+from lesnet.results.metrics import Adjusted
 
 
-def adjusted_results(experiment: Experiment, subjects: Predictions) -> dict[str, Any]:
-    """Its part of metrics.json. `subjects` are the model's held-out predictions."""
+def adjusted_results(experiment: Experiment, subjects: Predictions) -> Adjusted | None:
+    """`subjects` are the model's held-out predictions."""
     examples, plan = experiment.features.examples, experiment.plan
     if not (columns := experiment.data.adjust):
-        return {}
+        return None
     cases = examples.take(first_of(examples.case))
     case_of = {key: case for case, key in enumerate(zip(cases.subject, cases.label, strict=True))}
     values = vote(examples.covariates, examples.case)[
         [case_of[key] for key in zip(subjects.subject, subjects.label, strict=True)]
     ]
-    reuse, main = reuse_of(plan.split, plan.repeats), examples.task.headline[0]
+    reuse, main = plan.reuse, examples.task.headline[0]
     alone, together = (
         estimates(rows, reuse, [main]).get(main) for rows in _with_covariates(experiment, subjects, values)
     )
-    found = {"columns": list(columns)} | among_alike(subjects, values, reuse)
-    if alone and together:
-        found["covariates_alone"] = {main: alone.value, "intervals": {main: alone.interval}}
-        found["with_eeg"] = {main: together.value, "intervals": {main: together.interval}}
-        found["gain"] = difference(together, alone)
-    return {"adjusted": found}
+    found = among_alike(subjects, values, reuse).as_part_of(Adjusted, columns=list(columns))
+    if not (alone and together):
+        return found
+    without_eeg, with_eeg = (scores_from({main: own}, [main]) for own in (alone, together))
+    return found.as_part_of(Adjusted, covariates_alone=without_eeg, with_eeg=with_eeg, gain=difference(together, alone))
 
 
 def _with_covariates(experiment: Experiment, subjects: Predictions, values: np.ndarray) -> list[Predictions]:

@@ -1,21 +1,21 @@
 """Choosing among models inside each outer fold, so that the estimate is of the choosing too."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from lesnet.common.progress import log
 from lesnet.common.storage import write_text
 from lesnet.experiments.adjustment import adjusted_results
-from lesnet.experiments.claims import chance_of, summarise
 from lesnet.experiments.experiment import Experiment
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import read_subjects
 from lesnet.experiments.runner import Execution, run_folds
-from lesnet.tasks.table import predictions_csv
+from lesnet.results.claims import judged, result_of
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import Choice
+from lesnet.results.table import predictions_csv
 
 
 def run_inner_folds(experiment: Experiment, folder: RunFolder, jobs: int | None) -> None:
@@ -25,16 +25,13 @@ def run_inner_folds(experiment: Experiment, folder: RunFolder, jobs: int | None)
         run_folds(experiment.inside(split).unlogged(), folder.inner("choice", split.name), Execution(True, jobs), None)
 
 
-def chosen_results(
-    experiments: Mapping[str, Experiment], runs: Mapping[str, RunFolder], folder: RunFolder
-) -> dict[str, Any]:
+def chosen_results(experiments: Mapping[str, Experiment], runs: Mapping[str, RunFolder], folder: RunFolder) -> Choice:
     """Each outer fold is predicted by the model that did best on its inner folds. Of equals, the first is taken."""
     first = next(iter(experiments.values()))
     task, picks, parts = first.features.spec.task, [], []
 
     def merit(name: str, fold: str) -> float:
-        metrics = runs[name].inner("choice", fold).read("metrics")
-        value = metrics.get("adjusted", metrics["subject"])[task.headline[0]]
+        value = runs[name].inner("choice", fold).read(RunMetrics).decisive[task.headline[0]]
         return -np.inf if value is None else value
 
     subjects = {name: read_subjects(run)[0] for name, run in runs.items()}
@@ -45,6 +42,8 @@ def chosen_results(
         parts.append(rows.take((rows.repeat == split.repeat) & (rows.fold == split.fold)))
     rows = replace(parts[0], **{key: np.concatenate([vars(part)[key] for part in parts]) for key in vars(parts[0])})
     write_text(folder.path / "chosen_predictions.csv", predictions_csv(rows, first.features.people.names, task))
-    found = {"leaky": False} | summarise(task, rows, first.config) | adjusted_results(first, rows)
-    counts = Counter(picks)
-    return found | {"chance": chance_of(task, found, folder), "picked": {name: counts[name] for name in runs}}
+    result, picked = (
+        result_of(task, rows, first.plan.reuse, first.plan.split),
+        {name: picks.count(name) for name in runs},
+    )
+    return judged(result.as_part_of(Choice, leaky=False, adjusted=adjusted_results(first, rows), picked=picked))

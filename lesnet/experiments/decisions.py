@@ -1,14 +1,16 @@
 """A threshold for a wanted sensitivity or specificity, and predictive values at a prevalence."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
 from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.evaluation.scores import Scores
 from lesnet.experiments.experiment import Experiment, window_predictions
+from lesnet.results.metrics import Decision, PredictiveValues
 from lesnet.settings.config import Plan
 from lesnet.study.splits import Split
 from lesnet.training.fitting import train_fold
@@ -33,21 +35,16 @@ def threshold_for(rows: Predictions, plan: Plan) -> float:
     return float(np.nextafter(own[k - 1], -1) if plan.sensitivity else own[-k])
 
 
-def decision_results(plan: Plan, results: Sequence[FoldResult], scores: Mapping[str, Any]) -> dict[str, Any]:
-    """Its part of metrics.json. `scores` are the subjects' metrics, which are already at the thresholds."""
-    found: dict[str, Any] = {}
-    if wanted := {name: value for name in ("sensitivity", "specificity") if (value := getattr(plan, name))}:
-        found["decision"] = {"wanted": wanted, "thresholds": [result.details["threshold"] for result in results]}
-    if plan.prevalence:
-        found["predictive_values"] = predictive_values(scores, plan.prevalence)
-    return found
+def decision_of(plan: Plan, results: Sequence[FoldResult]) -> Decision | None:
+    wanted = {name: value for name in ("sensitivity", "specificity") if (value := getattr(plan, name))}
+    return Decision(wanted, [result.details["threshold"] for result in results]) if wanted else None
 
 
-def predictive_values(scores: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
+def predictive_values(scores: Scores, prevalence: float) -> PredictiveValues:
     """By Bayes' rule. An interval joins those of the sensitivity and the specificity, on their ratio's logarithm."""
     # Each row is (low, estimate, high).
     sensitivity, specificity = (
-        np.array([scores["intervals"][name][0], scores[name], scores["intervals"][name][1]], float)
+        np.array([scores.intervals[name][0], scores[name], scores.intervals[name][1]], float)
         for name in ("sensitivity", "specificity")
     )
     found: dict[str, Any] = {"prevalence": prevalence, "intervals": {}}
@@ -63,4 +60,4 @@ def predictive_values(scores: Mapping[str, Any], prevalence: float) -> dict[str,
         is_defined = np.isfinite(odds) and (hits[1] or others_hits[1] < 1)
         found[name] = float(expit(odds)) if is_defined else None
         found["intervals"][name] = expit(limits).tolist() if is_defined else [None, None]
-    return found
+    return PredictiveValues(**found)

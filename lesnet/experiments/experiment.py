@@ -1,9 +1,7 @@
 """A config made ready to run: the cohort checked, the features cached and the folds drawn."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,10 +14,10 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.evaluation.predictions import Predictions
 from lesnet.parallel.ranks import rank_and_size
+from lesnet.results.runs import Manifest
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
-from lesnet.study.items import Item
-from lesnet.study.participants import by_group
+from lesnet.study.participants import by_group, group_quality
 from lesnet.study.splits import Split, final_split, make_splits, most_folds
 from lesnet.training.callbacks import derive_seed
 from lesnet.training.devices import device_name
@@ -68,24 +66,21 @@ class Experiment:
     def unlogged(self) -> "Experiment":
         return replace(self, config=self.config | {"trainer": self.config["trainer"] | {"logger": False}})
 
-    def manifest(self) -> dict[str, Any]:
-        """What the run was given. With the folds' results it is all that a report needs."""
-        features = self.features
-        return {
-            "config": self.config,
-            "cohort_key": _cohort_key(features),
-            "versions": versions(),
-            "device": device_name(self.device),
-            "world_size": rank_and_size()[1],
-            "spec": asdict(features.spec),
-            "groups": [
-                _group_quality(features, *group) for group in by_group(features.items, features.spec.classes).items()
-            ],
-            "notices": features.cohort.notices,
-            "inferred_people": files_by_person(features.cohort.entries) if features.cohort.people_are_inferred else {},
-            "skipped": features.cohort.skipped,
-            "folds": [split.name for split in self.splits],
-        }
+    def manifest(self) -> Manifest:
+        features, cohort = self.features, self.features.cohort
+        return Manifest(
+            config=self.config,
+            cohort_key=_cohort_key(features),
+            versions=versions(),
+            device=device_name(self.device),
+            world_size=rank_and_size()[1],
+            spec=asdict(features.spec),
+            groups=[group_quality(cohort, *own) for own in by_group(features.items, features.spec.classes).items()],
+            notices=list(cohort.notices),
+            inferred_people=files_by_person(cohort.entries) if cohort.people_are_inferred else {},
+            skipped=list(cohort.skipped),
+            folds=[split.name for split in self.splits],
+        )
 
 
 def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
@@ -151,21 +146,3 @@ def _cohort_key(features: FeatureSet) -> str:
         for e in item.entries
     ]
     return settings_key(sorted(recordings, key=str))
-
-
-def _group_quality(features: FeatureSet, name: str, items: Sequence[Item]) -> dict[str, Any]:
-    """What cleaning took from one class. Unequal removal is itself a confound."""
-    cohort = features.cohort
-    details = [cached.details for item in items for cached in item.features]
-    amplitudes = [cohort.summary(e).corrected_amplitude for item in items for e in item.entries]
-    components = sum((Counter(detail["components"]) for detail in details), Counter())
-    return {
-        "name": name,
-        "subjects": len({item.subject for item in items}),
-        "recordings": len(details),
-        "median_seconds": float(np.median([detail["seconds"] for detail in details])),
-        "median_microvolts": float(np.median(amplitudes)) * 1e6,
-        "rejected_share": float(np.mean([detail["rejected_share"] for detail in details])),
-        "interpolated_channels": float(np.mean([len(detail["interpolated"]) for detail in details])),
-        "removed_components": {kind: count / len(details) for kind, count in sorted(components.items())},
-    }

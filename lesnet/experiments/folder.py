@@ -10,7 +10,11 @@ from filelock import FileLock
 
 from lesnet.checking.look_alikes import SamePeople
 from lesnet.common.errors import InputError, listing
+from lesnet.common.records import Kind, Record
 from lesnet.common.storage import read_json, write_bytes, write_json, write_text
+from lesnet.results.claims import judged
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import Audit, Manifest
 from lesnet.settings.config import Config, dump, resolve
 from lesnet.settings.retuned import with_values_of
 from lesnet.study.splits import Split
@@ -35,17 +39,29 @@ FREE_SETTINGS = (
 class RunFolder:
     path: Path
 
-    def read(self, name: str) -> dict[str, Any]:
-        """One of the JSON files: run, metrics, audit, comparison."""
+    def read_json(self, name: str) -> dict[str, Any]:
         content = read_json(self.path / f"{name}.json", FORMAT_VERSION)
         del content["format_version"]
         return content
 
-    def write(self, name: str, content: dict[str, Any]) -> None:
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
         write_json(self.path / f"{name}.json", content, FORMAT_VERSION)
 
-    def has(self, name: str) -> bool:
-        return (self.path / f"{name}.json").is_file()
+    def has(self, kind: type[Record]) -> bool:
+        return (self.path / f"{kind.FILE}.json").is_file()
+
+    def read(self, kind: type[Kind]) -> Kind:
+        return kind.from_json(self.read_json(kind.FILE), self.path / f"{kind.FILE}.json")
+
+    def find(self, kind: type[Kind]) -> Kind | None:
+        return self.read(kind) if self.has(kind) else None
+
+    def write(self, record: Record) -> None:
+        self.write_json(record.FILE, record.to_json())
+
+    def judged(self, metrics: RunMetrics) -> RunMetrics:
+        """With the shuffles of the folder's audit, if it has one."""
+        return judged(metrics, audit.chance if (audit := self.find(Audit)) else None)
 
     def inner(self, *names: str) -> "RunFolder":
         """The folder of a run that serves this one."""
@@ -78,7 +94,7 @@ class RunFolder:
             raise InputError(f"{self.path}: exists and is not empty. Choose a new folder for --out.")
 
     def require_finished(self) -> None:
-        if not self.has("metrics"):
+        if not self.has(RunMetrics):
             remedy = "Give the --out of `lesnet cv`, or a subfolder of a comparison."
             raise InputError(f"{self.path}: not a finished run. {remedy}")
 
@@ -87,9 +103,9 @@ class RunFolder:
 
         It never looked for look-alikes, so it counts them as it did, and its report says so.
         """
-        if not self.has("run") or "allow_look_alikes" in self.read("run")["config"]["data"]["init_args"]:
+        if not (run := self.find(Manifest)) or "allow_look_alikes" in run.config["data"]["init_args"]:
             return config
-        config = with_values_of(resolve([self.read("run")["config"]]), config)
+        config = with_values_of(resolve([run.config]), config)
         data = config["data"]
         return config | {"data": data | {"init_args": data["init_args"] | {"allow_look_alikes": True}}}
 
@@ -104,21 +120,21 @@ class RunFolder:
 
     def check(self, config: Config, resume: bool) -> None:
         """Refuse a folder that holds anything but the same run, to be resumed."""
-        if not self.has("run"):
+        if not (run := self.find(Manifest)):
             return self.require_empty()
         if not resume:
             raise InputError(f"{self.path}: already holds a run. Choose a new --out, or continue it with --resume.")
         # Settings that a later release added take their defaults, which keep the released behaviour.
-        if changed := _differences(self.as_begun(resolve([self.read("run")["config"]])), config):
+        if changed := _differences(self.as_begun(resolve([run.config])), config):
             raise InputError(
                 f"{self.path}: the config has changed since this run began ({listing(changed)}). Use a new --out."
             )
 
-    def check_cohort(self, manifest: dict[str, Any]) -> None:
-        run = self.read("run")
-        if run["cohort_key"] != manifest["cohort_key"]:
-            people = [sum(group["subjects"] for group in one["groups"]) for one in (run, manifest)]
-            if "inferred_people" not in run and manifest["inferred_people"] and people[0] != people[1]:
+    def check_cohort(self, manifest: Manifest) -> None:
+        run = self.read(Manifest)
+        if run.cohort_key != manifest.cohort_key:
+            people = [sum(group.subjects for group in one.groups) for one in (run, manifest)]
+            if run.inferred_people is None and manifest.inferred_people and people[0] != people[1]:
                 raise InputError(
                     f"{self.path}: this run took the cohort for {people[0]} people, and its files' names now show "
                     f"{people[1]}. Its results may have tested on people that the model had seen: start a new run."
@@ -129,23 +145,23 @@ class RunFolder:
             )
 
     def world_size(self) -> int:
-        run = self.read("run")
-        return run.get("world_size") or world_size_of(run["config"]["trainer"])
+        run = self.read(Manifest)
+        return run.world_size or world_size_of(run.config["trainer"])
 
-    def _check_world_size(self, now: int) -> None:
+    def _check_world_size(self, now: int | None) -> None:
         """A batch is for each device, so their number changes the result. Which ones they are doesn't."""
         if (before := self.world_size()) != now:
             raise InputError(f"{self.path}: this run began on {before} devices, not {now}. Continue it on as many.")
 
-    def claim(self, manifest: dict[str, Any], resume: bool) -> None:
+    def claim(self, manifest: Manifest, resume: bool) -> None:
         with self.lock():
-            self.check(manifest["config"], resume)
-            if self.has("run"):
+            self.check(manifest.config, resume)
+            if self.has(Manifest):
                 self.check_cohort(manifest)
-                self._check_world_size(manifest["world_size"])
+                self._check_world_size(manifest.world_size)
             else:
-                self.write("run", manifest)
-            write_text(self.path / "config.yaml", dump(manifest["config"]))
+                self.write(manifest)
+            write_text(self.path / "config.yaml", dump(manifest.config))
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:

@@ -1,7 +1,6 @@
 """How a result grows with the number of training subjects."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from lesnet.experiments.experiment import PLAIN, Experiment
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.runner import Execution, run_folds
 from lesnet.parallel.ranks import rank_and_size
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import CurvePoint, LearningCurve
 from lesnet.study.splits import Split, deal, keeps_every_class
 
 PARTS = 4
@@ -42,11 +43,9 @@ def run_learning_curve(experiment: Experiment, folder: RunFolder, jobs: int | No
             runs.append((own, folder.inner("learning_curve", f"{parts}_of_{PARTS}")))
             run_folds(*runs[-1], Execution(True, jobs), None)
     if rank_and_size()[0] == 0:
-        folder.write("learning_curve", {"points": [_point(*run) for run in reversed(runs)]})
+        folder.write(LearningCurve([_point(*run) for run in reversed(runs)]))
 
 
-def _point(experiment: Experiment, folder: RunFolder) -> dict[str, Any]:
-    metrics, main = folder.read("metrics"), experiment.features.spec.task.headline[0]
-    scores = metrics.get("adjusted", metrics["subject"])
-    size = np.mean([len(split.train) + len(split.val) for split in experiment.splits])
-    return {"training_subjects": float(size), main: scores[main], "intervals": {main: scores["intervals"][main]}}
+def _point(experiment: Experiment, folder: RunFolder) -> CurvePoint:
+    metrics, size = folder.read(RunMetrics), np.mean([len(own.train) + len(own.val) for own in experiment.splits])
+    return metrics.decisive.only([metrics.main]).as_part_of(CurvePoint, training_subjects=float(size))

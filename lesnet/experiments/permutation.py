@@ -9,7 +9,6 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.experiment import Experiment, draw_splits, window_predictions
+from lesnet.results.runs import Shuffles
 from lesnet.study.people import subjects_of
 from lesnet.study.splits import Split, with_validation
 from lesnet.training.fitting import can_refit_many, refit_many, train_fold
@@ -122,7 +122,7 @@ def _on_new_folds(experiment: Experiment, draw: Callable[[], FeatureSet], advanc
     raise InputError("Shuffled labels keep leaving a fold without a class. Audit with --permutations 0.")
 
 
-def permutation_test(experiment: Experiment, seconds_each: float, count: int | None) -> dict[str, Any]:
+def permutation_test(experiment: Experiment, seconds_each: float, count: int | None) -> Shuffles:
     """On the folds of the first repeat. The true labels are fitted again, in the same way as the shuffled ones."""
     features, splits = experiment.features, [split for split in experiment.splits if split.repeat == 0]
     part = np.full(len(features.people.names), -1)
@@ -136,9 +136,9 @@ def permutation_test(experiment: Experiment, seconds_each: float, count: int | N
         is_cheap = keeps_folds and can_refit_many(experiment.config, features)
         budgets = ((BATCHED_COUNT, 300 * BATCHED_GAIN), *BUDGETS) if is_cheap else BUDGETS
         count = next((number for number, budget in budgets if number * seconds_each <= budget), 0)
-    result = {"count": count, "estimated_seconds_each": seconds_each}
+    result = Shuffles(count=count, estimated_seconds_each=seconds_each)
     if count and exchange.count() == 1:
-        return result | {"count": 0, "not_tested": "Within sites and families no label can be shuffled."}
+        return result.as_part_of(Shuffles, count=0, not_tested="Within sites and families no label can be shuffled.")
     if not count:
         return result
 
@@ -152,9 +152,5 @@ def permutation_test(experiment: Experiment, seconds_each: float, count: int | N
             null.append(_on_new_folds(experiment, lambda: exchange.shuffled(rng), progress.advance))
     p = (1 + sum(not value < observed - TIE for value in null)) / (1 + count)
     main = features.spec.task.headline[0]
-    return result | {
-        f"observed_{main}": observed,
-        f"null_{main}": null,
-        "p": p,
-        "seconds": time.perf_counter() - started,
-    }
+    found = {f"observed_{main}": observed, f"null_{main}": null}
+    return result.as_part_of(Shuffles, **found, p=p, seconds=time.perf_counter() - started)

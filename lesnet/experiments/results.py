@@ -1,28 +1,26 @@
 """From the folds' results to predictions.csv, splits.csv and metrics.json."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
 from lesnet.common.storage import write_text
-from lesnet.confounds.checks import check_confounds
+from lesnet.confounds.assessment import assess
 from lesnet.data.examples import DataSpec
 from lesnet.evaluation.predictions import Predictions, first_of, voted
 from lesnet.experiments.adjustment import adjusted_results
-from lesnet.experiments.claims import chance_of, summarise
-from lesnet.experiments.decisions import decision_results
+from lesnet.experiments.decisions import decision_of, predictive_values
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
-from lesnet.study.participants import describe_cohort
-from lesnet.study.splits import Split, reuse_of
-from lesnet.study.subgroups import breakdowns
+from lesnet.results.claims import result_of
+from lesnet.results.metrics import LEAKY_WARNING, FoldScores, RunMetrics, Training
+from lesnet.results.runs import Audit, Manifest
+from lesnet.results.table import marked_csv, predictions_csv
+from lesnet.settings.config import plan_of
+from lesnet.study.splits import Split
 from lesnet.tasks import Task
-from lesnet.tasks.table import marked_csv, predictions_csv
 from lesnet.training.result import FoldResult
-
-LEAKY_WARNING = "LEAKY SPLIT: the same people are in training and test, so these figures say nothing about new people."
 
 
 def follows_split(experiment: Experiment, split: Split, result: FoldResult) -> bool:
@@ -72,57 +70,50 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
     task, names, plan = data.spec.task, data.people.names, experiment.plan
     windows = window_predictions(data, experiment.splits, results)
     subjects = voted(windows)
-    folds = [
-        {"repeat": int(rows.repeat[0]), "fold": int(rows.fold[0])}
-        | {key: value for key, value in task.score(voted(rows)).items() if key in task.headline}
-        for rows in windows.by("repeat", "fold")
-    ]
     write_text(folder.path / "predictions.csv", predictions_csv(subjects, names, task, leaky))
     write_text(folder.path / "splits.csv", splits_csv(experiment))
-    folder.write("subjects", {"names": names} | {name: values.tolist() for name, values in vars(subjects).items()})
-    metrics = {
-        "leaky": leaky,
-        **({"warning": LEAKY_WARNING} if leaky else {}),
-        "split": plan.split,
-        **task.describe(),
-        "n_subjects": len(set(subjects.subject)),
-        **(summary := summarise(task, subjects, experiment.config)),
-        **breakdowns(data.items, names, subjects, task, reuse_of(plan.split, plan.repeats)),
-        **adjusted_results(experiment, subjects),
-        **decision_results(plan, results, summary["subject"]),
-        **describe_cohort(data.items, data.cohort.losses, data.spec.classes),
-        "caveats": data.cohort.caveats,
-        "confounds": check_confounds(data, subjects),
-        "window": task.score(windows),
-        "has_windows": len(windows.label) > len(subjects.label),
-        "folds": folds,
-        "accuracy_by_seconds": [] if subjects.is_score else accuracy_by_seconds(windows, task),
-        "training": {
-            "epochs": [len(result.details["history"]) for result in results],
-            **{key: [result.details[key] for result in results] for key in ("steps", "seconds", "cpu_seconds")},
-            "devices": sorted({result.details["device"] for result in results if "device" in result.details}),
-            "world_size": folder.world_size(),
-        },
-    }
-    folder.write("metrics", metrics | {"chance": chance_of(task, metrics, folder)})
+    folder.write_json("subjects", {"names": names} | {name: values.tolist() for name, values in vars(subjects).items()})
+    found = assess(data, windows, plan.reuse, plan.split)
+    folds = [
+        task.score(voted(rows)).only(task.headline).as_part_of(FoldScores, repeat=rows.repeat[0], fold=rows.fold[0])
+        for rows in windows.by("repeat", "fold")
+    ]
+    training = Training(
+        [len(result.details["history"]) for result in results],
+        **{key: [result.details[key] for result in results] for key in ("steps", "seconds", "cpu_seconds")},
+        devices=sorted({result.details["device"] for result in results if "device" in result.details}),
+        world_size=folder.world_size(),
+    )
+    metrics = found.as_part_of(
+        RunMetrics,
+        leaky=leaky,
+        warning=LEAKY_WARNING * leaky,
+        split=plan.split,
+        adjusted=adjusted_results(experiment, subjects),
+        decision=decision_of(plan, results),
+        predictive_values=predictive_values(found.subject, plan.prevalence) if plan.prevalence else None,
+        folds=folds,
+        accuracy_by_seconds=accuracy_by_seconds(windows, task) if task.classes else [],
+        training=training,
+    )
+    folder.write(folder.judged(metrics))
 
 
 def read_subjects(folder: RunFolder) -> tuple[Predictions, list[str]]:
     """The voted predictions, and the subjects' names exactly as they were given."""
-    content = folder.read("subjects")
+    content = folder.read_json("subjects")
     names = content.pop("names")
     return Predictions(**{name: np.array(values) for name, values in content.items()}), names
 
 
-def read_metrics(folder: RunFolder) -> dict[str, Any]:
-    """metrics.json. Version 1's intervals were too narrow and pooled the sites, so they are computed again."""
-    metrics = folder.read("metrics")
-    if "chance" in metrics:
-        return metrics
-    run, subjects = folder.read("run"), read_subjects(folder)[0]
-    task = DataSpec(**run["spec"]).task
-    if run["config"]["split"] == "site":
+def read_metrics(folder: RunFolder) -> RunMetrics:
+    """Version 1's intervals were too narrow and pooled the sites, so they are computed again."""
+    if "chance" in (stored := folder.read_json(RunMetrics.FILE)):
+        return RunMetrics.from_json(stored, folder.path)
+    run, subjects = folder.read(Manifest), read_subjects(folder)[0]
+    if (plan := plan_of(run.config)).split == "site":
         subjects = replace(subjects, site=np.array([f"the site of fold {fold}" for fold in subjects.fold]))
-    metrics |= summarise(task, subjects, run["config"]) | {"caveats": []}
-    metrics["confounds"] = folder.read("audit")["confounds"] if folder.has("audit") else []
-    return metrics | {"chance": chance_of(task, metrics, folder)}
+    stored |= {"caveats": [], "has_windows": abs(stored["window"]["brier"] - stored["subject"]["brier"]) > 1e-9}
+    stored |= result_of(DataSpec(**run.spec).task, subjects, plan.reuse, plan.split).to_json()
+    stored["confounds"] = folder.read_json(Audit.FILE)["confounds"] if folder.has(Audit) else []
+    return folder.judged(RunMetrics.from_json(stored, folder.path))

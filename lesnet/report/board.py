@@ -10,9 +10,9 @@ from torch.utils.tensorboard import SummaryWriter
 
 from lesnet.evaluation.metrics import measure, score
 from lesnet.evaluation.predictions import Predictions
-from lesnet.experiments.results import LEAKY_WARNING
 from lesnet.report.figures import curve_plots, explanation_plots, performance_plots
 from lesnet.report.figures.export import drawing
+from lesnet.results.metrics import LEAKY_WARNING
 
 PANEL_MARGINS = {"left": 0.06, "top": 0.88, "hspace": 0.5, "wspace": 0.4}
 
@@ -42,9 +42,11 @@ def log_fold(
             )
         elif tested is not None:
             metrics = score(tested, classes)
-            scores = {f"test/subject_{key}": value for key, value in metrics.items() if isinstance(value, float)}
-            figures["test/confusion_matrix"] = performance_plots.confusion(metrics["confusion_matrix"], classes)
-            figures["test/roc"] = curve_plots.roc(tested, classes, {"subject": metrics})
+            scores = {
+                f"test/subject_{key}": value for key, value in metrics.to_json().items() if isinstance(value, float)
+            }
+            figures["test/confusion_matrix"] = performance_plots.confusion(metrics.confusion_matrix, classes)
+            figures["test/roc"] = curve_plots.roc(tested, classes, metrics, {}, None)
         if function := explanation.get("test_function"):
             figures["model/test_function"] = explanation_plots.learnt_function(function)
         if curves := explanation.get("band_functions"):

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from lesnet.report.words import findings, tables, verdicts
+from lesnet.results.metrics import RunMetrics
 
 
-def summary_html(metrics: Mapping[str, Any], config: Mapping[str, Any], report: Path) -> str:
+def summary_html(metrics: RunMetrics, config: Mapping[str, Any], report: Path) -> str:
     def tagged(tag: str, *texts: str) -> str:
         return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
-    warnings = [*filter(None, [metrics.get("warning")]), *verdicts.warnings_of(metrics)]
+    warnings = verdicts.warnings_of(metrics)
     parts = [tagged("p", verdicts.verdict(metrics, config), *warnings, *findings.further_findings(metrics))]
     for table in tables.result_tables(metrics):
         rows = [tagged("th", *table.header), *(tagged("td", *row) for row in table.rows)]

@@ -179,4 +179,4 @@ class SavedModel:
         to the model's class. `predictions` in the result is a table in the form of predictions.csv.
         """
         scored = score_cohort(self._stored, cohort, skip_bad_files, drop_duplicates, allow_look_alikes, **selection)
-        return scored.metrics | {"predictions": scored.table}
+        return scored.metrics.to_json() | {"predictions": scored.table}

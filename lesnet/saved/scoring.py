@@ -17,23 +17,21 @@ from lesnet.cohort.loading import labels_of
 from lesnet.common.errors import InputError, listing, raise_all
 from lesnet.common.progress import stage
 from lesnet.common.text import name_key
-from lesnet.confounds.checks import check_confounds
+from lesnet.confounds.assessment import assess
 from lesnet.data.feature_set import FeatureSet, items_of
 from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.results.metrics import SecondCohort
+from lesnet.results.table import predictions_csv
 from lesnet.saved.familiarity import UNLIKE
 from lesnet.saved.stored import Stored
-from lesnet.study.participants import describe_cohort
-from lesnet.study.subgroups import breakdowns
 from lesnet.study.targets import Question, Targets, targets_of
-from lesnet.tasks.claims import claim_of
-from lesnet.tasks.table import predictions_csv
 
 
 @dataclass(frozen=True)
 class Scored:
     """`subjects` are the predictions for the people of these `names`. `model` is the content of model.json."""
 
-    metrics: dict[str, Any]
+    metrics: SecondCohort
     subjects: Predictions
     names: list[str]
     table: str
@@ -70,27 +68,10 @@ def score_cohort(
         threshold=np.array(stored.threshold),
     )
     subjects = voted(windows)
-    metrics = {
-        **task.describe(),
-        "n_subjects": len(people.names),
-        **task.summarise(subjects, reuse=0, site_reuse=0),
-        **breakdowns(features.items, people.names, subjects, task, reuse=0),
-        **describe_cohort(features.items, features.cohort.losses, features.spec.classes),
-        "caveats": list(features.cohort.caveats),
-        "confounds": check_confounds(features, subjects)
-        if _can_be_confounded(subjects, stored.model.spec.classes)
-        else [],
-        "window": task.score(windows),
-        "has_windows": len(windows.label) > len(subjects.label),
-        "unfamiliar": sorted(unfamiliar),
-        "warnings": [*features.warnings, *notices],
-    }
-    table = predictions_csv(subjects, people.names, task)
-    return Scored(metrics | {"chance": claim_of(task, metrics)}, subjects, people.names, table, stored.description)
-
-
-def _can_be_confounded(subjects: Predictions, classes: Sequence[str]) -> bool:
-    return len(set(subjects.label)) >= max(2, len(classes))
+    metrics = assess(features, windows, reuse=0).as_part_of(
+        SecondCohort, unfamiliar=sorted(unfamiliar), warnings=[*features.warnings, *notices]
+    )
+    return Scored(metrics, subjects, people.names, predictions_csv(subjects, people.names, task), stored.description)
 
 
 def _features(

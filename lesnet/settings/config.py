@@ -25,7 +25,7 @@ from lesnet.models import Classifier
 from lesnet.settings.flags import SHORTHANDS, separate
 from lesnet.settings.keys import STOCK_KEYS, closest, named_configs
 from lesnet.settings.mistakes import gist, refuse_nulls
-from lesnet.study.splits import Scheme
+from lesnet.study.splits import Scheme, reuse_of
 
 FORMAT_VERSION = 1
 DEFAULT = "les_weighted"
@@ -72,6 +72,11 @@ class Plan:
                 raise InputError(f"--{name} must be a share between 0 and 1, such as 0.9, not {share:g}.")
         if self.sensitivity and self.specificity:
             raise InputError("One threshold can't set both. Give --sensitivity or --specificity.")
+
+    @property
+    def reuse(self) -> float:
+        """The share of a fold's training subjects that other folds test."""
+        return reuse_of(self.split, self.repeats)
 
 
 def plan_of(config: Config) -> Plan:

@@ -3,24 +3,20 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from lesnet.checking.checked import CheckedCohort
 from lesnet.cohort.columns import ANY_DATE, Column, read_columns
 from lesnet.cohort.entries import Entry, Loss
 from lesnet.common.text import name_key
 from lesnet.evaluation.metrics import plain
+from lesnet.results.cohort import Characteristic, Count, Flow, GroupQuality, Participants
 from lesnet.study.items import Item
 
 MOST_CATEGORIES = 8
 # These could identify a person, or say nothing about one.
 NOT_DESCRIBED = re.compile(r"^(family|run|task)$|date|birth|name|phone|e-?mail|(^|[\W_])(id|dob|day|mrn|code)($|[\W_])")
-
-
-def describe_cohort(items: Sequence[Item], losses: Sequence[Loss], classes: Sequence[str]) -> dict[str, Any]:
-    """Its part of metrics.json."""
-    return {"participants": _participants(by_group(items, classes)), "flow": _flow(items, losses)}
 
 
 def by_group(items: Sequence[Item], classes: Sequence[str]) -> dict[str, list[Item]]:
@@ -31,24 +27,25 @@ def by_group(items: Sequence[Item], classes: Sequence[str]) -> dict[str, list[It
     return {name: groups[name] for name in classes or sorted(groups) if name in groups}
 
 
-def _flow(items: Sequence[Item], losses: Sequence[Loss]) -> dict[str, Any]:
+def flow_of(items: Sequence[Item], losses: Sequence[Loss]) -> Flow:
     """A file or a person counts as lost where the last of it is."""
     files, people = {entry.path for item in items for entry in item.entries}, {item.subject for item in items}
     lost_files = Counter({loss.path: loss.reason for loss in losses if loss.path not in files}.values())
     reasons = {loss.subject: loss.reason for loss in losses if loss.subject and loss.subject not in people}
     lost_people = Counter(reasons.values())
-    return {
-        "found": {"recordings": len(files) + lost_files.total(), "subjects": len(people) + lost_people.total()},
-        "left_out": [
-            {"reason": reason, "recordings": lost_files[reason], "subjects": lost_people[reason]}
+    return Flow(
+        Count(recordings=len(files) + lost_files.total(), subjects=len(people) + lost_people.total()),
+        [
+            Count(reason=reason, recordings=lost_files[reason], subjects=lost_people[reason])
             for reason in dict.fromkeys(loss.reason for loss in losses)
             if lost_files[reason] or lost_people[reason]
         ],
-        "analysed": {"recordings": len(files), "subjects": len(people)},
-    }
+        Count(recordings=len(files), subjects=len(people)),
+    )
 
 
-def _participants(groups: Mapping[str, Sequence[Item]]) -> dict[str, Any]:
+def participants_of(items: Sequence[Item], classes: Sequence[str]) -> Participants:
+    groups = by_group(items, classes)
     entries: list[Entry] = []
     people: dict[str, dict[str, list[int]]] = {name: defaultdict(list) for name in groups}
     for name, items in groups.items():
@@ -60,15 +57,13 @@ def _participants(groups: Mapping[str, Sequence[Item]]) -> dict[str, Any]:
         texts = [entry.value(column.name) for entry in entries]
         if not (NOT_DESCRIBED.search(column.name) or any(ANY_DATE.search(text) for text in set(texts))):
             described[column.name] = _described(column, texts, people)
-    return {
-        "subjects": {name: len(own) for name, own in people.items()},
-        "columns": {name: own for name, own in described.items() if own},
-    }
+    sizes = {name: len(own) for name, own in people.items()}
+    return Participants(sizes, {name: own for name, own in described.items() if own})
 
 
 def _described(
     column: Column, texts: Sequence[str], people: Mapping[str, Mapping[str, list[int]]]
-) -> dict[str, Any] | None:
+) -> Characteristic | None:
     """Each group's mean and SD, or its people in each category. None for free text."""
     values = column.values
     is_known = np.isfinite(values) if values.dtype.kind == "f" else values != ""
@@ -80,7 +75,7 @@ def _described(
     levels = np.unique(values[is_known]).tolist()
     if values.dtype.kind == "f" and len(levels) > 2:
         means = {name: np.array([own.mean() for own in group]) for name, group in held.items()}
-        return {"numbers": {name: _mean_and_sd(own) for name, own in means.items()}, "missing": missing}
+        return Characteristic(numbers={name: _mean_and_sd(own) for name, own in means.items()}, missing=missing)
     if not 0 < len(levels) <= min(MOST_CATEGORIES, max(2, sum(map(len, held.values())) // 2)):
         return None
     spelt = {name_key(text): text for text in sorted(texts, reverse=True)}
@@ -90,7 +85,7 @@ def _described(
         }
         for level in levels
     }
-    return {"categories": counts, "missing": missing}
+    return Characteristic(categories=counts, missing=missing)
 
 
 def _mean_and_sd(values: np.ndarray) -> dict[str, float | None]:
@@ -98,3 +93,20 @@ def _mean_and_sd(values: np.ndarray) -> dict[str, float | None]:
         "mean": plain(values.mean()) if len(values) else None,
         "sd": plain(values.std(ddof=1)) if len(values) > 1 else None,
     }
+
+
+def group_quality(cohort: CheckedCohort, name: str, items: Sequence[Item]) -> GroupQuality:
+    """What cleaning took from one class. Unequal removal is itself a confound."""
+    details = [cached.details for item in items for cached in item.features]
+    amplitudes = [cohort.summary(e).corrected_amplitude for item in items for e in item.entries]
+    components = sum((Counter(detail["components"]) for detail in details), Counter())
+    return GroupQuality(
+        name=name,
+        subjects=len({item.subject for item in items}),
+        recordings=len(details),
+        median_seconds=float(np.median([detail["seconds"] for detail in details])),
+        median_microvolts=float(np.median(amplitudes)) * 1e6,
+        rejected_share=float(np.mean([detail["rejected_share"] for detail in details])),
+        interpolated_channels=float(np.mean([len(detail["interpolated"]) for detail in details])),
+        removed_components={kind: count / len(details) for kind, count in sorted(components.items())},
+    )

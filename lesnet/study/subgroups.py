@@ -9,6 +9,9 @@ from scipy import stats
 from lesnet.cohort.columns import column_in
 from lesnet.evaluation.alike import beyond, within
 from lesnet.evaluation.predictions import Predictions, first_of
+from lesnet.evaluation.scores import Scores
+from lesnet.results.claims import of_parts
+from lesnet.results.metrics import GroupScores
 from lesnet.study.items import Item
 from lesnet.tasks import Task
 
@@ -18,24 +21,22 @@ AGE_BANDS, FEWEST_PEOPLE = 3, 5
 def breakdowns(
     items: Sequence[Item], names: Sequence[str], rows: Predictions, task: Task, reuse: float
 ) -> dict[str, Any]:
-    """Its part of metrics.json. `rows` are the predictions for the subjects of these `names`."""
+    """Its fields of `Metrics`. `rows` are the predictions for the subjects of these `names`."""
     entry_of = {item.subject: item.entries[0] for item in reversed(items)}
     entries = [entry_of[subject] for subject in names]
 
-    def scored(level: np.ndarray) -> dict[str, Any]:
+    def scored(level: np.ndarray) -> dict[str, Scores]:
         parts = {value: rows.take(level[rows.subject] == value) for value in sorted(set(level.tolist()) - {""})}
-        return {
-            value: {"n_subjects": len(set(part.subject))} | task.score_with_intervals(part, reuse)
-            for value, part in parts.items()
-            if len(set(part.subject)) >= FEWEST_PEOPLE
-        }
+        return of_parts(
+            task, {name: own for name, own in parts.items() if len(set(own.subject)) >= FEWEST_PEOPLE}, reuse
+        )
 
     levels = {"sex": _as_text(column_in(entries, "sex").values), "age": _age_bands(column_in(entries, "age").values)}
     found: dict[str, Any] = {
         "subgroups": {name: own for name, level in levels.items() if len(own := scored(level)) > 1}
     }
     groups = np.array([entry.group for entry in entries])[rows.subject]
-    if rows.is_score and len(set(groups)) > 1:
+    if task.target and len(set(groups)) > 1:
         found |= _within_groups(rows, groups, reuse) | {"group_of": {name: entry_of[name].group for name in names}}
     return found
 
@@ -61,7 +62,7 @@ def _within_groups(rows: Predictions, groups: np.ndarray, reuse: float) -> dict[
     first, names = first_of(rows.people()), sorted(set(groups.tolist()))
     scores = [rows.label[first][groups[first] == name] for name in names]
     each = {
-        name: {"mean": float(own.mean())} | beyond(part, np.empty((len(part.label), 0)), reuse)
+        name: beyond(part, np.empty((len(part.label), 0)), reuse).as_part_of(GroupScores, mean=float(own.mean()))
         for name, own in zip(names, scores, strict=True)
         for part in [rows.take(groups == name)]
     }

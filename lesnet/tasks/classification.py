@@ -1,7 +1,7 @@
 """All that follows from the target being one of a few classes."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key
 from lesnet.evaluation import metrics
-from lesnet.evaluation.chance import is_above_chance
-from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.scores import Scores
+from lesnet.tasks.words import Words
 
 CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")
 
@@ -26,6 +26,27 @@ class Classification:
     target = ""  # the name of a score
     # Followed during training, and given for each fold.
     headline = ("auroc", "balanced_accuracy")
+    with_intervals = ("accuracy", "balanced_accuracy", *metrics.CLASS_METRICS)
+    by_part = ("auroc", "balanced_accuracy", "sensitivity", "specificity")
+    by_window = "accuracy"
+    words = Words(
+        target="class",
+        chance="chance (0.5)",
+        figures="AUROC {auroc} and balanced accuracy {balanced_accuracy}",
+        alike="Among people alike in {columns}: AUROC {auroc}, on {scores.n_subjects}.",
+        main_measure="the area under the ROC curve (AUROC)",
+        adjusted="The adjusted AUROC compared only pairs of people who shared every category and lay within half an SD "
+        "in every number, once the scores' remaining slopes on the covariates were removed.",
+        imbalance="Methods; not recalibrated to a prevalence",
+        output="Probabilities, and a decision {decision}",
+        predicted="the class",
+        unequal="Unequal between the groups",
+        uses={
+            True: "The model uses {}: among people of one group, its score depends on that.",
+            False: "Within groups the score is not shown to depend on {}, which doesn't rule it out.",
+            None: "Whether the model uses {} can't be told, since that doesn't vary within a group.",
+        },
+    )
 
     @classmethod
     def of(cls, labels: Iterable[str], positive: str | None) -> "Classification":
@@ -40,9 +61,24 @@ class Classification:
     def n_outputs(self) -> int:
         return len(self.classes)
 
+    @property
+    def positive(self) -> str | None:
+        return self.classes[1] if len(self.classes) == 2 else None
+
+    @property
+    def title(self) -> str:
+        return " against ".join(reversed(self.classes))
+
+    @property
+    def note(self) -> str:
+        """What a table of its metrics needs beside it."""
+        if self.positive is None:
+            return "Each class is positive in turn, and the values are averaged."
+        return f"The positive class is {self.positive}."
+
     def describe(self) -> dict[str, Any]:
-        """Its part of metrics.json."""
-        return {"classes": list(self.classes), "positive": self.classes[1] if len(self.classes) == 2 else None}
+        """Its fields of `Metrics`."""
+        return {"classes": list(self.classes), "positive": self.positive}
 
     def encode(self, labels: Sequence[str]) -> np.ndarray:
         """The (labels,) targets of the table's texts."""
@@ -62,31 +98,16 @@ class Classification:
         """What a model remembers of its training targets: of classes, nothing."""
         return np.empty(0)
 
-    def score(self, rows: Predictions) -> dict[str, Any]:
+    def score(self, rows: Predictions) -> Scores:
         return metrics.score(rows, self.classes)
 
-    def score_with_intervals(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
-        """`reuse` is the share of the training subjects that are tested too."""
-        scores, found = self.score(subjects), estimates(subjects, reuse)
-        names = "accuracy", "balanced_accuracy", *metrics.CLASS_METRICS
-        return scores | {"intervals": {name: found[name].interval if name in found else [None, None] for name in names}}
+    def across_sites(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
+        """The fields of a `Result` that come with sites, apart from each site's own scores."""
+        pooled = self.score(replace(subjects, site=np.array("")))
+        return {"pooled": pooled.only(self.headline), "within_sites": metrics.compares_within_sites(subjects)}
 
-    def summarise(self, subjects: Predictions, reuse: float, site_reuse: float) -> dict[str, Any]:
-        """The part of metrics.json that subjects' predictions give: `subject`, and with sites each site's own."""
-        summary: dict[str, Any] = {"subject": self.score_with_intervals(subjects, reuse)}
-        if any(np.unique(subjects.site).tolist()):
-            pooled = self.score(replace(subjects, site=np.array("")))
-            summary["pooled"] = {name: pooled[name] for name in self.headline}
-            summary["within_sites"] = metrics.compares_within_sites(subjects)
-            summary["sites"] = {
-                name: {"n_subjects": len(set(rows.subject))} | self.score_with_intervals(rows, site_reuse)
-                for name, rows in subjects.by_site().items()
-            }
-        return summary
-
-    def beats_chance(self, scores: Mapping[str, Any]) -> bool:
-        """For what `score_with_intervals` gave."""
-        return is_above_chance(scores)
+    def beats_chance(self, scores: Scores) -> bool:
+        return scores.is_above_chance
 
     @property
     def columns(self) -> list[str]:

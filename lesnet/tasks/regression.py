@@ -1,6 +1,6 @@
 """All that follows from the target being a number, such as a symptom score."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,9 @@ from scipy.stats import rankdata
 
 from lesnet.evaluation import metrics
 from lesnet.evaluation.alike import within
-from lesnet.evaluation.chance import is_above_chance
-from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.scores import Scores
+from lesnet.tasks.words import Words
 
 PEOPLE_A_STRATUM, MOST_STRATA = 10, 10
 
@@ -25,9 +25,39 @@ class Regression:
     headline = ("r2", "mae")
     n_outputs = 1
     classes = ()
+    with_intervals = ("r2", "correlation", "mae", "baseline_mae")
+    by_part = ("r2", "correlation", "mae")
+    by_window = "mae"
+    words = Words(
+        target="score",
+        chance="chance",
+        figures="R² {r2}, correlation {correlation} and MAE {mae} against {scores.baseline_mae:.3f} for the training "
+        "mean",
+        alike="Beyond {columns}: R² {r2} and correlation {correlation}.",
+        main_measure="R² against the training mean",
+        adjusted="The adjusted result is the partial correlation.",
+        imbalance="Does not apply to a score",
+        output="A score",
+        predicted="the upper half of the scores",
+        unequal="Related to the score",
+        uses={
+            True: "The model uses {}: among people of like scores, its prediction depends on that.",
+            False: "Among people of like scores the prediction is not shown to depend on {}, which doesn't rule it "
+            "out.",
+            None: "Whether the model uses {} can't be told, since that doesn't vary among people of like scores.",
+        },
+    )
+
+    @property
+    def title(self) -> str:
+        return self.target
+
+    @property
+    def note(self) -> str:
+        return f"The target is {self.target}. R² is 0 for predicting the training subjects' mean."
 
     def describe(self) -> dict[str, Any]:
-        return {"task": "regression", "target": self.target}
+        return {"task_name": "regression", "target": self.target}
 
     def encode(self, labels: Sequence[str]) -> np.ndarray:
         return np.array(labels, float)
@@ -48,27 +78,16 @@ class Regression:
         spread = np.sqrt(np.average((targets - mean) ** 2, -1, weight))
         return np.array([mean[..., 0], np.where(spread > 0, spread, 1)])
 
-    def score(self, rows: Predictions) -> dict[str, Any]:
-        return {name: metrics.plain(value) for name, value in metrics.measure(rows).items()}
+    def score(self, rows: Predictions) -> Scores:
+        found: dict[str, Any] = {name: metrics.plain(value) for name, value in metrics.measure(rows).items()}
+        return Scores(**found)
 
-    def score_with_intervals(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
-        scores, found = self.score(subjects), estimates(subjects, reuse)
-        return scores | {"intervals": {name: found[name].interval if name in found else [None] * 2 for name in scores}}
+    def across_sites(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
+        return {"within_site": within(subjects, subjects.site, reuse)} if len(set(subjects.site)) > 1 else {}
 
-    def summarise(self, subjects: Predictions, reuse: float, site_reuse: float) -> dict[str, Any]:
-        summary: dict[str, Any] = {"subject": self.score_with_intervals(subjects, reuse)}
-        if any(np.unique(subjects.site).tolist()):
-            summary["sites"] = {
-                name: {"n_subjects": len(set(rows.subject))} | self.score_with_intervals(rows, site_reuse)
-                for name, rows in subjects.by_site().items()
-            }
-        if len(summary.get("sites", ())) > 1:
-            summary["within_site"] = within(subjects, subjects.site, reuse)
-        return summary
-
-    def beats_chance(self, scores: Mapping[str, Any]) -> bool:
+    def beats_chance(self, scores: Scores) -> bool:
         """The predictions follow the score, and do no worse than the mean."""
-        return is_above_chance(scores) and scores["r2"] > 0
+        return scores.is_above_chance and scores["r2"] > 0
 
     @property
     def columns(self) -> list[str]:

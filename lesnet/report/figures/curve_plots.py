@@ -11,6 +11,7 @@ from sklearn.metrics import precision_recall_curve
 from lesnet.evaluation.curves import FALSE_POSITIVE_RATES, calibration_points, class_roc, mean_roc, roc_band
 from lesnet.evaluation.metrics import positive_classes, site_numbers
 from lesnet.evaluation.predictions import Predictions
+from lesnet.evaluation.scores import Scores
 from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal
 from lesnet.report.words.tables import estimate
 
@@ -30,8 +31,10 @@ def _draw_roc(axes: Any, curve: np.ndarray, line: str = "-", **style: Any) -> No
     axes.plot([0, *FALSE_POSITIVE_RATES], [0, *curve], line, **style)
 
 
-def roc(rows: Predictions, classes: Sequence[str], metrics: Mapping[str, Any], reuse: float | None = None) -> Figure:
-    """A curve for each site and class, with its band if `reuse` is given. `metrics` has the `subject` scores."""
+def roc(
+    rows: Predictions, classes: Sequence[str], subject: Scores, sites: Mapping[str, Scores], reuse: float | None
+) -> Figure:
+    """A curve for each site and class, with its band if `reuse` is given."""
     figure, axes = _roc_canvas()
     is_binary, has_sites = len(classes) == 2, site_numbers(rows).any()
     parts = list((rows.by_site() if has_sites else {"": rows}).items())
@@ -40,9 +43,9 @@ def roc(rows: Predictions, classes: Sequence[str], metrics: Mapping[str, Any], r
         site, own = parts[number]
         if (curve := class_roc(own, k)) is None:
             continue
-        scores, ink = metrics.get("sites", {}).get(site, metrics["subject"]), colour(number if is_binary else k)
-        interval = scores.get("intervals", {}).get("auroc") if is_binary else None
-        value = f"AUROC {estimate(scores['per_class'][classes[k]]['auroc'], interval, '.2f')}"
+        scores, ink = sites.get(site, subject), colour(number if is_binary else k)
+        interval = scores.intervals.get("auroc") if is_binary else None
+        value = f"AUROC {estimate(scores.per_class[classes[k]]['auroc'], interval, '.2f')}"
         name = ", ".join(filter(None, [classes[k] * (not is_binary), site]))
         label = f"{literal(name)}: {value}" if name else value
         _draw_roc(axes, curve, LINES[number % len(LINES)], color=ink, label=label)

@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from lesnet.evaluation.scores import Scores
 from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal, name_ticks, wrapped
-from lesnet.report.words.tables import METRIC_NAMES, headline
+from lesnet.report.words.tables import METRIC_NAMES
+from lesnet.results.runs import Compared, CurvePoint, Shuffles
 
 CHANCE = {"auroc": 0.5, "r2": 0.0}
 
@@ -24,10 +26,10 @@ def predicted_against_true(true: np.ndarray, predicted: np.ndarray, groups: Sequ
     return figure
 
 
-def learning_curve(points: Sequence[Mapping[str, Any]], metric: str) -> Figure:
+def learning_curve(points: Sequence[CurvePoint], metric: str) -> Figure:
     figure, axes = canvas(xlabel="Training subjects", ylabel=METRIC_NAMES[metric])
-    sizes = [point["training_subjects"] for point in points]
-    values, low, high = np.array([[point[metric], *point["intervals"][metric]] for point in points], float).T
+    sizes = [point.training_subjects for point in points]
+    values, low, high = np.array([[point[metric], *point.intervals[metric]] for point in points], float).T
     axes.axhline(CHANCE[metric], linestyle=":", color=GREY)
     axes.vlines(sizes, low, high, color=colour(0), alpha=0.4, linewidth=4)
     axes.plot(sizes, values, "o-", color=colour(0))
@@ -56,7 +58,7 @@ def _strip(axes: Any, groups: Mapping[str, Sequence[float]]) -> None:
     name_ticks(axes, list(groups))
 
 
-def fold_spread(folds: Sequence[Mapping[str, Any]]) -> Figure:
+def fold_spread(folds: Sequence[Scores]) -> Figure:
     keys = ["r2"] if "r2" in folds[0] else ["auroc", "balanced_accuracy"]
     figure, axes = canvas(ylabel="Value in one fold")
     if "auroc" in keys:
@@ -106,32 +108,27 @@ def accuracy_by_seconds(curve: Sequence[Mapping[str, float]]) -> Figure:
     return figure
 
 
-def null_distribution(chance: Mapping[str, Any], metric: str) -> Figure:
+def null_distribution(shuffles: Shuffles, metric: str) -> Figure:
     figure, axes = canvas(xlabel=METRIC_NAMES[metric], ylabel="Shuffles")
-    axes.hist(
-        chance[f"null_{metric}"],
-        np.linspace(0, 1, 31) if metric == "auroc" else 20,
-        color=GREY,
-        label="shuffled labels",
-    )
-    axes.axvline(chance[f"observed_{metric}"], color=colour(1), linewidth=2, label="true labels")
+    axes.hist(shuffles.null, np.linspace(0, 1, 31) if metric == "auroc" else 20, color=GREY, label="shuffled labels")
+    axes.axvline(shuffles.observed, color=colour(1), linewidth=2, label="true labels")
     axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(frameon=False, loc="upper left")
     return figure
 
 
-def comparison(models: Sequence[Mapping[str, Any]]) -> Figure:
-    metrics = headline(models[0])
-    models = sorted(models, key=lambda model: model["subject"][metrics[0]])
+def comparison(models: Sequence[Compared]) -> Figure:
+    metrics = models[0].task.headline
+    models = sorted(models, key=lambda model: model.subject[metrics[0]])
     figure, panels = canvas(1, 2, (WIDE, 1.2 + 0.35 * len(models)), ylim=(-0.6, len(models) - 0.4))
     for axes, metric in zip(panels, metrics, strict=True):
         for row, model in enumerate(models):
-            axes.plot(model["subject"]["intervals"][metric], [row, row], color=colour(0))
-            axes.plot(model["subject"][metric], row, "o", color=colour(0))
-        first = models[0]["subject"]
-        chance = CHANCE.get(metric, first["baseline_mae"] if "mae" in first else 1 / len(first["per_class"]))
+            axes.plot(model.subject.intervals[metric], [row, row], color=colour(0))
+            axes.plot(model.subject[metric], row, "o", color=colour(0))
+        first = models[0].subject
+        chance = CHANCE.get(metric, first["baseline_mae"] if "mae" in first else 1 / len(first.per_class))
         axes.axvline(chance, linestyle=":", color=GREY)
         axes.set(xlabel=METRIC_NAMES[metric], yticks=[])
-    panels[0].set_yticks(range(len(models)), [literal(model["name"]) for model in models])
+    panels[0].set_yticks(range(len(models)), [literal(model.name) for model in models])
     return figure

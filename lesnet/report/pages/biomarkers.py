@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.checking.checked import notes_of
 from lesnet.common.prose import Citations, series
 from lesnet.evaluation.biomarkers import ALL_PAIRS_UP_TO
 from lesnet.report.figures import biomarker_plots as plots
 from lesnet.report.figures.canvas import Plot, scalp_points
 from lesnet.report.pages.page import Page, write_page
-from lesnet.report.sections.cohort import confound_section, notes_of, participants_section
+from lesnet.report.sections.cohort import confound_section, participants_section
 from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.section import Section
 from lesnet.report.words.biomarkers import biomarker_verdict, biomarker_warnings, effects_table, means_table, title_of
 from lesnet.report.words.pipeline import cleaning_text, people_text
+from lesnet.tasks import Classification
 
 Values = Mapping[str, Any]
 Connectivity = Mapping[tuple[str, str], np.ndarray]
@@ -26,11 +28,11 @@ EFFECTS = "Effect sizes with 95% intervals, each for itself. A filled dot is sig
 
 
 def write_biomarker_page(study: Values, connectivity: Connectivity, folder: Path) -> Path:
-    sections = participants_section(study)
+    sections = participants_section(study["participants"], study["flow"])
     for number, condition in enumerate(study["groups"], start=1):
         sections += _condition(study, connectivity, condition, f"_{number}" * (len(study["groups"]) > 1))
-    sections += confound_section("What else differs between the groups?", study["confounds"])
-    if notes := notes_of(study):
+    sections += confound_section("What else differs between the groups?", study["confounds"], Classification.words)
+    if notes := notes_of(study["notices"], study["skipped"]):
         sections.append(Section("Data quality", points=notes))
     title = f"Biomarkers: {series(study['classes'])}"
     page = Page(title, biomarker_verdict(study), [*sections, _methods(study)], biomarker_warnings(study))
@@ -106,5 +108,6 @@ def _methods(study: Values) -> Section:
         "0.01 and one null distribution for all maps. The measures, the spectra and the maps were each given a third "
         f"of a family-wise error rate of 5%, over all comparisons {cite('holm')}."
     )
-    paragraphs = [people_text(study, study["channels"]), cleaning_text(settings, study["sfreq"], cite), measures]
+    people = people_text(study["participants"].subjects, study["flow"], study["channels"])
+    paragraphs = [people, cleaning_text(settings, study["sfreq"], cite), measures]
     return methods_section([*paragraphs, *[tests] * bool(study["comparisons"])], study["versions"], cite)

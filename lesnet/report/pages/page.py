@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader
 
 from lesnet import __version__
 from lesnet.common.storage import write_bytes, write_text
+from lesnet.report.figures.canvas import Plot
 from lesnet.report.figures.export import renderings
 from lesnet.report.sections.section import Section
 
@@ -18,14 +19,21 @@ class Page:
     verdict: str
     sections: list[Section]
     warnings: list[str] = field(default_factory=list)
+    leaky: bool | None = None
+
+    def __post_init__(self) -> None:
+        # On every figure, so that it stays with one that is used elsewhere.
+        for plot in self.plots if self.leaky else ():
+            plot.figure.suptitle("Leaky split", color="#b3261e", fontweight="bold")
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [plot for section in self.sections for plot in section.plots]
 
 
-def write_page(page: Page, folder: Path, stamp: str = "") -> Path:
-    """`stamp` is printed on every figure, so that it stays with one that is used elsewhere."""
-    images, plots = {}, [plot for section in page.sections for plot in section.plots]
-    for plot in plots if stamp else ():
-        plot.figure.suptitle(stamp, color="#b3261e", fontweight="bold")
-    plots.sort(key=lambda plot: -len(plot.figure.axes))  # the slowest first, so that all workers end together
+def write_page(page: Page, folder: Path) -> Path:
+    images = {}
+    plots = sorted(page.plots, key=lambda plot: -len(plot.figure.axes))  # the slowest first, so workers end together
     for plot, files in zip(plots, renderings([plot.figure for plot in plots]), strict=True):
         for suffix, content in files.items():
             write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)

@@ -10,7 +10,7 @@ from lesnet.report.sections.cohort import confound_section, participants_section
 from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.performance import performance
 from lesnet.report.sections.section import Section
-from lesnet.report.words import tables, verdicts
+from lesnet.report.words import verdicts
 from lesnet.report.words.pipeline import cleaning_text, features_text, model_name, people_text
 from lesnet.saved.scoring import Scored
 
@@ -22,20 +22,21 @@ APPLYING = (
 
 
 def write_score_page(scored: Scored, folder: Path) -> Path:
-    cite, metrics, data, spec = Citations(), scored.metrics, scored.model["data"], scored.model["spec"]
+    cite, metrics, spec = Citations(), scored.metrics, DataSpec(**scored.model["spec"])
+    assert metrics.participants and metrics.flow
     paragraphs = [
-        people_text(metrics, spec["channels"]),
-        cleaning_text(data["init_args"], spec["sfreq"], cite),
-        features_text(scored.model, DataSpec(**spec), cite),
+        people_text(metrics.participants.subjects, metrics.flow, spec.channels),
+        cleaning_text(scored.model["data"]["init_args"], spec.sfreq, cite),
+        features_text(scored.model, spec, cite),
         APPLYING,
     ]
-    notes = [warning for warning in metrics["warnings"] if warning not in metrics["caveats"]]
+    notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
     sections = [
-        *confound_section("Can this number be believed?", metrics["confounds"]),
-        *participants_section(metrics),
+        *confound_section("Can this number be believed?", metrics.confounds, metrics.task.words),
+        *participants_section(metrics.participants, metrics.flow),
         performance(metrics, scored.subjects, scored.names, reuse=0),
         *[Section("Data quality", points=verdicts.summed_up(notes))] * bool(notes),
         methods_section(paragraphs, versions(), cite),
     ]
-    title = f"{model_name(scored.model, DataSpec(**spec))} on a second cohort: {tables.question(metrics)}"
-    return write_page(Page(title, verdicts.score_verdict(metrics), sections, verdicts.score_warnings(metrics)), folder)
+    title = f"{model_name(scored.model, spec)} on a second cohort: {metrics.task.title}"
+    return write_page(Page(title, verdicts.verdict(metrics), sections, verdicts.warnings_of(metrics)), folder)

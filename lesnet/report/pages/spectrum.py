@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
+from lesnet.common.terminal import Table
 from lesnet.features.les import STATISTIC_TITLES
 from lesnet.features.random_matrix import marchenko_pastur, support
 from lesnet.report.figures.canvas import (
@@ -24,7 +25,7 @@ from lesnet.report.figures.canvas import (
 )
 from lesnet.report.pages.page import Page, write_page
 from lesnet.report.sections.section import Section
-from lesnet.report.words.tables import Table, number
+from lesnet.report.words.tables import number
 
 NAMES = STATISTIC_TITLES | {"lrt": "Likelihood ratio"}
 FEATURES = {"fuzzy_entropy": "Fuzzy entropy", "fft": "Log band power"}

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lesnet.common.terminal import Table
 from lesnet.report.sections.section import Section
-from lesnet.report.words.tables import Table, scheme_text
+from lesnet.report.words.tables import scheme_text
+from lesnet.results.metrics import RunMetrics
 
 INTRODUCTION = (
     "Journals ask for this checklist of a prediction model's study (Collins et al., 2024, "
@@ -23,46 +25,26 @@ FOR_AUTHORS = {
 NOT_DONE = "Not answered"
 
 
-def checklist_section(run: Mapping[str, Any], metrics: Mapping[str, Any]) -> Section:
-    config, is_score = run["config"], "target" in metrics
-    has_flow, subgroups = "flow" in metrics, " and ".join(metrics.get("subgroups", ()))
-    outdated = f"{NOT_DONE}: `lesnet audit` adds it"
-    decision = "at a threshold chosen in training" if "decision" in metrics else "for the likeliest class"
+def checklist_section(config: Mapping[str, Any], metrics: RunMetrics) -> Section:
+    def answer(is_done: object, text: str, why_not: str = "`lesnet audit` adds it") -> str:
+        return text if is_done else f"{NOT_DONE}: {why_not}"
+
+    fairness = f"Performance by {' and '.join(metrics.subgroups or ())}; no correction is made"
+    decision = "at a threshold chosen in training" if metrics.decision else "for the likeliest class"
+    elsewhere = f"{NOT_DONE}: `lesnet score` tests on a second cohort"
     answers = [
         ["7, 12b", "Preparing the data and the features", "Methods; Data quality, by group"],
-        ["11, 20a", "Missing data, and the flow of people", "Participants: the flow" if has_flow else outdated],
+        ["11, 20a", "Missing data, and the flow of people", answer(metrics.flow, "Participants: the flow")],
         ["12a, 12c", "The model, and its internal validation", f"Methods: {scheme_text(config)}"],
-        [
-            "12d, 23b",
-            "Differences between centres",
-            "Performance: each site" if "sites" in metrics else f"{NOT_DONE}: no site column",
-        ],
+        ["12d, 23b", "Differences between centres", answer(metrics.sites, "Performance: each site", "no site column")],
         ["12e, 23a", "Measures of performance, with intervals", "Performance"],
-        [
-            "13",
-            "Unequal classes",
-            "Does not apply to a score" if is_score else "Methods; not recalibrated to a prevalence",
-        ],
-        [
-            "14",
-            "Fairness",
-            f"Performance by {subgroups}; no correction is made"
-            if subgroups
-            else f"{NOT_DONE}: too few people with a sex or an age",
-        ],
-        ["15", "What the model puts out", "A score" if is_score else f"Probabilities, and a decision {decision}"],
-        ["20b", "The people's characteristics", "Participants" if has_flow else outdated],
+        ["13", "Unequal classes", metrics.task.words.imbalance],
+        ["14", "Fairness", answer(metrics.subgroups, fairness, "too few people with a sex or an age")],
+        ["15", "What the model puts out", metrics.task.words.output.format(decision=decision)],
+        ["20b", "The people's characteristics", answer(metrics.flow, "Participants")],
         ["21", "The numbers in each analysis", "Participants; splits.csv"],
-        [
-            "22",
-            "The model itself",
-            "model/ and config.yaml" if config["refit"] else f"{NOT_DONE}: no final model was fitted",
-        ],
-        [
-            "12f, 12g, 16, 20c, 24",
-            "Testing and updating on other data",
-            f"{NOT_DONE}: `lesnet score` tests on a second cohort",
-        ],
+        ["22", "The model itself", answer(config["refit"], "model/ and config.yaml", "no final model was fitted")],
+        ["12f, 12g, 16, 20c, 24", "Testing and updating on other data", elsewhere],
     ]
     shown = [
         Table(["Item", "Asks for", "In this run"], answers, "What the run answers", is_prose=True),

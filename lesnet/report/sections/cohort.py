@@ -3,79 +3,76 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lesnet.checking.checked import notes_of
 from lesnet.common.errors import listing
+from lesnet.common.terminal import Table
 from lesnet.report.sections.section import Section
-from lesnet.report.words.tables import Table, confound_table, number
+from lesnet.report.words.tables import confound_table, number
 from lesnet.report.words.verdicts import confound_findings
+from lesnet.results.cohort import Confound, Flow, Participants
+from lesnet.results.runs import Manifest
+from lesnet.tasks.words import Words
 
-Values = Mapping[str, Any]
 
-
-def participants_section(cohort: Values) -> list[Section]:
+def participants_section(participants: Participants | None, flow: Flow | None) -> list[Section]:
     """A run of version 1 has none until it is audited."""
-    if "flow" not in cohort:
-        return []
-    return [Section("Participants", tables=[_participants(cohort["participants"]), _flow(cohort["flow"])])]
+    return [Section("Participants", tables=[_participants(participants), _flow(flow)])] if participants and flow else []
 
 
-def _participants(participants: Values) -> Table:
-    sizes = participants["subjects"]
+def _participants(participants: Participants) -> Table:
+    sizes = participants.subjects
     rows = [["People", *map(str, sizes.values())]]
 
     def shares(counts: Mapping[str, int]) -> list[str]:
         return [f"{counts[group]} ({counts[group] / size:.0%})" for group, size in sizes.items()]
 
-    for name, column in participants["columns"].items():
-        if "numbers" in column:
-            cells = [_mean_and_sd(column["numbers"][group]) for group in sizes]
+    for name, column in participants.columns.items():
+        if column.numbers:
+            cells = [_mean_and_sd(column.numbers[group]) for group in sizes]
             rows.append([f"{name}, mean (SD)", *cells])
-        rows += [[f"{name}: {level}", *shares(counts)] for level, counts in column.get("categories", {}).items()]
-        if any(column["missing"].values()):
-            rows.append([f"{name} is missing", *shares(column["missing"])])
+        rows += [[f"{name}: {level}", *shares(counts)] for level, counts in column.categories.items()]
+        if any(column.missing.values()):
+            rows.append([f"{name} is missing", *shares(column.missing)])
     return Table(["", *sizes], rows, "The people analysed")
 
 
-def _mean_and_sd(own: Values) -> str:
+def _mean_and_sd(own: Mapping[str, Any]) -> str:
     style = ".1f" if max(abs(own["mean"] or 0), own["sd"] or 0) >= 5 else ".3g"
     return "n/a" if own["mean"] is None else f"{own['mean']:{style}} ({number(own['sd'], style)})"
 
 
-def _flow(flow: Values) -> Table:
+def _flow(flow: Flow) -> Table:
     steps = {
-        "Found": flow["found"],
-        **{f"Left out: {loss['reason']}": loss for loss in flow["left_out"]},
-        "Analysed": flow["analysed"],
+        "Found": flow.found,
+        **{f"Left out: {loss.reason}": loss for loss in flow.left_out},
+        "Analysed": flow.analysed,
     }
-    rows = [[name, str(step["recordings"]), str(step["subjects"])] for name, step in steps.items()]
+    rows = [[name, str(step.recordings), str(step.subjects)] for name, step in steps.items()]
     return Table(["", "Recordings", "People"], rows, "From found to analysed")
 
 
-def confound_section(title: str, confounds: Sequence[Values]) -> list[Section]:
-    return [Section(title, confound_findings(confounds), [confound_table(confounds)])] if confounds else []
+def confound_section(title: str, confounds: Sequence[Confound], words: Words) -> list[Section]:
+    return [Section(title, confound_findings(confounds, words), [confound_table(confounds)])] if confounds else []
 
 
-def notes_of(run: Values) -> list[str]:
-    return [*run["notices"], *(f"Skipped {problem}" for problem in run["skipped"])]
-
-
-def quality_section(run: Values) -> Section:
-    spec, groups = run["spec"], run["groups"]
+def quality_section(run: Manifest) -> Section:
+    spec, groups = run.spec, run.groups
     rows = [
-        ["Recordings", *(str(group["recordings"]) for group in groups)],
-        ["Median seconds", *(f"{group['median_seconds']:.0f}" for group in groups)],
-        ["Median SD, µV", *(f"{group['median_microvolts']:.3g}" for group in groups)],
+        ["Recordings", *(str(group.recordings) for group in groups)],
+        ["Median seconds", *(f"{group.median_seconds:.0f}" for group in groups)],
+        ["Median SD, µV", *(f"{group.median_microvolts:.3g}" for group in groups)],
     ]
     removed = [
-        [name, *(format(group[key], style) for group in groups)]
+        [name, *(format(getattr(group, key), style) for group in groups)]
         for name, key, style in (
             ("Time rejected", "rejected_share", ".1%"),
             ("Channels interpolated", "interpolated_channels", ".1f"),
         )
-        if any(group[key] for group in groups)
+        if any(getattr(group, key) for group in groups)
     ]
     removed += [
-        [f"Components removed: {kind}", *(f"{group['removed_components'].get(kind, 0):.1f}" for group in groups)]
-        for kind in sorted({kind for group in groups for kind in group["removed_components"]})
+        [f"Components removed: {kind}", *(f"{group.removed_components.get(kind, 0):.1f}" for group in groups)]
+        for kind in sorted({kind for group in groups for kind in group.removed_components})
     ]
     text = [
         f"{len(spec['channels'])} channels at {spec['sfreq']:g} Hz: {', '.join(spec['channels'])}.",
@@ -83,9 +80,9 @@ def quality_section(run: Values) -> Section:
         if removed
         else "Cleaning removed no time, channel or component.",
     ]
-    shown = [Table(["", *(group["name"] for group in groups)], rows + removed)]
-    if people := run.get("inferred_people"):
+    shown = [Table(["", *(group.name for group in groups)], rows + removed)]
+    if people := run.inferred_people:
         listed = [[person, str(len(files)), listing(files, 6)] for person, files in people.items()]
         title = f"Who is who: {len(people)} people, inferred from the names of files and folders"
         shown.append(Table(["Person", "Recordings", "Files"], listed, title, folded=True))
-    return Section("Data quality", text, shown, notes_of(run))
+    return Section("Data quality", text, shown, notes_of(run.notices, run.skipped))

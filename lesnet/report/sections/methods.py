@@ -8,9 +8,11 @@ from lesnet.data.examples import DataSpec
 from lesnet.report.sections.section import Section
 from lesnet.report.words import tables
 from lesnet.report.words.pipeline import cleaning_text, features_text, model_text, people_text
-from lesnet.study.splits import reuse_of
+from lesnet.results.cohort import Count, Flow
+from lesnet.results.metrics import RunMetrics
+from lesnet.results.runs import Audit, Manifest
+from lesnet.settings.config import plan_of
 
-Values = Mapping[str, Any]
 SOFTWARE = {"torch": "PyTorch", "lightning": "Lightning", "mne": "MNE-Python", "numpy": "NumPy", "scipy": "SciPy"}
 COMPARING = (
     "All models were run on identical folds. The interval and p of a difference were derived from the two models' "
@@ -23,18 +25,18 @@ def methods_section(paragraphs: Sequence[str], versions: Mapping[str, str], cite
     return Section("Methods", [*paragraphs, f"We used {software}."], references=cite.references())
 
 
-def run_methods(run: Values, metrics: Values, audit: Values | None) -> Section:
+def run_methods(run: Manifest, metrics: RunMetrics, audit: Audit | None) -> Section:
     cite = Citations()
     paragraphs = [
         _people(run, metrics),
         *_pipeline(run, cite),
-        _validation(run["config"], metrics),
+        _validation(run.config, metrics),
         " ".join([*_confounds(metrics, cite), *_audit(audit, cite)]),
     ]
-    return methods_section(list(filter(None, paragraphs)), run["versions"], cite)
+    return methods_section(list(filter(None, paragraphs)), run.versions, cite)
 
 
-def comparison_methods(runs: Mapping[str, Values], metrics: Values, has_choice: bool) -> Section:
+def comparison_methods(runs: Mapping[str, Manifest], metrics: RunMetrics, has_choice: bool) -> Section:
     """`metrics` are those of the first run. What the models share is said once."""
     cite, first = Citations(), next(iter(runs.values()))
     names_of: dict[str, list[str]] = {}
@@ -42,28 +44,27 @@ def comparison_methods(runs: Mapping[str, Values], metrics: Values, has_choice: 
         for paragraph in _pipeline(run, cite):
             names_of.setdefault(paragraph, []).append(name)
     choice = " In each fold, one model was also chosen on inner folds of the training participants alone." * has_choice
-    same_channels = len({tuple(run["spec"]["channels"]) for run in runs.values()}) == 1
+    same_channels = len({tuple(run.spec["channels"]) for run in runs.values()}) == 1
     paragraphs = [
         _people(first, metrics) + " The models' channels differed." * (not same_channels),
         *(text if len(names) == len(runs) else f"{series(names)}: {text}" for text, names in names_of.items()),
-        _validation(first["config"], metrics),
+        _validation(first.config, metrics),
         COMPARING.format(cite("holm")) + choice,
     ]
-    return methods_section(paragraphs, first["versions"], cite)
+    return methods_section(paragraphs, first.versions, cite)
 
 
-def _people(run: Values, metrics: Values) -> str:
+def _people(run: Manifest, metrics: RunMetrics) -> str:
     # A run of version 1 has only these counts.
-    analysed = {"recordings": sum(group["recordings"] for group in run["groups"]), "subjects": metrics["n_subjects"]}
-    sizes = {"subjects": {group["name"]: group["subjects"] for group in run["groups"]}}
-    cohort = {"flow": {"analysed": analysed}, "participants": sizes} | dict(metrics)
-    target = run["config"]["data"]["init_args"]["target"]
-    positive = f", with {metrics['positive']} as the positive class" if metrics.get("positive") else ""
-    return f"{people_text(cohort, run['spec']['channels'])} The outcome was the {target}{positive}."
+    analysed = Count(recordings=sum(group.recordings for group in run.groups), subjects=metrics.n_subjects)
+    sizes, flow = {group.name: group.subjects for group in run.groups}, metrics.flow or Flow(analysed, [], analysed)
+    positive = f", with {metrics.positive} as the positive class" if metrics.positive else ""
+    target = run.config["data"]["init_args"]["target"]
+    return f"{people_text(sizes, flow, run.spec['channels'])} The outcome was the {target}{positive}."
 
 
-def _pipeline(run: Values, cite: Citations) -> list[str]:
-    config, spec = run["config"], DataSpec(**run["spec"])
+def _pipeline(run: Manifest, cite: Citations) -> list[str]:
+    config, spec = run.config, DataSpec(**run.spec)
     return [
         cleaning_text(config["data"]["init_args"], spec.sfreq, cite),
         features_text(config, spec, cite),
@@ -71,11 +72,10 @@ def _pipeline(run: Values, cite: Citations) -> list[str]:
     ]
 
 
-def _validation(config: Values, metrics: Values) -> str:
-    is_score = "target" in metrics
+def _validation(config: Mapping[str, Any], metrics: RunMetrics) -> str:
     isolation = (
         "The same people were therefore in training and test, and the results do not apply to new people."
-        if metrics["leaky"]
+        if metrics.leaky
         else "All recordings of a participant or a family stayed on one side of each split, and scaling, tuning, "
         "calibration and early stopping used no test participant."
     )
@@ -83,52 +83,40 @@ def _validation(config: Values, metrics: Values) -> str:
         "The 95% intervals rest on the larger of an analytic variance and that of 2,000 bootstrap resamples of "
         "participants, with a family counted once."
     )
-    if reuse_of(config["split"], config["repeats"]) > 0:
+    if plan_of(dict(config)).reuse > 0:
         intervals += " That variance was raised, up to twofold, since the people tested also train other folds' models."
     sentences = [
         f"Performance was estimated by {tables.scheme_text(config)} (seed {config['seed_everything']}).",
         isolation,
         "Some participants' EEG was so alike that they may be the same people, and so on both sides of a split."
-        * bool(metrics["caveats"]),
+        * bool(metrics.caveats),
         "Where a participant had several examples, their prediction was the mean over them.",
-        "The main measure was "
-        f"{'R² against the training mean' if is_score else 'the area under the ROC curve (AUROC)'}.",
+        f"The main measure was {metrics.task.words.main_measure}.",
         "With more than two classes, each was set against the rest and the results were averaged."
-        * (len(metrics.get("classes", ())) > 2),
+        * (len(metrics.classes) > 2),
         "Predictions were pooled over the folds"
         + " of a repeat, and measures averaged over repeats" * (config["repeats"] > 1)
         + ".",
-        "The AUROC and the balanced accuracy compared people only within a site." * metrics.get("within_sites", False),
+        "The AUROC and the balanced accuracy compared people only within a site." * bool(metrics.within_sites),
         intervals,
-        _adjustment(metrics),
+        metrics.task.words.adjusted * bool(metrics.adjusted),
     ]
-    if "decision" in metrics:
-        ((name, wanted),) = metrics["decision"]["wanted"].items()
+    if metrics.decision:
+        ((name, wanted),) = metrics.decision.wanted.items()
         sentences.append(
             f"Each fold's threshold was set for a {name} of {wanted:g}, on inner folds of its training set."
         )
     return " ".join(filter(None, sentences))
 
 
-def _adjustment(metrics: Values) -> str:
-    if "adjusted" not in metrics:
-        return ""
-    if "target" in metrics:
-        return "The adjusted result is the partial correlation."
-    return (
-        "The adjusted AUROC compared only pairs of people who shared every category and lay within half an SD in every "
-        "number, once the scores' remaining slopes on the covariates were removed."
-    )
-
-
-def _confounds(metrics: Values, cite: Citations) -> list[str]:
-    if not (tested := [row for row in metrics["confounds"] if "not_tested" not in row]):
+def _confounds(metrics: RunMetrics, cite: Citations) -> list[str]:
+    if not (tested := [row for row in metrics.confounds if not row.not_tested]):
         return []
     sentences = [
         f"We tested whether the outcome could be predicted from possible confounds alone "
-        f"({series(row['name'] for row in tested)}), corrected for their number {cite('holm')}."
+        f"({series(row.name for row in tested)}), corrected for their number {cite('holm')}."
     ]
-    if any(row.get("used") is not None for row in tested):
+    if any(isinstance(row.used, bool) for row in tested):
         sentences.append(
             f"Where it could, we tested whether the model's output depended on the confound, given the outcome "
             f"{cite('spisak')}."
@@ -136,13 +124,13 @@ def _confounds(metrics: Values, cite: Citations) -> list[str]:
     return sentences
 
 
-def _audit(audit: Values | None, cite: Citations) -> list[str]:
+def _audit(audit: Audit | None, cite: Citations) -> list[str]:
     sentences = []
-    if audit and audit["chance"]["count"]:
+    if audit and audit.chance.count:
         sentences.append(
-            f"As a test against chance, the first repeat was refitted {audit['chance']['count']} times with outcomes "
+            f"As a test against chance, the first repeat was refitted {audit.chance.count} times with outcomes "
             f"shuffled between participants {cite('shuffles')}."
         )
-    if audit and "not_tested" not in audit["leakage"]:
+    if audit and not audit.leakage.not_tested:
         sentences.append("To show the effect of leakage, splits by participant and by window were compared.")
     return sentences

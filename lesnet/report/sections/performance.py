@@ -1,48 +1,50 @@
 """The sections of a run's report on how well it did."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from lesnet.common.terminal import Table
 from lesnet.evaluation.predictions import Predictions, called, first_of, vote
 from lesnet.report.figures import curve_plots
 from lesnet.report.figures import performance_plots as plots
 from lesnet.report.figures.canvas import Plot
 from lesnet.report.sections.section import Section
-from lesnet.report.words import findings, tables, verdicts
-from lesnet.report.words.tables import Table
-
-Metrics = Mapping[str, Any]
+from lesnet.report.words import findings, tables
+from lesnet.results.metrics import Metrics, RunMetrics
+from lesnet.results.runs import LearningCurve
 
 
 def performance(
-    metrics: Metrics, rows: Predictions, names: list[str], reuse: float, histories: Sequence[Any] = ()
+    metrics: Metrics, rows: Predictions, names: list[str], reuse: float, more: Sequence[Plot] = ()
 ) -> Section:
-    """`reuse` is the share of the training subjects that are tested too, and `histories` are the folds' losses."""
+    """`reuse` is the share of the training subjects that are tested too."""
     case = rows.people()
     people, means = rows.take(first_of(case)), vote(np.column_stack([rows.probabilities, rows.threshold]), case)
     own = [names[subject] for subject in people.subject]
-    if rows.is_score:
-        figures, folded = _of_a_score(metrics, own, people.label, means)
-    else:
+    if metrics.classes:
         figures, folded = _of_classes(metrics, rows, own, people.label, means, reuse)
-    if sum(fold[tables.main_metric(metrics)] is not None for fold in metrics.get("folds", ())) > 1:
-        figures.append(Plot("folds", "The spread over folds.", plots.fold_spread(metrics["folds"])))
-    if histories:
-        figures.append(Plot("learning_curves", "The loss in training, one line a fold.", plots.losses(histories)))
-    if len(curve := metrics.get("accuracy_by_seconds", ())) > 1:
-        figures.append(Plot("seconds", "Accuracy from a recording's first seconds.", plots.accuracy_by_seconds(curve)))
+    else:
+        figures, folded = _of_a_score(metrics, own, people.label, means)
     shown = [*tables.result_tables(metrics), *tables.subgroup_tables(metrics), *folded]
-    text = [tables.positive_text(metrics), *verdicts.site_text(metrics), *findings.further_findings(metrics)]
-    return Section("Performance", text, shown, plots=figures)
+    return Section("Performance", list(findings.further_findings(metrics)), shown, plots=[*figures, *more])
+
+
+def fold_plots(metrics: RunMetrics, histories: Sequence[Any]) -> Iterator[Plot]:
+    if sum(fold[metrics.main] is not None for fold in metrics.folds) > 1:
+        yield Plot("folds", "The spread over folds.", plots.fold_spread(metrics.folds))
+    if histories:
+        yield Plot("learning_curves", "The loss in training, one line a fold.", plots.losses(histories))
+    if len(curve := metrics.accuracy_by_seconds) > 1:
+        yield Plot("seconds", "Accuracy from a recording's first seconds.", plots.accuracy_by_seconds(curve))
 
 
 def _of_classes(
     metrics: Metrics, rows: Predictions, names: list[str], labels: np.ndarray, means: np.ndarray, reuse: float
 ) -> tuple[list[Plot], list[Table]]:
     """`means` has each person's probabilities and then their threshold, averaged over repeats."""
-    classes, probabilities = metrics["classes"], means[:, :-1]
+    classes, probabilities = metrics.classes, means[:, :-1]
     listed = [
         [name, classes[label], classes[predicted], *(f"{p:.3f}" for p in own)]
         for name, label, predicted, own in zip(
@@ -51,31 +53,18 @@ def _of_classes(
     ]
     averaged = ", averaged over repeats" * bool(rows.repeat.any())
     calibration = (
-        f"Calibration (Brier score {metrics['subject']['brier']:.3f}), with each bin's number of subjects and Wilson's "
+        f"Calibration (Brier score {metrics.subject['brier']:.3f}), with each bin's number of subjects and Wilson's "
         "95% interval. Training weighs all classes alike, so a rare class lies below the diagonal."
     )
+    roc = curve_plots.roc(rows, classes, metrics.subject, metrics.sites, reuse)
+    precision = curve_plots.precision_recall(rows, classes)
+    confusion = plots.confusion(metrics.subject.confusion_matrix, classes)
     figures = [
-        Plot(
-            "roc",
-            f"ROC curve by subject{averaged}. Shading is a pointwise 95% band.",
-            curve_plots.roc(rows, classes, metrics, reuse),
-        ),
-        Plot(
-            "precision_recall",
-            "Precision and recall, at this cohort's share of each class.",
-            curve_plots.precision_recall(rows, classes),
-        ),
-        Plot(
-            "confusion",
-            f"Subjects by true and predicted class{averaged}.",
-            plots.confusion(metrics["subject"]["confusion_matrix"], classes),
-        ),
+        Plot("roc", f"ROC curve by subject{averaged}. Shading is a pointwise 95% band.", roc),
+        Plot("precision_recall", "Precision and recall, at this cohort's share of each class.", precision),
+        Plot("confusion", f"Subjects by true and predicted class{averaged}.", confusion),
         Plot("calibration", calibration, curve_plots.calibration(rows, classes)),
-        Plot(
-            "subjects",
-            f"Each subject{averaged}.",
-            plots.subject_probabilities(labels, probabilities, classes),
-        ),
+        Plot("subjects", f"Each subject{averaged}.", plots.subject_probabilities(labels, probabilities, classes)),
     ]
     header = ["Subject", "Group", "Predicted", *(f"p({name})" for name in classes)]
     return figures, [tables.class_table(metrics), Table(header, listed, "Every subject", folded=True)]
@@ -85,15 +74,15 @@ def _of_a_score(
     metrics: Metrics, names: list[str], labels: np.ndarray, means: np.ndarray
 ) -> tuple[list[Plot], list[Table]]:
     listed = [[name, f"{label:g}", f"{own:.4g}"] for name, label, own in zip(names, labels, means[:, 0], strict=True)]
-    groups = [metrics["group_of"].get(name, "") for name in names] if "group_of" in metrics else [""] * len(names)
-    figure = plots.predicted_against_true(labels, means[:, 0], groups, metrics["target"])
-    table = Table(["Subject", metrics["target"], "Predicted"], listed, "Every subject", folded=True)
+    groups = [metrics.group_of.get(name, "") for name in names]
+    figure = plots.predicted_against_true(labels, means[:, 0], groups, metrics.target)
+    table = Table(["Subject", metrics.target, "Predicted"], listed, "Every subject", folded=True)
     return [Plot("predicted", "Each subject's held-out prediction, averaged over any repeats.", figure)], [table]
 
 
-def learning_curve(curve: Metrics, metrics: Metrics) -> Section:
+def learning_curve(curve: LearningCurve, metrics: Metrics) -> Section:
     caption = "The same test subjects, with fewer to train on; 95% intervals."
-    figure = plots.learning_curve(curve["points"], tables.main_metric(metrics))
+    figure = plots.learning_curve(curve.points, metrics.main)
     table = tables.curve_table(curve, metrics)
     return Section(
         "How many people?", [findings.CURVE_READING], [table], plots=[Plot("learning_curve", caption, figure)]

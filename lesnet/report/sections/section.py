@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from lesnet.common.terminal import Table
 from lesnet.report.figures.canvas import Plot
-from lesnet.report.words.tables import Table
 
 
 @dataclass(frozen=True)

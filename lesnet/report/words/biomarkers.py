@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from lesnet.common.errors import listing
+from lesnet.common.terminal import Table
 from lesnet.evaluation.biomarkers import LEVEL
 from lesnet.report.words import verdicts
-from lesnet.report.words.tables import Table, estimate, number
+from lesnet.report.words.tables import estimate, number
+from lesnet.tasks import Classification
 
 Values = Mapping[str, Any]
 # The start of a column's name, with its title and the unit in which it is compared.
@@ -95,7 +97,7 @@ def _in_words(name: str) -> str:
 
 
 def biomarker_verdict(study: Values) -> str:
-    start = f"{len(study['measures'])} measures of {study['flow']['analysed']['subjects']} subjects."
+    start = f"{len(study['measures'])} measures of {study['flow'].analysed.subjects} subjects."
     if not study["comparisons"]:
         return f"{start} Nothing was tested{': there is one group' * (len(study['classes']) < 2)}."
     adjusted = f", and adjusted for {listing(study['adjusted'], 20)}" * bool(study["adjusted"])
@@ -110,8 +112,8 @@ def biomarker_verdict(study: Values) -> str:
 
 
 def biomarker_warnings(study: Values) -> list[str]:
-    unadjusted = [row for row in study["confounds"] if row["name"] not in study["adjusted"]]
-    flagged = verdicts.flagged_text(unadjusted)
+    unadjusted = [row for row in study["confounds"] if row.name not in study["adjusted"]]
+    flagged = verdicts.flagged_text(unadjusted, Classification.words)
     untested = [f"Not tested: {_whole_name(pair)}, since {pair['reason']}." for pair in study["untested"]]
     return [
         *study["caveats"],

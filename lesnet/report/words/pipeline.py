@@ -1,11 +1,12 @@
 """The people, the cleaning, the features and the model of a run, in a paper's words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lesnet.common.prose import Citations, counted, series
+from lesnet.common.prose import Citations, counted, sentences, series
 from lesnet.data.examples import DataSpec
 from lesnet.models.setup import Setup
+from lesnet.results.cohort import Flow
 from lesnet.settings.building import own_data, own_model_class
 
 Values = Mapping[str, Any]
@@ -16,16 +17,14 @@ FILTERS = {
 }
 
 
-def people_text(cohort: Values, channels: list[str]) -> str:
-    """`cohort` holds the `participants` and the `flow`."""
-    flow, groups = cohort["flow"], cohort["participants"]["subjects"]
+def people_text(groups: Mapping[str, int], flow: Flow, channels: Sequence[str]) -> str:
     sizes = f" ({', '.join(f'{name}: {count}' for name, count in groups.items())})" * (list(groups) != ["everyone"])
     text = (
-        f"We analysed {counted(flow['analysed']['recordings'], 'EEG recording')} of "
-        f"{counted(flow['analysed']['subjects'], 'participant')}{sizes}, at {counted(len(channels), 'channel')}."
+        f"We analysed {counted(flow.analysed.recordings, 'EEG recording')} of "
+        f"{counted(flow.analysed.subjects, 'participant')}{sizes}, at {counted(len(channels), 'channel')}."
     )
-    if reasons := [f"{loss['recordings']} ({loss['reason']})" for loss in flow.get("left_out", ())]:
-        text += f" Of {flow['found']['recordings']} recordings in all, we left out {series(reasons)}."
+    if reasons := [f"{loss.recordings} ({loss.reason})" for loss in flow.left_out]:
+        text += f" Of {flow.found.recordings} recordings in all, we left out {series(reasons)}."
     return text
 
 
@@ -40,32 +39,32 @@ def cleaning_text(settings: Values, sfreq: float, cite: Citations) -> str:
     if low or high:
         edges = f"from {low:g} to {high:g}" if low and high else f"above {low:g}" if low else f"below {high:g}"
         steps.append(f"filtered to pass frequencies {edges} Hz, with {FILTERS[cleaning['filter']]}")
-    sentences = [f"Each recording was processed on its own, using MNE-Python {cite('mne')}. It was {series(steps)}."]
+    said = [f"Each recording was processed on its own, using MNE-Python {cite('mne')}. It was {series(steps)}."]
     if cleaning["find_bad_channels"]:
-        sentences.append(
+        said.append(
             "Channels that were flat, extreme in amplitude or unrelated to all others were replaced by spherical "
             f"splines {cite('splines')}."
         )
     if cleaning["ica"]:
-        sentences.append(
+        said.append(
             f"Independent components (extended infomax) that ICLabel {cite('iclabel')} took for eye, heart or muscle "
             "activity, with a probability of 0.7 or more, were removed."
         )
     if cleaning["reference"] == "average":
-        sentences.append("The signal was re-referenced to the average.")
+        said.append("The signal was re-referenced to the average.")
     if cleaning["reject"]:
-        sentences.append(
+        said.append(
             f"A second was rejected if a channel's range lay over {cleaning['reject']:g} robust SDs above its median."
         )
     if not (cleaning["ica"] or cleaning["reject"] or cleaning["find_bad_channels"]):
-        sentences.append("No artefacts were removed, beyond what the files marked as bad.")
+        said.append("No artefacts were removed, beyond what the files marked as bad.")
     if sources["head"]:
         regions = "geometric sectors of a sphere" if sources["head"] == "sphere" else "an atlas on one head model"
-        sentences.append(
+        said.append(
             f"Minimum-norm source estimates (signal-to-noise ratio {sources['snr']:g}) were reduced to one principal "
             f"component for each region, using {regions}."
         )
-    return " ".join(sentences)
+    return " ".join(said)
 
 
 def features_text(config: Values, spec: DataSpec, cite: Citations) -> str:
@@ -83,4 +82,4 @@ def model_name(config: Values, spec: DataSpec) -> str:
 
 
 def model_text(config: Values, spec: DataSpec, cite: Citations) -> str:
-    return " ".join(filter(None, own_model_class(config).methods_text(_setup(config, spec, cite))))
+    return sentences(*own_model_class(config).methods_text(_setup(config, spec, cite)))

@@ -1,8 +1,14 @@
 """The tables that the terminal and the pages share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
+
+from lesnet.common.terminal import Table
+from lesnet.evaluation.scores import PairTest, Scores
+from lesnet.results.cohort import Confound
+from lesnet.results.metrics import Metrics
+from lesnet.results.runs import Comparison, LearningCurve
+from lesnet.tasks import Task
 
 METRIC_NAMES = {
     "auroc": "AUROC",
@@ -31,16 +37,6 @@ SCHEMES = {
 }
 
 
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    title: str = ""
-    folded: bool = False
-    is_prose: bool = False
-    links: Mapping[str, str] = field(default_factory=dict)  # by a row's first cell
-
-
 def number(value: float | None, style: str = ".3f") -> str:
     return "n/a" if value is None else format(value, style)
 
@@ -51,16 +47,14 @@ def estimate(value: float | None, interval: Sequence[float | None] | None, style
     return f"{number(value, style)} ({number(interval[0], style)} to {number(interval[1], style)})"
 
 
-def with_interval(subject: Mapping[str, Any], metric: str) -> str:
-    return estimate(subject[metric], subject["intervals"].get(metric))
+def with_interval(scores: Scores, metric: str) -> str:
+    return estimate(scores[metric], scores.intervals.get(metric))
 
 
-def headline(metrics: Mapping[str, Any]) -> tuple[str, str]:
-    return ("r2", "mae") if "r2" in metrics["subject"] else ("auroc", "balanced_accuracy")
-
-
-def main_metric(metrics: Mapping[str, Any]) -> str:
-    return headline(metrics)[0]
+def filled(template: str, scores: Scores, **more: str) -> str:
+    """One of a task's `Words`."""
+    shown = {name: with_interval(scores, name) for name in METRIC_NAMES if name in scores}
+    return template.format(scores=scores, **shown, **more)
 
 
 def scheme_text(config: Mapping[str, Any]) -> str:
@@ -68,114 +62,75 @@ def scheme_text(config: Mapping[str, Any]) -> str:
     return SCHEMES[config["split"]].format(folds=config["folds"]) + repeated
 
 
-def positive_text(metrics: Mapping[str, Any]) -> str:
-    if "target" in metrics:
-        return f"The target is {metrics['target']}. R² is 0 for predicting the training subjects' mean."
-    if metrics["positive"] is None:
-        return "Each class is positive in turn, and the values are averaged."
-    return f"The positive class is {metrics['positive']}."
-
-
-def question(metrics: Mapping[str, Any]) -> str:
-    return metrics.get("target") or " against ".join(reversed(metrics["classes"]))
-
-
-def has_windows(metrics: Mapping[str, Any]) -> bool:
-    """Whether any subject has several examples. Older runs don't say, and their errors tell."""
-    error = "mae" if "target" in metrics else "brier"
-    return bool(metrics.get("has_windows", abs(metrics["window"][error] - metrics["subject"][error]) > 1e-9))
-
-
-def metrics_table(metrics: Mapping[str, Any]) -> Table:
-    width = 2 + has_windows(metrics)
+def metrics_table(metrics: Metrics) -> Table:
+    width = 2 + metrics.has_windows
     rows = [
-        [name, with_interval(metrics["subject"], key), number(metrics["window"].get(key))][:width]
+        [name, with_interval(metrics.subject, key), number(metrics.window[key]) if key in metrics.window else "n/a"]
         for key, name in METRIC_NAMES.items()
-        if key in metrics["subject"]
+        if key in metrics.subject
     ]
-    return Table(["Metric", "By subject (95% interval)", "By window"][:width], rows)
+    return Table(["Metric", "By subject (95% interval)", "By window"][:width], [row[:width] for row in rows])
 
 
-def class_table(metrics: Mapping[str, Any]) -> Table:
-    each = metrics["subject"]["per_class"]
+def class_table(metrics: Metrics) -> Table:
+    each = metrics.subject.per_class
     keys = list(next(iter(each.values())))
     rows = [[name, *(number(values[key]) for key in keys)] for name, values in each.items()]
     return Table(["Class", *(METRIC_NAMES[key] for key in keys)], rows, "Each class against the rest", folded=True)
 
 
-def comparison_table(comparison: Mapping[str, Any]) -> Table:
+def gap_cells(test: PairTest, sign: int = 1) -> list[str]:
+    edges = sorted(sign * edge + 0.0 for edge in test.interval)
+    return [estimate(sign * test.difference + 0.0, edges, "+.3f"), f"{test.p:.2g}", f"{test.p_holm:.2g}"]
+
+
+def comparison_table(comparison: Comparison) -> Table:
     """Best first, and each other model's main metric against the best's."""
-    main, second = headline(comparison["models"][0])
-    models = sorted(comparison["models"], key=lambda model: -model["subject"][main])
-    best, rows = models[0]["name"], []
-    for model in models:
+    best, rows = comparison.ranked[0], []
+    for model in comparison.ranked:
         against = ["", "", ""]
-        for test in comparison["tests"]:
-            if test["metric"] == main and {test["first"], test["second"]} == {best, model["name"]}:
-                sign = -1 if test["first"] == best else 1
-                edges = sorted(sign * edge + 0.0 for edge in test["interval"])
-                against = [
-                    estimate(sign * test["difference"] + 0.0, edges, "+.3f"),
-                    *(number(test[key], ".2g") for key in ("p", "p_holm")),
-                ]
-        scores = [with_interval(model["subject"], metric) for metric in (main, second)]
-        scores += [with_interval(model["adjusted"], main)] if "adjusted" in model else []
-        rows.append([model["name"], *scores, *against, f"{model['seconds']:.0f}"])
-    name, alike = METRIC_NAMES[main], ["Adjusted"] * ("adjusted" in models[0])
-    return Table(
-        ["Model", name, METRIC_NAMES[second], *alike, f"{name} less the best's", "p", "Holm p", "Seconds"], rows
-    )
+        for test in comparison.tests:
+            if test.metric == best.main and {test.first, test.second} == {best.name, model.name}:
+                against = gap_cells(test, -1 if test.first == best.name else 1)
+        scores = [with_interval(model.subject, metric) for metric in best.task.headline]
+        scores += [with_interval(model.adjusted, best.main)] if model.adjusted else []
+        rows.append([model.name, *scores, *against, f"{model.seconds:.0f}"])
+    names, alike = [METRIC_NAMES[key] for key in best.task.headline], ["Adjusted"] * bool(best.adjusted)
+    return Table(["Model", *names, *alike, f"{names[0]} less the best's", "p", "Holm p", "Seconds"], rows)
 
 
-def _parts_table(parts: Mapping[str, Any], kind: str, title: str) -> Table:
+def _parts_table(parts: Mapping[str, Scores], task: Task, kind: str, title: str) -> Table:
     """Each part of the cohort's own results."""
-    first = next(iter(parts.values()))
-    keys = (
-        ["r2", "correlation", "mae"] if "r2" in first else ["auroc", "balanced_accuracy", "sensitivity", "specificity"]
-    )
-    keys = [key for key in keys if key in first]
+    keys = [key for key in task.by_part if key in next(iter(parts.values()))]
     rows = [
-        [
-            name,
-            str(own["n_subjects"]),
-            *(with_interval(own, key) for key in keys[:2]),
-            *(number(own[key]) for key in keys[2:]),
-        ]
+        [name, str(own.n_subjects), *(with_interval(own, key) for key in keys[:2]), *(number(own[k]) for k in keys[2:])]
         for name, own in parts.items()
     ]
     return Table([kind, "Subjects", *(METRIC_NAMES[key] for key in keys)], rows, title)
 
 
-def result_tables(metrics: Mapping[str, Any]) -> list[Table]:
-    parts = {"sites": ("Site", "Each site"), "groups": ("Group", "Within each group")}
-    return [
-        metrics_table(metrics),
-        *(_parts_table(metrics[key], *names) for key, names in parts.items() if key in metrics),
-    ]
+def result_tables(metrics: Metrics) -> list[Table]:
+    parts: Any = {("Site", "Each site"): metrics.sites, ("Group", "Within each group"): metrics.groups}
+    return [metrics_table(metrics), *(_parts_table(own, metrics.task, *names) for names, own in parts.items() if own)]
 
 
-def subgroup_tables(metrics: Mapping[str, Any]) -> list[Table]:
-    return [_parts_table(own, name.capitalize(), f"By {name}") for name, own in metrics.get("subgroups", {}).items()]
+def subgroup_tables(metrics: Metrics) -> list[Table]:
+    subgroups = (metrics.subgroups or {}).items()
+    return [_parts_table(own, metrics.task, name.capitalize(), f"By {name}") for name, own in subgroups]
 
 
-def curve_table(curve: Mapping[str, Any], metrics: Mapping[str, Any]) -> Table:
-    main = main_metric(metrics)
-    rows = [[f"{point['training_subjects']:.0f}", with_interval(point, main)] for point in curve["points"]]
-    return Table(
-        ["Training subjects", f"{'Adjusted ' * ('adjusted' in metrics)}{METRIC_NAMES[main]} (95% interval)"], rows
-    )
+def curve_table(curve: LearningCurve, metrics: Metrics) -> Table:
+    rows = [[f"{point.training_subjects:.0f}", with_interval(point, metrics.main)] for point in curve.points]
+    name = "Adjusted " * bool(metrics.adjusted) + METRIC_NAMES[metrics.main]
+    return Table(["Training subjects", f"{name} (95% interval)"], rows)
 
 
-def confound_table(confounds: Sequence[Mapping[str, Any]]) -> Table:
+def confound_table(confounds: Sequence[Confound]) -> Table:
     """What was tested, the strongest first."""
-    tested = sorted((row for row in confounds if "not_tested" not in row), key=lambda row: row.get("p", 1))
     rows = [
-        [
-            row["name"],
-            estimate(row["auroc"], row["interval"], ".2f"),
-            number(row.get("p_holm"), ".2g"),
-            ", ".join(filter(None, ["FLAGGED" * row["flagged"], row.get("note")])),
-        ]
-        for row in tested
+        [row.name, estimate(row.auroc, row.interval, ".2f"), number(row.p_holm, ".2g"), ", ".join(filter(None, notes))]
+        for row in sorted(confounds, key=lambda row: 1 if row.p is None else row.p)
+        for notes in [["FLAGGED" * row.flagged, row.note]]
+        if not row.not_tested
     ]
     return Table(["Confound alone", "AUROC (95% interval)", "Holm p", ""], rows)

@@ -6,11 +6,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lesnet.common.errors import listing
+from lesnet.common.prose import sentences
 from lesnet.report.words.findings import alike_text, group_finding
-from lesnet.report.words.tables import METRIC_NAMES, main_metric, number, scheme_text, with_interval
+from lesnet.report.words.tables import METRIC_NAMES, filled, number, scheme_text
+from lesnet.results.cohort import Confound
+from lesnet.results.metrics import LEAKY_WARNING, Claim, Metrics, RunMetrics, SecondCohort
+from lesnet.results.runs import Audit, Comparison, Leakage, Shuffles
+from lesnet.tasks import Task
+from lesnet.tasks.words import Words
 
-Confounds = Sequence[Mapping[str, Any]]
 MOST_ALIKE = 3
+WITHIN_SITES = ", comparing people within each site"
 NO_CLAIM = {
     "leaky": "The model has seen these people, so this is no estimate for new ones.",
     "sites": "A group has its sites to itself, so the figures pool the sites, and can't tell the group from the site.",
@@ -19,72 +25,32 @@ NO_CLAIM = {
     "adjusted": "Beyond what was adjusted for, this is not shown to be above {chance}.",
     "shuffles": "In the audit, shuffled labels did as well too often, so this is not shown to be above {chance}.",
 }
-# For a flagged confound, by whether the model uses it: with classes, and with a score.
-USES = {
-    True: (
-        "The model uses {}: among people of one group, its score depends on that.",
-        "The model uses {}: among people of like scores, its prediction depends on that.",
-    ),
-    False: (
-        "Within groups the score is not shown to depend on {}, which doesn't rule it out.",
-        "Among people of like scores the prediction is not shown to depend on {}, which doesn't rule it out.",
-    ),
-    None: (
-        "Whether the model uses {} can't be told, since that doesn't vary within a group.",
-        "Whether the model uses {} can't be told, since that doesn't vary among people of like scores.",
-    ),
-}
 
 
-def verdict(metrics: Mapping[str, Any], config: Mapping[str, Any]) -> str:
-    within = ", comparing people within each site" * metrics.get("within_sites", False)
-    basis = f"with 95% intervals, on {metrics['n_subjects']} subjects in {scheme_text(config)}{within}"
-    alike = alike_text(metrics) if "adjusted" in metrics else ""
-    sentences = f"{_figures(metrics['subject'])}, {basis}.", alike, _reading(metrics), group_finding(metrics)
-    return " ".join(filter(None, sentences))
+def verdict(metrics: Metrics, config: Mapping[str, Any] | None = None) -> str:
+    """Of a run with this config, or else of a saved model on a second cohort."""
+    if metrics.subject[metrics.main] is None and not config:
+        return f"{metrics.n_subjects} subjects, all alike in what is predicted, so nothing can be set against chance."
+    where = f"in {scheme_text(config)}" if config else "of a second cohort"
+    basis = f"with 95% intervals, on {metrics.n_subjects} subjects {where}{WITHIN_SITES * bool(metrics.within_sites)}"
+    figures = filled(metrics.task.words.figures, metrics.subject)
+    return sentences(f"{figures}, {basis}.", alike_text(metrics), _reading(metrics), group_finding(metrics))
 
 
-def _figures(subject: Mapping[str, Any]) -> str:
-    if "auroc" in subject:
-        accuracy = with_interval(subject, "balanced_accuracy")
-        return f"AUROC {with_interval(subject, 'auroc')} and balanced accuracy {accuracy}"
-    return (
-        f"R² {with_interval(subject, 'r2')}, correlation {with_interval(subject, 'correlation')} and MAE "
-        f"{with_interval(subject, 'mae')} against {number(subject['baseline_mae'])} for the training mean"
-    )
-
-
-def _reading(metrics: Mapping[str, Any]) -> str:
-    chance = "chance" if "target" in metrics else "chance (0.5)"
-    if not metrics["chance"]["above"]:
-        return NO_CLAIM[metrics["chance"]["reason"]].format(chance=chance)
-    if metrics["caveats"]:
-        proviso = "no person stands on both sides of a split" if "split" in metrics else "no person was counted twice"
+def _reading(metrics: Metrics) -> str:
+    chance = metrics.task.words.chance
+    if metrics.chance.reason:
+        return NO_CLAIM[metrics.chance.reason].format(chance=chance)
+    if metrics.caveats:
+        is_run = isinstance(metrics, RunMetrics)
+        proviso = "no person stands on both sides of a split" if is_run else "no person was counted twice"
         reading = f"This is above {chance} only if {proviso}: see the warning."
     else:
         reading = f"This is above {chance} on people that the model had not seen."
-    if "target" in metrics and (metrics["subject"]["intervals"]["r2"][0] or 0) <= 0:
+    if "r2" in metrics.subject and (metrics.subject.intervals["r2"][0] or 0) <= 0:
         reading += " The interval of R² holds 0, so it may do no better than the mean."
-    flagged = [row["name"] for row in metrics["confounds"] if row["flagged"] and not row.get("adjusted")]
+    flagged = [row.name for row in metrics.confounds if row.flagged and not row.adjusted]
     return reading + f" But it may come from a confound: {listing(flagged)}." * bool(flagged)
-
-
-def score_verdict(metrics: Mapping[str, Any]) -> str:
-    """Of a saved model on a second cohort."""
-    if metrics["subject"][main_metric(metrics)] is None:
-        return (
-            f"{metrics['n_subjects']} subjects, all alike in what is predicted, so nothing can be set against chance."
-        )
-    within = ", comparing people within each site" * metrics.get("within_sites", False)
-    basis = f"with 95% intervals, on {metrics['n_subjects']} subjects of a second cohort{within}"
-    sentences = f"{_figures(metrics['subject'])}, {basis}.", _reading(metrics), group_finding(metrics)
-    return " ".join(filter(None, sentences))
-
-
-def score_warnings(metrics: Mapping[str, Any]) -> list[str]:
-    count, everyone = len(metrics["unfamiliar"]), metrics["n_subjects"]
-    unlike = f"{count} of the {everyone} subjects are unlike the training data, so the model may not suit them."
-    return [*warnings_of(metrics), *[unlike] * bool(count)]
 
 
 def summed_up(warnings: Sequence[str]) -> list[str]:
@@ -99,95 +65,85 @@ def summed_up(warnings: Sequence[str]) -> list[str]:
     ]
 
 
-def site_text(metrics: Mapping[str, Any]) -> list[str]:
-    if not metrics.get("within_sites"):
-        return []
-    return [
-        "The AUROC and the balanced accuracy compare people within a site; the other metrics pool the sites. Pooled, "
-        f"the AUROC would be {number(metrics['pooled']['auroc'])}, which also counts any offset between the sites."
-    ]
-
-
-def warnings_of(metrics: Mapping[str, Any]) -> list[str]:
+def warnings_of(metrics: Metrics) -> list[str]:
     """What must stand beside the figures."""
-    return [*metrics.get("caveats", ()), *filter(None, [flagged_text(metrics.get("confounds", ()))])]
+    found = [LEAKY_WARNING * bool(metrics.leaky), *metrics.caveats, flagged_text(metrics.confounds, metrics.task.words)]
+    if isinstance(metrics, SecondCohort) and metrics.unfamiliar:
+        found.append(
+            f"{len(metrics.unfamiliar)} of the {metrics.n_subjects} subjects are unlike the training data, so the "
+            "model may not suit them."
+        )
+    return list(filter(None, found))
 
 
-def comparison_warnings(comparison: Mapping[str, Any]) -> list[str]:
+def comparison_warnings(comparison: Comparison) -> list[str]:
     """Those of the best model's run."""
-    best = max(comparison["models"], key=lambda model: model["subject"][main_metric(model)])
-    pooled = [NO_CLAIM["sites"]] * (best.get("chance", {}).get("reason") == "sites")
-    flagged = flagged_text(best.get("confounds", ())).replace("Confounds:", f"Confounds, for {best['name']}:", 1)
-    return [*comparison.get("caveats", ()), *pooled, *filter(None, [flagged])]
+    best = comparison.ranked[0]
+    flagged = flagged_text(best.confounds, best.task.words).replace("Confounds:", f"Confounds, for {best.name}:", 1)
+    return list(filter(None, [*comparison.caveats, NO_CLAIM["sites"] * (best.chance.reason == "sites"), flagged]))
 
 
-def flagged_text(confounds: Confounds) -> str:
-    if not (flagged := [row for row in confounds if row["flagged"]]):
+def flagged_text(confounds: Sequence[Confound], words: Words) -> str:
+    if not (flagged := [row for row in confounds if row.flagged]):
         return ""
-    sources = " and from ".join(f"{row['name']} (AUROC {row['auroc']:.2f})" for row in flagged)
-    is_score = "of_halves" in flagged[0]
-    target = "the upper half of the scores" if is_score else "the class"
-    sentences = [f"Confounds: FLAGGED: {target} can be predicted from {sources} alone."]
-    if adjusted := [row["name"] for row in flagged if row.get("adjusted")]:
-        sentences.append(f"The adjusted result accounts for {listing(adjusted, 20)}.")
-    flagged = [row for row in flagged if not row.get("adjusted")]
-    for used, wordings in USES.items():
-        if names := [row["name"] for row in flagged if row.get("used", "") is used]:
-            sentences.append(wordings[is_score].format(listing(names, 20)))
-    return " ".join(sentences)
+    sources = " and from ".join(f"{row.name} (AUROC {row.auroc:.2f})" for row in flagged)
+    found = [f"Confounds: FLAGGED: {words.predicted} can be predicted from {sources} alone."]
+    if adjusted := [row.name for row in flagged if row.adjusted]:
+        found.append(f"The adjusted result accounts for {listing(adjusted, 20)}.")
+    for used, wording in words.uses.items():
+        if names := [row.name for row in flagged if row.used is used and not row.adjusted]:
+            found.append(wording.format(listing(names, 20)))
+    return " ".join(found)
 
 
-def confound_findings(confounds: Confounds) -> list[str]:
+def confound_findings(confounds: Sequence[Confound], words: Words) -> list[str]:
     """Never a bare all-clear: it says how much was tested, and what was not."""
-    tested = [row for row in confounds if "not_tested" not in row]
-    is_score = any(row.get("of_halves") for row in confounds)
-    target, unequal = ("score", "Related to the score") if is_score else ("class", "Unequal between the groups")
-    found = flagged_text(confounds) or f"Confounds: none of the {len(tested)} tested is shown to predict the {target}."
-    if doubtful := [row["name"] for row in tested if not row["flagged"] and row.get("p", 1) <= 0.05]:
-        found += f" {unequal} before the correction for {len(tested)} tests: {listing(doubtful, 20)}."
+    tested = [row for row in confounds if not row.not_tested]
+    none = f"Confounds: none of the {len(tested)} tested is shown to predict the {words.target}."
+    found = flagged_text(confounds, words) or none
+    if doubtful := [row.name for row in tested if not row.flagged and row.p is not None and row.p <= 0.05]:
+        found += f" {words.unequal} before the correction for {len(tested)} tests: {listing(doubtful, 20)}."
     by_reason = defaultdict(list)
     for row in confounds:
-        by_reason[row.get("not_tested")].append(row["name"])
+        by_reason[row.not_tested].append(row.name)
     reasons = "; ".join(f"{listing(names, 20)} ({reason})" for reason, names in by_reason.items() if reason)
     return [found, *[f"Not tested: {reasons}."] * bool(reasons)]
 
 
-def audit_findings(audit: Mapping[str, Any], metrics: Mapping[str, Any]) -> list[str]:
+def audit_findings(audit: Audit, metrics: Metrics) -> list[str]:
     """One plain answer each for leakage and chance."""
-    main = main_metric(metrics)
-    return [_leakage(audit["leakage"], main), _shuffles(audit["chance"], metrics["chance"], main)]
+    return [_leakage(audit.leakage, metrics.task), _shuffles(audit.chance, metrics.chance, metrics.main)]
 
 
-def _leakage(leakage: Mapping[str, Any], main: str) -> str:
-    if "not_tested" in leakage:
-        return f"Leakage: not tested. {leakage['not_tested']}"
-    honest, leaky = leakage["honest"], leakage["leaky"]
-    key, name = ("window_accuracy", "accuracy") if main == "auroc" else ("window_mae", "MAE")
+def _leakage(leakage: Leakage, task: Task) -> str:
+    if not (leakage.honest and leakage.leaky):
+        return f"Leakage: not tested. {leakage.not_tested}"
+    keys = f"subject_{task.headline[0]}", f"window_{task.by_window}"
+    honest, leaky = ([number(own[key]) for key in keys] for own in (leakage.honest, leakage.leaky))
     return (
-        f"Leakage: split by subject, {METRIC_NAMES[main]} is {honest[f'subject_{main}']:.3f} and window {name} "
-        f"{honest[key]:.3f}. The leaky window-level split would report "
-        f"{leaky[f'subject_{main}']:.3f} and {leaky[key]:.3f}."
+        f"Leakage: split by subject, {METRIC_NAMES[task.headline[0]]} is {honest[0]} and window "
+        f"{METRIC_NAMES[task.by_window].replace('Acc', 'acc')} {honest[1]}. The leaky window-level split would report "
+        f"{leaky[0]} and {leaky[1]}."
     )
 
 
-def _shuffles(shuffles: Mapping[str, Any], claim: Mapping[str, Any], main: str) -> str:
-    if not (count := shuffles["count"]):
-        cost = f"Each shuffle takes about {shuffles['estimated_seconds_each']:.0f} s"
-        why = shuffles.get("not_tested", f"{cost}; --permutations 19 is the least that can reach p = 0.05.")
+def _shuffles(shuffles: Shuffles, claim: Claim, main: str) -> str:
+    if not (count := shuffles.count):
+        cost = f"Each shuffle takes about {shuffles.estimated_seconds_each:.0f} s"
+        why = shuffles.not_tested or f"{cost}; --permutations 19 is the least that can reach p = 0.05."
         return f"Chance: not tested. {why}"
-    if shuffles["p"] > 0.05:
+    if shuffles.p > 0.05:
         reading = "The result is not shown to beat chance." if count >= 19 else "So few shuffles can't reach p = 0.05."
-    elif claim["above"]:
+    elif claim.above:
         reading = "The result beats chance."
-    elif claim["reason"] in ("adjusted", "within_site"):
+    elif claim.reason in ("adjusted", "within_site"):
         reading = "Shuffling also breaks the tie to covariates and sites, so that doesn't mend the verdict."
-    elif claim["reason"] == "leaky":
+    elif claim.reason == "leaky":
         reading = "This is for the split by subject, not for the run's own figures."
     else:
         reading = "That is suggestive, but the verdict asks for more, and makes no claim."
     return (
-        f"Chance: p = {shuffles['p']:.3f} for the first repeat's {METRIC_NAMES[main]} of "
-        f"{shuffles[f'observed_{main}']:.3f}, from "
-        f"{count} refits on shuffled labels (mean {METRIC_NAMES[main]} {sum(shuffles[f'null_{main}']) / count:.3f}; "
-        f"{shuffles['seconds']:.0f} s). {reading}"
+        f"Chance: p = {shuffles.p:.3f} for the first repeat's {METRIC_NAMES[main]} of {shuffles.observed:.3f}, from "
+        f"{count} refits on shuffled labels (mean {METRIC_NAMES[main]} {sum(shuffles.null) / count:.3f}; "
+        f"{shuffles.seconds:.0f} s). {reading}"
     )

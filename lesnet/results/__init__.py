@@ -1,0 +1,1 @@
+"""What the JSON files hold, as typed values. Their fields are the files' keys."""

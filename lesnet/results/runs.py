@@ -1,0 +1,106 @@
+"""The other JSON files of a run's folder, and of a comparison's."""
+
+import math
+from typing import Any, ClassVar
+
+from lesnet.common.records import Record
+from lesnet.evaluation.scores import PairTest, Scores
+from lesnet.results.cohort import Confound, GroupQuality
+from lesnet.results.metrics import Result
+
+
+class Manifest(Record, kw_only=True):
+    """What the run was given. With the folds' results it is all that a report needs. Version 1 has no `device`."""
+
+    FILE: ClassVar = "run"
+
+    config: dict[str, Any]
+    cohort_key: str
+    versions: dict[str, str]
+    device: str = ""
+    world_size: int | None = None
+    spec: dict[str, Any]
+    groups: list[GroupQuality]
+    notices: list[str]
+    inferred_people: dict[str, list[str]] | None = None
+    skipped: list[str]
+    folds: list[str]
+
+
+class Leakage(Record):
+    """The same model under both splits, with keys such as `subject_auroc` and `window_accuracy`."""
+
+    honest: dict[str, float | None] | None = None
+    leaky: dict[str, float | None] | None = None
+    not_tested: str = ""
+
+
+class Shuffles(Record, kw_only=True):
+    """The main metric with the true labels, and with `count` shuffled ones."""
+
+    count: int
+    estimated_seconds_each: float
+    not_tested: str = ""
+    observed_auroc: float | None = None
+    observed_r2: float | None = None
+    null_auroc: list[float] | None = None
+    null_r2: list[float] | None = None
+    p: float = math.nan
+    seconds: float = math.nan
+
+    @property
+    def observed(self) -> float:
+        return self.observed_auroc or self.observed_r2 or 0
+
+    @property
+    def null(self) -> list[float]:
+        return self.null_auroc or self.null_r2 or []
+
+
+class Audit(Record):
+    FILE: ClassVar = "audit"
+
+    leakage: Leakage
+    chance: Shuffles
+    confounds: list[Confound]
+
+
+class CurvePoint(Scores, kw_only=True):
+    training_subjects: float
+
+
+class LearningCurve(Record):
+    FILE: ClassVar = "learning_curve"
+
+    points: list[CurvePoint]
+
+
+class Choice(Result, kw_only=True):
+    """Of choosing a model inside each fold. `picked` counts each model's folds."""
+
+    picked: dict[str, int]
+
+
+class Compared(Result, kw_only=True):
+    name: str
+    folder: str
+    confounds: list[Confound]
+    seconds: float
+
+
+class Comparison(Record, kw_only=True):
+    FILE: ClassVar = "comparison"
+
+    leaky: bool
+    warning: str = ""
+    n_subjects: int
+    caveats: list[str]
+    within_sites: bool | None = None
+    models: list[Compared]
+    tests: list[PairTest]
+    chosen: Choice | None = None
+
+    @property
+    def ranked(self) -> list[Compared]:
+        """The best first."""
+        return sorted(self.models, key=lambda model: -model.subject[model.main])

@@ -1,0 +1,22 @@
+"""How a report speaks of a kind of target."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Words:
+    """In a template, a metric's name stands for its value and interval."""
+
+    target: str
+    chance: str
+    figures: str
+    alike: str
+    # For the Methods and the checklist.
+    main_measure: str
+    adjusted: str
+    imbalance: str
+    output: str
+    # For the confounds. `uses` goes by whether the model uses one.
+    predicted: str
+    unequal: str
+    uses: dict[bool | None, str]
