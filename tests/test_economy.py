@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import subprocess
 import sys
 import threading
 
@@ -17,7 +16,7 @@ from lesnet.common.errors import InputError
 from lesnet.data import SpectrumDataModule, examples, feature_set
 from lesnet.models import LESNN
 from lesnet.parallel import memory
-from lesnet.parallel.processes import map_forked
+from lesnet.parallel.processes import map_processes
 from lesnet.parallel.ranks import map_cached
 from lesnet.parallel.threads import map_threads, one_ahead, torch_threads
 
@@ -79,22 +78,22 @@ def test_memory_is_reused_only_once_every_view_has_gone():
 def test_forks_keep_the_order_and_a_lost_one_loses_nothing():
     parent = os.getpid()
     with torch_threads(2):
-        found = map_forked(lambda item: (item, os.getpid() != parent), range(5))
+        found = map_processes(lambda item: (item, os.getpid() != parent), range(5))
         assert found == [(item, True) for item in range(5)]
-        assert map_forked(lambda item: item if os.getpid() == parent else os._exit(1), range(3)) == [0, 1, 2]
+        assert map_processes(lambda item: item if os.getpid() == parent else os._exit(1), range(3)) == [0, 1, 2]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")
 def test_forks_that_are_stopped_while_they_send_do_not_hang():
     code = """
-from lesnet.parallel.processes import map_forked
+from lesnet.parallel.processes import map_processes
 for _ in range(10):
     try:
-        map_forked(lambda _: bytes(1 << 23), range(50), 2, lambda: 1 / 0)
+        map_processes(lambda _: bytes(1 << 23), range(50), 2, lambda: 1 / 0)
     except ZeroDivisionError:
         print(end="+")
 """
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60).stdout == b"+" * 10
+    assert run_process(sys.executable, "-c", code).stdout == "+" * 10
 
 
 def test_a_batch_is_the_same_from_memory_and_from_the_files(paired_cohort, monkeypatch):
@@ -149,5 +148,5 @@ def test_a_refused_fork_leaves_no_worker_behind(monkeypatch):
     forks, before = iter([os.fork, refuse]), multiprocessing.active_children()
     monkeypatch.setattr(os, "fork", lambda: next(forks)())
     with torch_threads(2):
-        assert map_forked(abs, [-1, -2]) == [1, 2]
+        assert map_processes(abs, [-1, -2]) == [1, 2]
     assert set(multiprocessing.active_children()) <= set(before)

@@ -1,14 +1,11 @@
 """The one fold loop: serial, side by side, or one fold a job, with the same results."""
 
-import logging
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import torch
-from joblib import Parallel, delayed, parallel_config
 
 from lesnet.common.errors import InputError, require_positive
 from lesnet.common.progress import log, stage
@@ -17,7 +14,7 @@ from lesnet.experiments.decisions import choose_threshold
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import follows_split, write_results
-from lesnet.parallel.processes import end_with, map_forked, may_fork
+from lesnet.parallel.processes import map_processes, may_fork
 from lesnet.parallel.ranks import on_first_rank, rank_and_size
 from lesnet.saved.folder import save_model
 from lesnet.study.splits import Split
@@ -65,16 +62,11 @@ def run_folds(experiment: Experiment, folder: RunFolder, execution: Execution, b
     unfinished = [split for split, done in zip(chosen, finished, strict=True) if not done]
     if any(finished):
         log.info(f"Keeping {sum(finished)} finished of {len(chosen)} fits.")
-    with stage("Training", len(unfinished)) as progress:
-        if execution.jobs != 1 and _suits_forks(experiment):
-            fit = partial(_run_fit, experiment, folder, board=board)
-            map_forked(fit, unfinished, execution.jobs, progress.advance)
-        elif execution.jobs is None or execution.jobs == 1:
-            for split in unfinished:
-                _run_fit(experiment, folder, split, board)
-                progress.advance()
-        else:
-            _side_by_side(experiment, folder, unfinished, board, execution.jobs, progress.advance)
+    forks = _suits_forks(experiment)
+    jobs = execution.jobs or (None if forks else 1)
+    shares = shares_of(experiment, unfinished, jobs or 1)
+    with stage("Training", len(shares)) as progress:
+        map_processes(partial(_run_share, folder, board), shares, jobs, progress.advance, forks)
     if rank_and_size()[0] > 0:
         return False
     with folder.lock():
@@ -120,7 +112,7 @@ def _run_fit(experiment: Experiment, folder: RunFolder, split: Split, board: Boa
 def shares_of(experiment: Experiment, fits: Sequence[Split], jobs: int) -> list[tuple[Experiment, Sequence[Split]]]:
     """On GPUs each worker keeps to one device and takes every `jobs`-th fold. On the CPU folds queue."""
     settings = experiment.config["trainer"]
-    if not (gpus := gpus_for_jobs(settings)):
+    if jobs == 1 or not (gpus := gpus_for_jobs(settings)):
         return [(experiment, [split]) for split in fits]
 
     def on(gpu: int) -> Experiment:
@@ -130,26 +122,7 @@ def shares_of(experiment: Experiment, fits: Sequence[Split], jobs: int) -> list[
     return [(on(gpus[worker % len(gpus)]), fits[worker::jobs]) for worker in range(min(jobs, len(fits)))]
 
 
-def _side_by_side(
-    experiment: Experiment,
-    folder: RunFolder,
-    fits: Sequence[Split],
-    board: Board,
-    jobs: int,
-    advance: Callable[[int], None],
-) -> None:
-    # Workers may hold more threads than there are cores, and must not spin while they wait.
-    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-    with parallel_config("loky", inner_max_num_threads=torch.get_num_threads()):
-        calls = [delayed(_work)(*share, folder, board, os.getpid()) for share in shares_of(experiment, fits, jobs)]
-        for count in Parallel(jobs, return_as="generator_unordered", max_nbytes=None)(calls):
-            advance(count)
-
-
-def _work(experiment: Experiment, fits: Sequence[Split], folder: RunFolder, board: Board, parent: int) -> int:
-    end_with(parent)
-    log.setLevel(logging.ERROR)
+def _run_share(folder: RunFolder, board: Board, share: tuple[Experiment, Sequence[Split]]) -> None:
     with quiet_libraries():
-        for split in fits:
-            _run_fit(experiment, folder, split, board)
-    return len(fits)
+        for split in share[1]:
+            _run_fit(share[0], folder, split, board)

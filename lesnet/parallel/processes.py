@@ -1,5 +1,6 @@
-"""Work that is mostly Python on several cores, which threads can't give it."""
+"""The one process pool: for work that is mostly Python, which threads can't put on several cores."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -8,10 +9,11 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from lesnet.common.progress import Stage, log, paused
@@ -28,18 +30,22 @@ def may_fork() -> bool:
     return sys.platform == "linux" and rank_and_size()[1] == 1 and not multiprocessing.current_process().daemon
 
 
-def map_forked(
+def map_processes(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     workers: int | None = None,
     advance: Callable[[], None] = lambda: None,
+    fork: bool = True,
 ) -> list[Result]:
-    """In copies of this process where that is safe, and else in this one. A copy has one thread and no GPU."""
+    """In forks where that is safe, or else in this process. A fork starts at once, but has one thread and no GPU.
+
+    Without `fork` the workers are new processes, which take seconds to import torch.
+    """
     workers, done = min(workers or min(thread_count(), MOST_WORKERS), len(items)), {}
-    if workers > 1 and may_fork():
+    if workers > 1 and (may_fork() or not fork):
         # A worker may be lost, or the machine allow no further one. An error of the function's own comes again below.
         try:
-            with _forks(function, items, workers) as futures:
+            with _pool(function, items, workers, fork) as futures:
                 for future in as_completed(futures):
                     done[futures[future]] = future.result()
                     advance()
@@ -52,34 +58,40 @@ def map_forked(
 
 
 @contextmanager
-def _forks(function: Callable[[Any], Any], items: Sequence[Any], workers: int) -> Iterator[dict[Future, int]]:
-    """Each item's index, by its future. After an error or a signal no worker goes on."""
-    context, others = multiprocessing.get_context("fork"), set(multiprocessing.active_children())
-    with ProcessPoolExecutor(workers, context, _inherit, (function, items, os.getpid())) as pool:
-        try:
-            # Python warns of threads. All idle but the progress bar's, whose locks a copy could never take.
-            with warnings.catch_warnings(action="ignore", category=DeprecationWarning), paused():
-                futures = {pool.submit(_work, index): index for index in range(len(items))}
-            yield futures
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-                worker.join()
-            # The pool would wait for ever for the rest of a half-sent result, and has no switch for that.
-            pool._result_queue._writer.close()  # type: ignore[attr-defined]
-            raise
+def _pool(function: Callable[[Any], Any], items: Sequence[Any], workers: int, fork: bool) -> Iterator[dict[Any, int]]:
+    """Each item's index, by its future. Afterwards, or after an error or a signal, no worker goes on."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(
+        workers,
+        context=multiprocessing.get_context("fork") if fork else None,
+        initializer=_start,
+        initargs=(function, items, os.getpid(), fork),
+        # New workers may hold more threads than there are cores, and must not spin while they wait.
+        env={"OMP_NUM_THREADS": str(thread_count()), "OMP_WAIT_POLICY": os.environ.get("OMP_WAIT_POLICY", "PASSIVE")},
+    )
+    try:
+        # Python warns of threads. All idle but the progress bar's, whose locks a fork could never take.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning), paused():
+            futures = {pool.submit(_work, index): index for index in range(len(items))}
+        yield futures
+    finally:
+        pool.shutdown(kill_workers=True)
+        for worker in set(multiprocessing.active_children()) - others:  # of a pool that could not start them all
+            worker.kill()
+            worker.join()
 
 
-def _inherit(function: Callable[[Any], Any], items: Sequence[Any], parent: int) -> None:
-    """A fork gets its arguments without pickling. Ctrl-C, SLURM's warning and the display are the parent's."""
+def _start(function: Callable[[Any], Any], items: Sequence[Any], parent: int, is_fork: bool) -> None:
+    """A fork gets these without pickling. Ctrl-C, SLURM's warning and the display are the parent's."""
     _inherited.update(function=function, items=items)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for name, handler in {"SIGINT": signal.SIG_IGN, "SIGUSR1": signal.SIG_IGN, "SIGTERM": signal.SIG_DFL}.items():
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), handler)
     Stage.active.clear()
-    # OpenMP would wait for the parent's threads, which are not copied.
-    set_torch_threads(1)
-    threadpool_limits(1)
+    if is_fork:  # OpenMP would wait for the parent's threads, which are not copied
+        set_torch_threads(1)
+        threadpool_limits(1)
+    gc.freeze()  # the pool collects between items, and would sweep all that torch has made
     end_with(parent)
 
 

@@ -13,7 +13,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from lesnet.common.progress import log
-from lesnet.parallel.processes import map_forked
+from lesnet.parallel.processes import map_processes
 
 DPI = 300
 OWN_FONT = "DejaVu Sans"
@@ -40,7 +40,7 @@ def renderings(figures: Sequence[Figure]) -> list[dict[str, bytes]]:
     """For each figure the content of each kind of file, by its suffix."""
     for figure in figures:
         _add_fonts(figure)
-    return map_forked(_rendered, figures)
+    return map_processes(_rendered, figures)
 
 
 def _rendered(figure: Figure) -> dict[str, bytes]:
