@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -13,35 +12,19 @@ from lightning import Callback
 
 from lesnet.checking import quality, shelf
 from lesnet.common.errors import InputError
-from lesnet.data import SpectrumDataModule, examples, feature_set
-from lesnet.models import LESNN
-from lesnet.parallel import memory
+from lesnet.data import SpectrumDataModule, feature_set
 from lesnet.parallel.processes import map_processes
 from lesnet.parallel.ranks import map_cached
-from lesnet.parallel.threads import map_threads, one_ahead, torch_threads
+from lesnet.parallel.threads import torch_threads
 
 
-def test_the_next_item_is_begun_while_this_one_is_finished_and_no_further_one():
-    begun = [threading.Event() for _ in range(4)]
-
-    def begin(index):
-        begun[index].set()
-        return sum(map_threads(abs, [-index, 0]))
-
-    with torch_threads(2), one_ahead(begin, range(4)) as results:
-        assert next(results) == 0 and begun[1].wait(10) and not begun[2].wait(0.05)
-        assert list(results) == [1, 2, 3]
-        assert torch.get_num_threads() == 2
-
-
-def test_an_error_in_either_half_is_the_items_own():
-    def half(item, bad):
-        if item == bad:
+def test_an_error_is_the_items_own():
+    def checked(item):
+        if item == 1:
             raise InputError(f"no {item}")
         return item
 
-    results = map_cached("", lambda item: half(item, 1) is None or (lambda: half(item, 2)), range(4))
-    assert list(map(str, results)) == ["0", "no 1", "no 2", "3"]
+    assert list(map(str, map_cached("", checked, range(3)))) == ["0", "no 1", "2"]
 
 
 @pytest.mark.parametrize(("room", "reads"), [(1 << 28, 14), (0, 28)])
@@ -61,17 +44,6 @@ def test_no_recording_stays_in_memory_after_a_look_or_a_refusal(cli, cohort, tmp
         monkeypatch.setenv("LESNET_CACHE", str(tmp_path / str(number)))
         cli(command[0], cohort, *command[1:], expect=2 * number)
         assert list((tmp_path / str(number)).rglob("*.npy")) and not shelf.shelf.recordings
-
-
-def test_memory_is_reused_only_once_every_view_has_gone():
-    shape = 4, memory.FEWEST_VALUES // 4
-    with memory.recycling():
-        first = memory.empty(shape)
-        place, view = first.ctypes.data, torch.from_numpy(first[1:, ::2])
-        del first
-        assert (second := memory.empty(shape)).ctypes.data != place
-        del view
-        assert memory.empty(shape).ctypes.data == place and second.flags.writeable
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")
@@ -96,17 +68,11 @@ for _ in range(10):
     assert run_process(sys.executable, "-c", code).stdout == "+" * 10
 
 
-def test_a_batch_is_the_same_from_memory_and_from_the_files(paired_cohort, monkeypatch):
+def test_a_batch_holds_its_examples_in_the_order_asked(paired_cohort):
     own = experiment_of("etsnet_fusion", paired_cohort, "--folds", 2).features.examples
     index = np.random.default_rng(0).permutation(len(own))[:40]
     expected = torch.cat([own.features(index[[at]]) for at in range(40)])
-    for room in (0, 1 << 30):
-        monkeypatch.setattr(examples, "MOST_HELD_BYTES", room)
-        assert torch.equal(own.take(np.arange(len(own))).__getitems__(index)["x"], expected)
-
-
-class PlainLESNN(LESNN):
-    """A subclass takes every batch through the whole network."""
+    assert torch.equal(own.__getitems__(index)["x"], expected)
 
 
 class Losses(Callback):
@@ -116,12 +82,9 @@ class Losses(Callback):
         self.seen.append((float(outputs["loss"]), len(batch["y"])))
 
 
-def test_les_nns_shortcut_and_the_summed_loss(cohort):
+def test_an_epochs_loss_is_the_mean_over_its_examples(cohort):
     flags = "--data.window", 16, "--data.run_length", 4, "--trainer.max_steps", 4
-    quick = fit(experiment_of("les_nn", cohort, *flags, "--trainer.callbacks", "test_economy.Losses"))[1]
-    plain = fit(experiment_of("les_nn", cohort, *flags, "--model.class_path", "test_economy.PlainLESNN"))[1]
-    np.testing.assert_allclose(quick.probabilities, plain.probabilities, atol=1e-6)
-    model = fit(experiment_of("les_nn", cohort, *flags))[0]
+    model = fit(experiment_of("les_nn", cohort, *flags, "--trainer.callbacks", "test_economy.Losses"))[0]
     losses, sizes = zip(*Losses.seen, strict=True)
     assert float(model.trainer.callback_metrics["train/loss"]) == pytest.approx(np.average(losses, weights=sizes))
 
@@ -132,12 +95,6 @@ def test_inspect_imports_no_slow_library(cohort):
         "print({'torch', 'sklearn', 'scipy.stats', 'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert run_process(sys.executable, "-c", code, cohort / "edf" / "sim001.edf").stdout.endswith("set()\n")
-
-
-def test_a_short_array_does_not_hold_a_long_ones_memory():
-    with memory.recycling():
-        memory.empty((2, memory.FEWEST_VALUES))
-        assert memory.empty((1, memory.FEWEST_VALUES)).base.base.nbytes == 8 * memory.FEWEST_VALUES
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="lesnet forks only on Linux")

@@ -12,7 +12,7 @@ import pytest
 from helpers import EIGHT, noise, raw_of, write_edf
 
 from lesnet import InputError
-from lesnet.checking.quality import begin_summary, summarise
+from lesnet.checking.quality import summarise, summary_of
 from lesnet.checking.units import settle_units
 from lesnet.recordings.readers import from_mne, read_recording
 from lesnet.recordings.recording import ReadOptions
@@ -121,14 +121,14 @@ def test_a_recording_takes_only_the_events_that_apply_to_it(tmp_path):
 def test_electrodes_tsv_gives_a_numbered_cap_its_positions(tmp_path, system, unit):
     known = from_mne(raw_of(SIGNAL), "raw").positions
     path = write_edf(tmp_path / "sub-1/eeg/sub-1_task-rest_eeg.edf", SIGNAL, [f"E{n}" for n in range(1, 9)])
-    before = begin_summary(path, ReadOptions())()
+    before = summary_of(path, ReadOptions())
     points = [(x, y, z) if system == "CapTrak" else (y, -x, z) for x, y, z in known.values()]
     lines = [f"E{n}\t" + "\t".join(str(value * unit) for value in point) for n, point in enumerate(points, 1)]
     path.with_name(f"sub-1_space-{system}_electrodes.tsv").write_text(
         "\n".join(["name\tx\ty\tz", *lines, "EOG\tn/a\tn/a\tn/a"])
     )
     path.with_name(f"sub-1_space-{system}_coordsystem.json").write_text(json.dumps({"EEGCoordinateSystem": system}))
-    after = begin_summary(path, ReadOptions())()
+    after = summary_of(path, ReadOptions())
     np.testing.assert_allclose(list(after.positions.values()), list(known.values()))
     assert not before.positions and after.key == before.key  # so that a stored run still knows its cohort
 

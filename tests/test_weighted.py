@@ -61,7 +61,7 @@ def test_the_network_gives_the_kernel_models_scores(cohort, flags):
     model, _ = fit(experiment_of("les_weighted", cohort, *flags))
     model.prepare(model.fitting_examples())
     kernel = model.terms.kernel(model.evidence).detach()
-    covariance = covariance_of(model.terms, model.evidence, model.labelled).detach()
+    covariance = covariance_of(model.terms.kernel(model.evidence), model.evidence, model.labelled).detach()
     scores = (kernel @ torch.linalg.solve(covariance, model.labelled.targets[0]))[:, 1]
     logits = model(model.fitting_examples().features())[:, 1]
     assert stats.pearsonr(scores, logits).statistic == pytest.approx(1, abs=1e-9)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from lesnet.checking.quality import Summary, begin_summary
+from lesnet.checking.quality import Summary, summary_of
 from lesnet.checking.signatures import same_signal
 from lesnet.cohort.entries import Cohort, Entry
 from lesnet.common.errors import InputError, listing
@@ -54,7 +54,7 @@ class Inventory:
 def take_inventory(cohort: Cohort, options: ReadOptions) -> Inventory:
     paths = list(dict.fromkeys(entry.path for entry in cohort.entries))
     with threadpool_limits(1, "blas"):  # the matrices are small, and idle BLAS threads would spin on the reader's core
-        results = map_cached("Reading", lambda path: begin_summary(path, options), paths)
+        results = map_cached("Reading", lambda path: summary_of(path, options), paths)
     summaries = {path: result for path, result in zip(paths, results, strict=True) if isinstance(result, Summary)}
     inventory = Inventory(cohort, options, summaries)
     cohort.problems += [str(result) for result in results if isinstance(result, InputError)]

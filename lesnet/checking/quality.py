@@ -1,6 +1,5 @@
 """What a recording is like before any cleaning: size, amplitude, faults and its signature."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from lesnet.checking.shelf import shelf
 from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, evenly, measure_equipment, measure_traits
-from lesnet.common.cache import Cached, find, mapped, place_of, store
+from lesnet.common.cache import find, mapped, place_of, store
 from lesnet.common.errors import InputError, listing
 from lesnet.common.storage import content_key, settings_key
 from lesnet.recordings.formats import files_of, split_part, suffix_of
@@ -63,8 +62,8 @@ class Summary:
         return Traits.unpacked(self.trait_channels, values)
 
 
-def begin_summary(path: Path, options: ReadOptions) -> Callable[[], Summary]:
-    """Read the file, unless its summary is cached. What is returned gives the summary."""
+def summary_of(path: Path, options: ReadOptions) -> Summary:
+    """Read the file, unless its summary is cached."""
     check_present(path)
     montage = [Path(options.montage)] if options.montage and Path(options.montage).is_file() else []
     sidecars, part = find_sidecars(path), split_part(path)[1]
@@ -78,19 +77,10 @@ def begin_summary(path: Path, options: ReadOptions) -> Callable[[], Summary]:
     key = settings_key(content, suffix_of(path), flags, *[part] * (part is not None))
 
     place = place_of("summaries", [key, electrodes, options.encoding])
-    if cached := find(place):
-        return lambda: _from_cache(cached)
-    recording = read_recording(path, options)
-
-    def finish() -> Summary:
-        details = asdict(summarise(recording, key))
+    if not (cached := find(place)):
+        details = asdict(summarise(recording := read_recording(path, options), key))
         shelf.put((path, key), recording)
-        return _from_cache(store(place, details.pop("packed_traits"), details))
-
-    return finish
-
-
-def _from_cache(cached: Cached) -> Summary:
+        cached = store(place, details.pop("packed_traits"), details)
     return Summary(**cached.details, packed_traits=cached.path)
 
 

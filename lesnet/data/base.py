@@ -27,7 +27,6 @@ from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
 from lesnet.data.loaders import flipped_and_shifted, make_loader
-from lesnet.parallel.memory import recycling
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
 from lesnet.preprocessing.sources import Sources
@@ -194,7 +193,7 @@ class EEGDataModule(LightningDataModule):
     def load(self, device: torch.device | str = "cpu") -> FeatureSet:
         """Check the cohort and compute its features, once."""
         if self._features is None:
-            with recycling(), shelf.in_use():
+            with shelf.in_use():
                 self._features = self._computed(torch.device(device))
             for warning in self._features.warnings:
                 log.warning(warning)

@@ -16,8 +16,6 @@ from lesnet.evaluation.covariates import CovariateModel
 from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
 from lesnet.tasks import Classification, Regression, Task
 
-MOST_HELD_BYTES = 1 << 26
-
 
 @dataclass(frozen=True)
 class DataSpec:
@@ -101,17 +99,12 @@ class Examples(Dataset):
         index = np.asarray(indices)
         y = torch.from_numpy(self.label[index])
         return Batch(
-            x=self.features(index) if self._held is None else torch.from_numpy(self._held[index]),
+            x=self.features(index),
             y=y.float() if y.is_floating_point() else y,
             weight=torch.from_numpy(self.weight[index]).float(),
             index=torch.from_numpy(index),
             covariates=torch.from_numpy(self.covariates[index]).float(),
         )
-
-    @cached_property
-    def _held(self) -> np.ndarray | None:
-        """All features, if they are small. A small model's step takes less time than gathering its batch."""
-        return self.features().numpy() if len(self) * self.features(np.arange(1)).nbytes <= MOST_HELD_BYTES else None
 
     def features(self, index: np.ndarray | None = None) -> Tensor:
         """(examples, *input_shape), of all examples or of those in `index`."""

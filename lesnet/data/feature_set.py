@@ -1,6 +1,6 @@
 """A checked cohort's cached features, labels and people. Nothing in the features depends on a label or a fold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -96,20 +96,19 @@ def items_of(
 def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
     kind, shared = extractor.classes[0].__name__, extractor.key()
 
-    def begin(entry: Entry) -> Callable[[], Cached]:
+    def features_of(entry: Entry) -> Cached:
         summary, needed = cohort.summary(entry), cohort.layout.channels
         place = place_of(kind, [summary.key, entry.annotation, summary.unit_factor, shared])
         if cached := find(place):
-            return lambda: cached
+            return cached
         recording = shelf.take((entry.path, summary.key))
         if not recording or not set(needed) <= set(recording.channels):
             recording = read_recording(entry.path, cohort.options, needed)
         cleaned = extractor.clean(entry, recording, summary.unit_factor)
-        return lambda: store(place, *extractor.featurise(*cleaned, device))
+        return store(place, *extractor.featurise(*cleaned, device))
 
-    with mne.use_log_level("error"):  # once for both threads, which would undo each other's setting
-        # A reader silences output for the whole process, and a user's own code may have something to say.
-        return map_cached("Features", begin, cohort.entries, ahead=not extractor.users_classes)
+    with mne.use_log_level("error"):
+        return map_cached("Features", features_of, cohort.entries)
 
 
 def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:

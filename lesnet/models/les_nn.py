@@ -2,13 +2,10 @@
 
 from typing import Any, Literal
 
-import numpy as np
 import torch
-from torch import Tensor
 
 from lesnet.common.prose import series
-from lesnet.data.eigenvalues import EigenvalueDataModule
-from lesnet.data.examples import Batch, DataSpec, Examples
+from lesnet.data.examples import DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.setup import Setup
@@ -43,7 +40,6 @@ class LESNN(Classifier):
     ) -> None:
         super().__init__(**kwargs)
         self.basis, self.hidden, self.pooling = basis, hidden, pooling
-        self._sums: dict[bool, Tensor] = {}  # of the training examples, and of the validation examples
 
     def build(self, spec: DataSpec) -> LESNet:
         require_axes(spec, 2, self, "EigenvalueDataModule")
@@ -51,26 +47,6 @@ class LESNN(Classifier):
 
     def prepare(self, examples: Examples) -> None:
         self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
-
-    def on_train_end(self) -> None:
-        self._sums = {}
-
-    def _outputs(self, batch: Batch) -> Tensor:
-        """What no weight acts on is computed once a fit, and not in every epoch."""
-        is_fitting = self._trainer and self.trainer.state.fn == "fit"
-        # With other classes, a batch or its path through the network may vary.
-        if not (is_fitting and type(self) is LESNN and type(self._data) is EigenvalueDataModule):
-            return super()._outputs(batch)
-        if self.training not in self._sums:
-            loader: Any = self.trainer.train_dataloader if self.training else self.trainer.val_dataloaders
-            self._sums[self.training] = self._sums_of(loader.dataset)
-        return self.network.read(
-            self.network.les.mixed(self._sums[self.training][batch["index"]], batch["x"].shape[-1])
-        )
-
-    def _sums_of(self, examples: Examples) -> Tensor:
-        parts = np.array_split(np.arange(len(examples)), -(-len(examples) // SCALER_EXAMPLES))
-        return torch.cat([self.network.les.sums(examples.features(part).to(self.network.les.shift)) for part in parts])
 
     def adam_options(self) -> dict[str, Any]:
         """The fused step is much quicker for so small a model, but Lightning can't clip it in mixed precision."""

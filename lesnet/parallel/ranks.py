@@ -2,13 +2,10 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from lesnet.common.errors import InputError
 from lesnet.common.progress import stage
-from lesnet.parallel.memory import recycling
-from lesnet.parallel.threads import one_ahead
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -40,35 +37,23 @@ def on_first_rank(function: Callable[[], Any]) -> Any:
     return outcome
 
 
-def map_cached(
-    title: str, begin: Callable[[Item], Callable[[], Result]], items: Sequence[Item], ahead: bool = True
-) -> list[Result | InputError]:
+def map_cached(title: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result | InputError]:
     """Map work that caches itself, with an item's error in place of its result.
 
-    `begin` does the first half, such as reading, and returns the second. With `ahead`, the next item is begun while
-    this one is finished. Each rank first does its own share. It then finds the rest in the cache, or computes it if
-    the machines don't share one.
+    Each rank first does its own share. It then finds the rest in the cache, or computes it if the machines don't
+    share one.
     """
 
-    def attempt(step: Any, *arguments: Item) -> Any:
+    def attempt(item: Item) -> Result | InputError:
         try:
-            return step if isinstance(step, InputError) else step(*arguments)
+            return function(item)
         except InputError as error:
             return InputError(str(error))  # without the traceback, which holds the recording
 
-    def begun_at(index: int) -> Any:
-        return attempt(begin, items[index])
-
-    rank, size = rank_and_size()
-    share = range(rank, len(items), size)
-    done = {}
-    with (
-        recycling(),
-        stage(title, len(share)) as progress,
-        one_ahead(begun_at, share) if ahead else nullcontext(map(begun_at, share)) as begun,
-    ):
+    (rank, size), done = rank_and_size(), {}
+    with stage(title, len(share := range(rank, len(items), size))) as progress:
         for index in share:
-            done[index] = attempt(next(begun))
+            done[index] = attempt(items[index])
             progress.advance()
     gather(None)
-    return [done[index] if index in done else attempt(begun_at(index)) for index in range(len(items))]
+    return [done[index] if index in done else attempt(item) for index, item in enumerate(items)]

@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -59,34 +58,8 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     """
     if getattr(_worker, "busy", False):
         return [function(item) for item in items]
-    if pool := getattr(_worker, "pool", None):  # it runs ahead, and torch's settings are the main thread's to change
-        return list(pool.map(function, items))
     count = thread_count()
     with torch_threads(1):
         if count == 1 or len(items) < 2:
             return [function(item) for item in items]
         return list(_pool(count, os.getpid(), "torch" in sys.modules).map(function, items))
-
-
-@contextmanager
-def one_ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Iterator[Result]]:
-    """Each item's result in turn. The next is computed on another thread while the caller works on this one."""
-    count = thread_count()
-    if count == 1 or len(items) < 2:
-        yield map(function, items)
-        return
-
-    def join_pool() -> None:
-        _worker.pool = _pool(count, os.getpid(), "torch" in sys.modules)
-
-    def results() -> Iterator[Result]:
-        pending = [ahead.submit(function, items[0])]
-        for item in items[1:]:
-            pending[0].result()
-            pending.append(ahead.submit(function, item))
-            yield pending.pop(0).result()
-        yield pending.pop().result()
-
-    # Both threads may change the warning filters for a while, and not undo that in order.
-    with torch_threads(count), warnings.catch_warnings(), ThreadPoolExecutor(1, "lesnet-ahead", join_pool) as ahead:
-        yield results()

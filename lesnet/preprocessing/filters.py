@@ -9,7 +9,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from lesnet.parallel import memory
 from lesnet.parallel.threads import map_threads
 
 Method = Literal["fir", "iir", "firls"]
@@ -61,7 +60,7 @@ def _convolve(data: np.ndarray, kernel: np.ndarray, remove_offset: bool) -> np.n
     size = fft.next_fast_len(-(-length // blocks) + 2 * half, real=True)
     step, edge = size - 2 * half, min(half, length - 1)
     response = fft.rfft(kernel, size, norm="forward")
-    result = memory.empty(data.shape)
+    result = np.empty(data.shape)
 
     def convolve(first: int) -> None:
         rows = data[first : first + group]

@@ -87,7 +87,8 @@ class LESWeighted(Classifier):
         return np.concatenate(map_threads(fit, chunks) if device.type == "cpu" else list(map(fit, chunks)))
 
     def loss(self, batch: Batch) -> Tensor:
-        return self.evidence(covariance_of(self.terms, self.evidence, self.labelled), self.labelled.targets[0])
+        covariance = covariance_of(self.terms.kernel(self.evidence), self.evidence, self.labelled)
+        return self.evidence(covariance, self.labelled.targets[0])
 
     @torch.no_grad()
     def finish(self, examples: Examples) -> None:

@@ -42,7 +42,7 @@ class _Weighted(BaseEstimator):
         with torch.enable_grad():
             for _ in range(self.steps):
                 adam.zero_grad()
-                evidence(covariance_of(terms, evidence, labelled), labelled.targets[0]).backward()
+                evidence(covariance_of(terms.kernel(evidence), evidence, labelled), labelled.targets[0]).backward()
                 adam.step()
         solve(terms, evidence, labelled)
         mean, spread = labelled.scale[:, 0].tolist() if spec.score else (0, 1)

@@ -89,9 +89,8 @@ def fit_labellings(
     return torch.from_numpy(slopes)[:, None, None] * scores + torch.from_numpy(offsets)[:, None]
 
 
-def covariance_of(terms: Terms, evidence: Evidence, labelled: Labellings) -> Tensor:
+def covariance_of(kernel: Tensor, evidence: Evidence, labelled: Labellings) -> Tensor:
     """(cases, cases), for the first labelling."""
-    kernel = terms.kernel(evidence)
     kernel = kernel + fixed_effects(labelled.covariates) if labelled.covariates.numel() else kernel
     return evidence.covariance(kernel, labelled.weight[0], labelled.family)
 
@@ -104,9 +103,7 @@ def solve(terms: Terms, evidence: Evidence, labelled: Labellings) -> tuple[Tenso
     """
     targets, weight = labelled.targets[0], labelled.weight[0]
     kernel = terms.kernel(evidence)
-    inverse = torch.linalg.inv(
-        evidence.covariance(kernel + fixed_effects(labelled.covariates), weight, labelled.family)
-    )
+    inverse = torch.linalg.inv(covariance_of(kernel, evidence, labelled))
     unseen, shared = leave_family_out(inverse, targets, labelled.family), kernel + INTERCEPT_VARIANCE
     scores = einsum(shared, unseen, "a b, a b label -> a label").cpu().numpy()
     held_out = without(scores, labelled.covariates.cpu().numpy())

@@ -11,7 +11,6 @@ import mne
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
-from lesnet.parallel import memory
 from lesnet.parallel.threads import map_threads
 from lesnet.recordings.channels import select_eeg
 from lesnet.recordings.signals import MICROVOLT, VOLTS, Mark, Signals, cuts_at, mark_at, stated_filters
@@ -38,7 +37,7 @@ def read_edf(path: Path) -> Signals:
     records = np.asarray(np.memmap(path, np.uint8, "r", header.size, (header.n_records, header.record_bytes)))
 
     def load(rows: list[int]) -> np.ndarray:
-        data = memory.empty((len(rows), n_samples))
+        data = np.empty((len(rows), n_samples))
         map_threads(lambda at: _decode(path, header, records, channels[rows[at]], data[at]), range(len(rows)))
         return data
 
