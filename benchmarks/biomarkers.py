@@ -15,7 +15,6 @@ from lesnet.api.biomarkers import SETTINGS, neighbours_of, samples_of
 from lesnet.data.biomarkers import BAND_NAMES, BiomarkerDataModule, profiles_of
 from lesnet.evaluation.biomarkers import LEVEL, Sample, compare_groups
 from lesnet.features.biomarkers import Biomarkers
-from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
 
 SFREQ, SECONDS, CHANNELS = 128, 60, 8
@@ -55,7 +54,8 @@ def shuffled(sample: Sample, is_confounded: bool, rng: np.random.Generator) -> S
 
 
 def false_findings(cohort: Path, shuffles: int) -> None:
-    data = BiomarkerDataModule(**data_arguments(resolve(["log_spectrum", SETTINGS], [f"--data.cohort={cohort}"])))
+    config = resolve(["log_spectrum", SETTINGS], [f"--data.cohort={cohort}"])
+    data = BiomarkerDataModule(**config["data"]["init_args"])
     features, rng = data.load(), np.random.default_rng(0)
     (sample,) = samples_of(profiles_of(features, data.markers(features.spec.sfreq))[0], features)[0].values()
     for is_confounded in (False, True):

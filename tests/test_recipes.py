@@ -9,6 +9,7 @@ from helpers import ROOT, experiment_of, fit, held_out, noise
 from scipy import signal
 
 from lesnet.data import BandEigenvalueDataModule
+from lesnet.data.loaders import flipped_and_shifted
 from lesnet.evaluation.metrics import score
 from lesnet.networks import EEGNet, ETSNet, baselines
 from lesnet.networks.band_les import BandLESNet
@@ -51,7 +52,7 @@ def test_only_signals_are_augmented_and_they_keep_their_cross_spectra(cohort, do
     first, second = (fit(experiment)[1].probabilities for experiment in experiments)
     assert np.array_equal(first, second) != changes
     x = torch.randn(6, 3, 50)
-    before, after = (torch.fft.rfft(one) for one in (x, experiments[0].data._varied(x)))
+    before, after = (torch.fft.rfft(one) for one in (x, flipped_and_shifted(x)))
     torch.testing.assert_close(before * before[:, :1].conj(), after * after[:, :1].conj(), atol=1e-3, rtol=1e-4)
 
 

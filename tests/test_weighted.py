@@ -189,7 +189,7 @@ def test_the_explanation_points_to_the_planted_band_and_region(tmp_path, flags):
 def test_the_solver_for_many_subjects_gives_the_same_predictions(study, flags, monkeypatch):
     experiment = experiment_of("les_weighted", study, "--adjust", "age", *flags)
     exact = fit(experiment)[1].probabilities
-    monkeypatch.setattr("lesnet.models.evidence.MOST_IN_FLOAT64", 0)
+    monkeypatch.setattr("lesnet.models.weighted.evidence.MOST_IN_FLOAT64", 0)
     assert 0 < np.abs(fit(experiment)[1].probabilities - exact).max() < 1e-4
 
 

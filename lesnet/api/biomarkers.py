@@ -22,7 +22,6 @@ from lesnet.experiments.folder import RunFolder
 from lesnet.recordings.montages import make_info
 from lesnet.report.figures.canvas import scalp_points
 from lesnet.report.pages.biomarkers import write_biomarker_page
-from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
 from lesnet.study.participants import flow_of, participants_of
 from lesnet.study.people import subjects_of
@@ -40,7 +39,7 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
     folder = RunFolder(out)
     folder.require_empty()
     config = resolve(["log_spectrum", SETTINGS], [*flags, f"--data.cohort={cohort}"])
-    data = BiomarkerDataModule(**data_arguments(config))
+    data = BiomarkerDataModule(**config["data"]["init_args"])
     if data.task == "regression":
         raise InputError(
             "`lesnet biomarkers` compares groups, and takes no --task. biomarkers.csv suits any other test."

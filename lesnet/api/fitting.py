@@ -1,23 +1,28 @@
 """What a single `fit` leaves behind, and what `predict` prints."""
 
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
+from torch import Tensor
 
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.common.storage import check_version, write_text
 from lesnet.evaluation.predictions import voted
 from lesnet.models.base import CHECKPOINT_VERSION
+from lesnet.models.schedule import Schedule
+from lesnet.parallel.ranks import gather
 from lesnet.report.board import log_fold
 from lesnet.results.table import predictions_csv
 from lesnet.saved.folder import save_model
 from lesnet.settings.config import Config, Plan, dump
-from lesnet.training.callbacks import LastCheckpoint, Schedule, save_checkpoint
+from lesnet.training.callbacks import LastCheckpoint, save_checkpoint
 from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import make_trainer
 
@@ -115,8 +120,15 @@ class FitOutputs(LastCheckpoint):
 class PrintPredictions(Callback):
     """Each subject's vote, in the form of predictions.csv."""
 
+    def __init__(self) -> None:
+        self.batches: list[tuple[Tensor, Tensor]] = []
+
+    def on_predict_batch_end(self, trainer: Any, pl_module: Any, outputs: Tensor, batch: Any, *_: Any) -> None:
+        self.batches.append((batch["index"].cpu(), outputs))
+
     def on_predict_epoch_end(self, trainer: Any, pl_module: Any) -> None:
-        examples, probabilities = pl_module.collect(trainer.predict_dataloaders)
+        index, predicted = (torch.cat(own).numpy() for own in zip(*chain(*gather(self.batches)), strict=True))
         if trainer.is_global_zero:
-            names = trainer.datamodule.load().people.names
-            print(predictions_csv(voted(examples.with_predictions(probabilities)), names, examples.task), end="")
+            index, once = np.unique(index, return_index=True)
+            examples, names = trainer.predict_dataloaders.dataset.take(index), trainer.datamodule.load().people.names
+            print(predictions_csv(voted(examples.with_predictions(predicted[once])), names, examples.task), end="")

@@ -18,7 +18,6 @@ from lesnet.evaluation.predictions import first_of
 from lesnet.evaluation.spectrum import analyse, describe_person
 from lesnet.experiments.folder import RunFolder
 from lesnet.report.pages.spectrum import write_spectrum_page
-from lesnet.settings.building import data_arguments
 from lesnet.settings.config import resolve
 from lesnet.training.launch import one_device
 
@@ -30,7 +29,7 @@ def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Co
     folder = RunFolder(out)
     folder.require_empty()
     config = resolve(["les_nn"], [*flags, f"--data.cohort={cohort}"])
-    arguments, device = data_arguments(config), one_device(config["trainer"])
+    arguments, device = config["data"]["init_args"], one_device(config["trainer"])
     data = WindowDataModule(**arguments)
     if data.task == "regression" or data.adjust:
         raise InputError("`lesnet spectrum` compares groups as they are, and takes neither --task nor --adjust.")

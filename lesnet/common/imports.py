@@ -1,5 +1,6 @@
 """Classes named by their import path, and optional packages."""
 
+import inspect
 import sys
 from collections.abc import Mapping, Sequence
 from importlib import import_module
@@ -23,6 +24,12 @@ def class_path_of(named: str | Mapping[str, Any], setting: str) -> str:
     if not isinstance(named, str) and not {"class_path"} <= named.keys() <= {"class_path", "init_args"}:
         raise InputError(f"model.{setting} takes a class_path and its init_args, not {listing(named)}.")
     return named if isinstance(named, str) else str(named["class_path"])
+
+
+def path_of(cls: type) -> str:
+    """Its import path: the public one, for a class of lesnet's."""
+    public = ".".join([*cls.__module__.split(".")[:2], cls.__name__])
+    return public if is_lesnet_class(public) else f"{cls.__module__}.{cls.__qualname__}"
 
 
 def is_lesnet_class(path: str) -> bool:
@@ -57,3 +64,14 @@ def require_packages(purpose: str, packages: Sequence[str], extra: str) -> None:
                 f"{purpose} needs {package}, which comes with the extra lesnet[{extra}]. "
                 f'Run pip install ".[{extra}]" in the folder of lesnet, or pip install {" ".join(names)}.'
             ) from None
+
+
+def parameters_of(cls: type) -> dict[str, inspect.Parameter]:
+    """The named arguments that a class takes: its constructor's, and those that its **kwargs hand on."""
+    found: dict[str, inspect.Parameter] = {}
+    for constructor in (vars(base)["__init__"] for base in cls.__mro__[:-1] if "__init__" in vars(base)):
+        own = list(inspect.signature(constructor).parameters.values())[1:]
+        found = {p.name: p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)} | found
+        if all(p.kind != p.VAR_KEYWORD for p in own):
+            break
+    return found

@@ -17,7 +17,7 @@ from platformdirs import user_cache_path
 from lesnet import __version__
 from lesnet.common.errors import InputError
 
-LIBRARIES = ("torch", "lightning", "mne", "scikit-learn", "numpy", "scipy")
+LIBRARIES = ("torch", "lightning", "torchmetrics", "mne", "scikit-learn", "numpy", "scipy")
 SETTLED_SECONDS = 2
 
 

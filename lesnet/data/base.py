@@ -3,8 +3,8 @@
 import copy
 import inspect
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from itertools import product
 from typing import Any, Self
 
@@ -18,7 +18,7 @@ from lesnet.checking.checked import check_cohort
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
-from lesnet.common.errors import InputError, require_positive
+from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.progress import log
 from lesnet.common.prose import Citations
 from lesnet.common.text import as_names
@@ -26,7 +26,7 @@ from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
-from lesnet.data.loaders import flipped_and_shifted, make_loader
+from lesnet.data.loaders import make_loader
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
 from lesnet.preprocessing.sources import Sources
@@ -62,7 +62,7 @@ class EEGDataModule(LightningDataModule):
         pick_channels: Use these channels alone. By default all that every recording has.
         skip_bad_files: Leave out recordings that can't be used, and list them.
         drop_duplicates: Keep one of the subjects who share a signal.
-        cleaning: Filters, reference and artefact removal.
+        cleaning: Filters, reference and artefact removal. In Python it may be a dictionary, as may `sources`.
         sources: Region signals in place of electrodes.
         batch_size: Examples in a batch, on each device.
         val_examples: The most examples of one recording that early stopping looks at.
@@ -128,7 +128,7 @@ class EEGDataModule(LightningDataModule):
         self.task, self.adjust = task, as_names(adjust) or ()
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates
         self.allow_look_alikes, self.augment = allow_look_alikes, augment
-        self.cleaning, self.sources = cleaning, sources
+        self.cleaning, self.sources = _settings(Cleaning, cleaning), _settings(Sources, sources)
         self.batch_size, self.val_examples, self.num_workers = batch_size, val_examples, num_workers
         self._features: FeatureSet | None = None
         self._fold: Fold | None = None
@@ -241,8 +241,8 @@ class EEGDataModule(LightningDataModule):
         """The examples of `train`, `val` or `test`."""
         return self.served_fold.subset(*roles)
 
-    def _loader(self, examples: Examples, shuffle: bool = False) -> DataLoader:
-        return make_loader(examples, self.batch_size, self.num_workers, self.served_fold.seed, shuffle)
+    def _loader(self, examples: Examples, trains: bool = False) -> Any:
+        return make_loader(examples, self.batch_size, self.num_workers, self.served_fold.seed, trains)
 
     def _stated(self, name: str, default: Any) -> Any:
         """What the model that is being fitted says of itself."""
@@ -253,7 +253,12 @@ class EEGDataModule(LightningDataModule):
         examples, fitting = self.subset(*self._stated("fitted_roles", ["train"])), self._stated("fitting", "minibatch")
         if fitting != "minibatch":  # one example makes one step, and none makes none
             examples = examples.take(np.arange(int(fitting == "full_batch")))
-        return self._loader(examples, shuffle=True)
+        loader = self._loader(examples, trains=True)
+        loader.augments, loader.checkpoint_state = self.augment and self.holds_signal, self._checkpoint_state
+        return loader
+
+    def _checkpoint_state(self) -> dict[str, Any]:
+        return {type(self).__qualname__: self.state_dict()}
 
     def val_dataloader(self) -> DataLoader | list[DataLoader]:
         examples = self.subset("val").thinned(self.val_examples)
@@ -266,11 +271,6 @@ class EEGDataModule(LightningDataModule):
 
     def transfer_batch_to_device(self, batch: Batch, device: torch.device, dataloader_idx: int) -> Batch:
         return batch if device.type == "cpu" else super().transfer_batch_to_device(batch, device, dataloader_idx)
-
-    def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        if self.augment and self.holds_signal and self.trainer and self.trainer.training:
-            batch["x"] = flipped_and_shifted(batch["x"])
-        return batch
 
     def state_dict(self) -> dict[str, Any]:
         return self.served_fold.record() if self._features else {}
@@ -287,6 +287,18 @@ class EEGDataModule(LightningDataModule):
                 raise InputError(
                     f"{self.cohort}: the checkpoint was fitted to all these subjects, so none is left to test."
                 )
+
+
+def _settings(kind: Any, given: Any) -> Any:
+    """From an object of that kind, or from a dictionary of its fields."""
+    if isinstance(given, kind):
+        return given
+    name, known = kind.__name__.lower(), [own.name for own in fields(kind)]
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} takes a dictionary or a lesnet.data.{kind.__name__}, not {type(given).__name__}.")
+    if unknown := given.keys() - set(known):
+        raise InputError(f"{name} has no setting {listing(sorted(unknown))}; there are {listing(known, 20)}.")
+    return kind(**given)
 
 
 def joined(*axes: Sequence[str]) -> list[str]:

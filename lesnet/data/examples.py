@@ -65,6 +65,7 @@ class Batch(TypedDict):
     y: Tensor
     weight: Tensor
     index: Tensor
+    subject: Tensor
     covariates: Tensor
 
 
@@ -91,6 +92,7 @@ class Examples(Dataset):
     seconds: np.ndarray
     task: Task
     covariates: np.ndarray
+    spec: DataSpec | None = None
 
     def __len__(self) -> int:
         return len(self.row)
@@ -103,6 +105,7 @@ class Examples(Dataset):
             y=y.float() if y.is_floating_point() else y,
             weight=torch.from_numpy(self.weight[index]).float(),
             index=torch.from_numpy(index),
+            subject=torch.from_numpy(self.subject[index]),
             covariates=torch.from_numpy(self.covariates[index]).float(),
         )
 

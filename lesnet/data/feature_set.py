@@ -20,7 +20,6 @@ from lesnet.recordings.readers import read_recording
 from lesnet.study.items import Item
 from lesnet.study.people import People, people_of, read_only, subjects_of
 from lesnet.study.targets import Question, Targets, require_overlap, targets_of
-from lesnet.tasks import Task
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class FeatureSet:
 
     @cached_property
     def examples(self) -> Examples:
-        return read_only(examples_of(self.items, self.people, self.spec.task))
+        return read_only(examples_of(self.items, self.people, self.spec))
 
     @property
     def warnings(self) -> list[str]:
@@ -111,8 +110,8 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
         return map_cached("Features", features_of, cohort.entries)
 
 
-def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:
-    counts = [item.count for item in items]
+def examples_of(items: Sequence[Item], people: People, spec: DataSpec) -> Examples:
+    task, counts = spec.task, [item.count for item in items]
     subject = np.repeat(subjects_of(items, people), counts)
     return Examples(
         sources=[tuple(cached.path for cached in item.features) for item in items],
@@ -124,4 +123,5 @@ def examples_of(items: Sequence[Item], people: People, task: Task) -> Examples:
         seconds=np.repeat([sum(c.details["seconds"] / c.shape[0] for c in item.features) for item in items], counts),
         task=task,
         covariates=np.repeat([item.covariates for item in items], counts, axis=0),
+        spec=spec,
     )

@@ -1,6 +1,8 @@
 """Batches of examples, in the way that a model says it is fitted."""
 
-from typing import Any, Literal
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, cast
 
 import torch
 from torch import Tensor
@@ -13,14 +15,40 @@ from lesnet.parallel.ranks import rank_and_size
 Fitting = Literal["minibatch", "full_batch", "closed_form"]
 
 
-def make_loader(examples: Examples, batch_size: int, workers: int, seed: int, shuffle: bool = False) -> DataLoader:
-    # The sampler pads ranks to one length; metrics count each example once by its index.
-    rank, size = rank_and_size()
-    sampler: DistributedSampler = DistributedSampler(examples, size, rank, shuffle=shuffle, seed=seed)
-    return DataLoader(
+class _Share(DistributedSampler):
+    """This rank's examples, padded to one length. A loader may be made before the Trainer has started the ranks."""
+
+    def _among_the_ranks(self) -> None:
+        self.rank, self.num_replicas = rank_and_size()
+        self.num_samples = math.ceil(len(cast(Examples, self.dataset)) / self.num_replicas)
+        self.total_size = self.num_samples * self.num_replicas
+
+    def __iter__(self) -> Iterator[int]:
+        self._among_the_ranks()
+        return super().__iter__()
+
+    def __len__(self) -> int:
+        self._among_the_ranks()
+        return self.num_samples
+
+
+class TrainingLoader(DataLoader):
+    """It augments, and knows whom it serves, also where a Trainer is given it without its DataModule."""
+
+    augments = False
+    # What the DataModule would add to a checkpoint.
+    checkpoint_state: Callable[[], dict[str, Any]]
+
+    def __iter__(self) -> Any:
+        batches = super().__iter__()
+        return (batch | {"x": flipped_and_shifted(batch["x"])} for batch in batches) if self.augments else batches
+
+
+def make_loader(examples: Examples, batch_size: int, workers: int, seed: int, trains: bool = False) -> Any:
+    return (TrainingLoader if trains else DataLoader)(
         examples,
         batch_size=batch_size,
-        sampler=sampler,
+        sampler=_Share(examples, 1, 0, shuffle=trains, seed=seed),
         collate_fn=_as_is,
         num_workers=workers,
         persistent_workers=workers > 0,

@@ -13,13 +13,13 @@ from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.evaluation.predictions import Predictions
+from lesnet.models.schedule import derive_seed
 from lesnet.parallel.ranks import rank_and_size
 from lesnet.results.runs import Manifest
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
 from lesnet.study.participants import by_group, group_quality
 from lesnet.study.splits import Split, final_split, make_splits, most_folds
-from lesnet.training.callbacks import derive_seed
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult
 from lesnet.training.trainer import require_trainable

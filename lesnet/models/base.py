@@ -1,28 +1,42 @@
 """The LightningModule that every method shares."""
 
+import inspect
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, cast
 
 import numpy as np
 import torch
-from lightning import LightningModule
+from lightning import Callback, LightningModule
+from lightning.pytorch.trainer.states import TrainerFn
 from torch import Tensor, nn
+from torchmetrics import MeanMetric
 
 from lesnet.common.errors import InputError, listing, require_positive
+from lesnet.common.imports import parameters_of
 from lesnet.common.progress import log
 from lesnet.common.storage import check_version
 from lesnet.data.examples import Batch, DataSpec, Examples
-from lesnet.data.loaders import Fitting
+from lesnet.data.loaders import Fitting, TrainingLoader
 from lesnet.evaluation.covariates import CovariateModel
-from lesnet.evaluation.metrics import measure
-from lesnet.evaluation.predictions import voted
+from lesnet.models.metrics import Votes
 from lesnet.models.objectives import objective_of
+from lesnet.models.schedule import Schedule
 from lesnet.models.setup import Setup
-from lesnet.parallel.ranks import gather
 
 CHECKPOINT_VERSION = 2
 INFERENCE_VALUES = 1 << 15
+UNFINISHED = (
+    "The model isn't fitted yet: it is solved when its fit ends, after Lightning's own checkpoints are written. "
+    "Use the best.ckpt of `lesnet fit`, or call Trainer.save_checkpoint after Trainer.fit."
+)
+LOADERS = {
+    "fit": "train_dataloader",
+    "validate": "val_dataloaders",
+    "test": "test_dataloaders",
+    "predict": "predict_dataloaders",
+}
 
 
 class Classifier(LightningModule):
@@ -64,8 +78,6 @@ class Classifier(LightningModule):
         if patience is None and lr_patience is None:
             self.stops_early = False
         self._covariate_model: CovariateModel | None = None
-        self._unlogged: tuple[Tensor | float, int] = 0.0, 0
-        self.held_out: list[tuple[Tensor, Tensor]] = []
         self.save_hyperparameters(logger=False)
 
     def build(self, spec: DataSpec) -> nn.Module:
@@ -107,6 +119,8 @@ class Classifier(LightningModule):
             self.network = self.build(spec)
             self.spec, self.objective = spec, objective_of(spec.task)
             self.register_buffer("target_scale", torch.tensor([0.0, 1.0]), persistent=bool(spec.score))
+            self.train_loss = MeanMetric(nan_strategy="disable")
+            self.train_votes, self.held_out_votes = Votes(spec.task), Votes(spec.task)
         elif differing := spec.differences(self.spec):
             raise InputError(f"The model was trained on data with other {listing(differing)}. Use `lesnet score`.")
 
@@ -131,20 +145,35 @@ class Classifier(LightningModule):
     def fitted_roles(self) -> tuple[str, ...]:
         return ("train",) if self.stops_early else ("train", "val")
 
-    def fitting_examples(self) -> Examples:
-        return self._data.subset(*self.fitted_roles)
-
     @property
     def _data(self) -> Any:
         return self.trainer.datamodule  # type: ignore[attr-defined]
 
+    def fitting_examples(self) -> Examples:
+        return self._data.subset(*self.fitted_roles) if self._data else self._in_the_loader("fit")
+
+    def _in_the_loader(self, stage: str) -> Examples:
+        """For a Trainer that was given loaders, and no DataModule."""
+        getattr(self.trainer, f"{stage}_loop").setup_data()
+        examples = getattr(getattr(self.trainer, LOADERS[stage]), "dataset", None)
+        if not isinstance(examples, Examples):
+            raise InputError(
+                f"{type(self).__name__} needs a lesnet DataModule or one of its loaders, whose batches say who is who. "
+                "For data of your own, subclass lesnet.data.EEGDataModule, or use a plain network of lesnet.networks."
+            )
+        return examples
+
     def setup(self, stage: str) -> None:
-        self.attach(self._data.spec)
-        if stage == "validate" and not self.stops_early:
+        self.attach(self._data.spec if self._data else cast(DataSpec, self._in_the_loader(TrainerFn(stage).value).spec))
+        if stage == "validate" and self._data and not self.stops_early:
             log.warning("This model was fitted to its validation subjects too, so only `test` gives an honest score.")
         if stage == "fit":
             self.begin(examples := self.fitting_examples())
             self._prepared_subjects = examples.subject
+
+    def configure_callbacks(self) -> list[Callback]:
+        callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
+        return [] if any(isinstance(callback, Schedule) for callback in callbacks) else [Schedule()]
 
     def configure_model(self) -> None:
         """Lightning's DDP refuses a module without parameters, so one is lent until `on_fit_start`."""
@@ -166,6 +195,11 @@ class Classifier(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint |= {"format_version": CHECKPOINT_VERSION, "data_spec": asdict(self.spec)}
+        # A subclass that sets some of the base's arguments itself could not be made again from them.
+        for name in inspect.signature(Classifier).parameters.keys() - parameters_of(type(self)).keys():
+            checkpoint.get("hyper_parameters", {}).pop(name, None)
+        if not self._data and isinstance(loader := self.trainer.train_dataloader, TrainingLoader):
+            checkpoint |= loader.checkpoint_state()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
@@ -189,62 +223,60 @@ class Classifier(LightningModule):
         return {}
 
     def _outputs(self, batch: Batch) -> Tensor:
-        return (self.network if self.training else self)(batch["x"])
+        return self._beside_covariates((self.network if self.training else self)(batch["x"]), batch)
 
     def loss(self, batch: Batch) -> Tensor:
-        outputs = self._beside_covariates(self._outputs(batch), batch)
+        self.train_votes.update(batch, outputs := self._outputs(batch), self.target_scale)
         loss = (self.objective.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
         if self.l2:
             weights = torch.cat([own.flatten() for own in self.parameters() if own.ndim > 1])
             loss = loss + self.l2 / 2 * weights.square().sum()
         return loss
 
+    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> int | None:
+        """A loader that was made without the model doesn't know how it is fitted. -1 ends the epoch."""
+        return -1 if batch_idx >= {"closed_form": 0, "full_batch": 1}.get(self.fitting, math.inf) else None
+
     def training_step(self, batch: Batch) -> Tensor:
+        """Logging takes as long as a small model's step, so it is done at an epoch's first step and at its last."""
+        if not self.train_loss.update_called:
+            self.train_votes.reset()
+            self.log("train/loss", self.train_loss, on_step=False, on_epoch=True, batch_size=1)
         loss = self.loss(batch)
-        self._log_loss(loss.detach(), len(batch["y"]))
+        self.train_loss.update(loss.detach(), len(batch["y"]))
+        if self._trainer and (self.trainer.is_last_batch or self.fitting == "full_batch"):
+            rate = max(group["lr"] for group in self.trainer.optimizers[0].param_groups)
+            scores = {name: value for name, value in self._computed(self.train_votes).items() if name != "loss"}
+            self._log_epoch("train", scores | {"lr": rate})
         return loss
 
-    def _log_loss(self, loss: Tensor, size: int) -> None:
-        """Logging takes as long as a small model's step, so the losses are summed until an epoch's last."""
-        trainer = self._trainer
-        is_first = trainer is None or trainer.fit_loop.batch_idx == 0
-        total, count = (0.0, 0) if is_first else self._unlogged
-        self._unlogged = total, count = total + loss * size, count + size
-        if is_first or self.trainer.is_last_batch or 0 <= self.trainer.max_steps <= self.global_step + 1:
-            self.log("train/loss", total / count, on_step=False, on_epoch=True, batch_size=count, sync_dist=True)
-            self._unlogged = 0.0, 0
-
     def validation_step(self, batch: Batch) -> None:
-        self.held_out.append(
-            (batch["index"].cpu(), self._predicted(self._beside_covariates(self._outputs(batch), batch)))
-        )
+        # Only a network can predict before its fit has ended.
+        if self.fitting == "minibatch" or self.trainer.state.fn != "fit":
+            self.held_out_votes.update(batch, self._outputs(batch), self.target_scale)
 
     test_step = validation_step
 
     def predict_step(self, batch: Batch) -> Tensor:
         """(batch, classes) probabilities."""
-        self.validation_step(batch)
-        return self.held_out[-1][1]
+        return self._predicted(self._outputs(batch))
 
     def on_validation_epoch_end(self) -> None:
-        self._log_metrics("val", *self.collect(self.trainer.val_dataloaders))
+        self._log_epoch("val", self._computed(self.held_out_votes))
 
     def on_test_epoch_end(self) -> None:
-        self._log_metrics("test", *self.collect(self.trainer.test_dataloaders))
+        self._log_epoch("test", self._computed(self.held_out_votes))
 
-    def collect(self, loader: Any) -> tuple[Examples, np.ndarray]:
-        """The examples that any rank has scored, each once, and their probabilities."""
-        batches, self.held_out = [batch for share in gather(self.held_out) for batch in share], []
-        index, first = np.unique(torch.cat([index for index, _ in batches]).numpy(), return_index=True)
-        return loader.dataset.take(index), torch.cat([values for _, values in batches]).numpy()[first]
+    @staticmethod
+    def _computed(votes: Votes) -> dict[str, Any]:
+        found = votes.compute() if votes.update_called else {}
+        votes.reset()
+        return found
 
-    def _log_metrics(self, role: str, examples: Examples, probabilities: np.ndarray) -> None:
-        task, windows = self.spec.task, examples.with_predictions(probabilities)
-        metrics = {"loss": (self.objective.held_out_loss(probabilities, examples.label) * examples.weight).mean()}
-        for level, rows in {"window": windows, "subject": voted(windows)}.items():
-            scores = measure(rows)
-            metrics |= {f"{level}_{name}": scores[name] for name in task.headline if np.isfinite(scores[name])}
-        self.log_dict({f"{role}/{name}": float(value) for name, value in metrics.items()})
+    def _log_epoch(self, role: str, values: dict[str, Any]) -> None:
+        """They are already those of all ranks, so the ranks' mean changes nothing."""
+        named = {f"{role}/{name}": float(value) for name, value in values.items()}
+        self.log_dict(named, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
 
     def _batches(self, x: Examples | Tensor) -> Iterator[Tensor]:
         size = max(2, INFERENCE_VALUES // int(np.prod(self.spec.input_shape)))

@@ -1,19 +1,16 @@
-"""The convolutional methods, and any network named by its class."""
+"""The CNN-LSTM on topomaps, and the CNN with a forest."""
 
-import inspect
 from typing import Any, Literal
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lesnet.common.errors import InputError, require_positive
-from lesnet.common.imports import class_path_of, import_class, own_class
+from lesnet.common.errors import require_positive
 from lesnet.data.examples import DataSpec, Examples
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.classical.estimators import ESTIMATORS, Estimator
 from lesnet.models.setup import ADDED, Setup
-from lesnet.networks.etsnet import ETSNet, ETSNetFusion, start_as_filter_bank
 from lesnet.networks.fragments import FragmentANN, FragmentCNN, FragmentRNN
 from lesnet.networks.topo_lstm import TopoLSTM
 from lesnet.recordings.montages import require_positions
@@ -34,62 +31,6 @@ BACKBONES = {
     "rnn": (FragmentRNN, "recurrent"),
 }
 HEADS = {"svm": "linear_svm", "forest": "forest"}
-BRAINDECODE_NAMES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
-
-
-class Network(Classifier):
-    """Any `nn.Module` from (batch, channels, time) to logits: ETSNet, EEGNet or your own.
-
-    Its constructor gets those of `n_channels`, `n_times`, `n_classes`, `n_conditions` and `sfreq` that it names,
-    or braindecode's `n_chans` and `n_outputs`.
-
-    Args:
-        network: The module's import path, or {class_path: my_package.MyNet, init_args: {...}}.
-        filter_bank: Start an ETSNet from band-pass filters in place of random ones. Other networks stay as they are.
-    """
-
-    def __init__(
-        self, network: str | dict[str, Any] = "lesnet.networks.ETSNet", filter_bank: bool = False, **kwargs: Any
-    ) -> None:
-        super().__init__(**kwargs)
-        self.filter_bank = filter_bank
-        self.network_class = import_class(class_path_of(network, "network"), nn.Module)
-        self.arguments = {} if isinstance(network, str) else dict(network.get("init_args") or {})
-
-    def build(self, spec: DataSpec) -> nn.Module:
-        facts: dict[str, Any] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
-        facts |= {"n_times": spec.input_shape[-1], "n_classes": spec.task.n_outputs, "sfreq": spec.sfreq}
-        wanted = inspect.signature(self.network_class).parameters
-        # braindecode refuses its own name and the older one together.
-        facts |= {theirs: facts.pop(ours) for theirs, ours in BRAINDECODE_NAMES.items() if theirs in wanted}
-        if "n_outputs" in wanted:
-            facts["add_log_softmax"] = False
-            facts["input_window_seconds"] = spec.input_shape[-1] / spec.sfreq
-            facts |= dict.fromkeys(("final_conv_length", "final_fc_length"), "auto")  # one output an example
-        name = self.network_class.__name__
-        try:
-            network = self.network_class(**{key: facts[key] for key in facts if key in wanted} | self.arguments)
-            with torch.no_grad():
-                shape = list(network.eval()(torch.zeros(2, *spec.input_shape)).shape)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}") from error
-        if shape != [2, spec.task.n_outputs]:
-            raise InputError(f"{name} gives {shape[1:]} outputs an example, for {spec.task.n_outputs} classes.")
-        if self.filter_bank and isinstance(network, ETSNet | ETSNetFusion):
-            start_as_filter_bank(network)
-        return network.train()
-
-    @classmethod
-    def report_title(cls, setup: Setup) -> str:
-        return class_path_of(setup.given["network"], "network").rpartition(".")[2]
-
-    @classmethod
-    def methods_text(cls, setup: Setup) -> list[str]:
-        path = class_path_of(setup.given["network"], "network")
-        if not (words := getattr(own_class(path, nn.Module), "in_words", None)):
-            return setup.of_network(f"[Describe your own model, {path}, here.]")
-        start = ", started from band-pass filters" * bool(setup.given.get("filter_bank") and "ETSNet" in path)
-        return setup.of_network(f"The model was {words[0]} {setup.cite(words[1])}{start}.")
 
 
 class TopoCNNLSTM(Classifier):

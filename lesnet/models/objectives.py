@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
+from torchmetrics.functional import mean_absolute_error, mean_squared_error
+from torchmetrics.functional.classification import binary_auroc, multiclass_recall
 
 from lesnet.tasks import Task
 
@@ -33,6 +35,17 @@ class Classes:
         """`loss`, from what `predict` gave."""
         return -np.log(predicted[np.arange(len(targets)), targets].clip(min=1e-12))
 
+    def headline(self, predicted: Tensor, targets: Tensor) -> dict[str, Tensor]:
+        """Over the classes that are there. Of two, the AUROC is the second's."""
+        present = targets.unique()
+        recalls = multiclass_recall(predicted.argmax(1), targets, self.count, None, validate_args=False)
+        found = {"balanced_accuracy": recalls[present].mean()}
+        if len(present) > 1:
+            classes = present if self.count > 2 else present[1:]
+            each = [binary_auroc(predicted[:, k], (targets == k).long(), validate_args=False) for k in classes]
+            found["auroc"] = torch.stack(each).mean()
+        return found
+
 
 class Score:
     """The one output is the score in training SDs from the training mean. Those two are its `scale`."""
@@ -52,6 +65,12 @@ class Score:
     def held_out_loss(self, predicted: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The squared error, over that of the training mean."""
         return (predicted[:, 0] - targets) ** 2 / max(2 * np.mean((predicted[:, 1] - targets) ** 2), 1e-12)
+
+    def headline(self, predicted: Tensor, targets: Tensor) -> dict[str, Tensor]:
+        """R² is against the training mean, and torchmetrics' own is against the mean of these targets."""
+        scores, means = predicted.T.contiguous()
+        r2 = 1 - mean_squared_error(scores, targets) / mean_squared_error(means, targets)
+        return {"mae": mean_absolute_error(scores, targets)} | ({"r2": r2} if r2.isfinite() else {})
 
 
 Objective: TypeAlias = Classes | Score

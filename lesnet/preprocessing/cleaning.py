@@ -6,7 +6,7 @@ from typing import Any, Literal
 import mne
 import numpy as np
 
-from lesnet.common.errors import InputError, require_positive
+from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.preprocessing import artefacts, filters
 from lesnet.recordings.recording import Recording
 
@@ -44,6 +44,9 @@ class Cleaning:
     def __post_init__(self) -> None:
         names = "l_freq", "h_freq", "notch", "resample", "max_sfreq", "reject"
         require_positive(**{f"--data.cleaning.{name}": getattr(self, name) for name in names})
+        for name, known in {"filter": ("fir", "firls", "iir"), "reference": ("average", "linked_ears", None)}.items():
+            if (given := getattr(self, name)) not in known:
+                raise InputError(f"--data.cleaning.{name} must be one of {listing(known)}, not {given}.")
         if self.notch and self.notch < 10:
             raise InputError(f"--data.cleaning.notch is the mains frequency, such as 50 or 60, not {self.notch:g}.")
         if self.l_freq and self.h_freq and self.l_freq >= self.h_freq:

@@ -9,7 +9,7 @@ from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser
 
 from lesnet.common.imports import import_class, is_lesnet_class, own_class
-from lesnet.data import Cleaning, EEGDataModule, Sources
+from lesnet.data import EEGDataModule
 from lesnet.models import Classifier
 from lesnet.settings.config import Config
 from lesnet.settings.optimisers import use_optimiser
@@ -38,13 +38,8 @@ def keep_validating(model: Classifier) -> None:
     model.stops_early = type(model).stops_early
 
 
-def data_arguments(config: Config) -> dict[str, Any]:
-    given = config["data"]["init_args"]
-    return given | {"cleaning": Cleaning(**given["cleaning"]), "sources": Sources(**given["sources"])}
-
-
 def make_data(config: Config) -> EEGDataModule:
-    return import_class(config["data"]["class_path"], EEGDataModule)(**data_arguments(config))
+    return import_class(config["data"]["class_path"], EEGDataModule)(**config["data"]["init_args"])
 
 
 @cache

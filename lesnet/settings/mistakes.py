@@ -7,6 +7,7 @@ from typing import Any
 from lightning import Trainer
 
 from lesnet.common.errors import InputError
+from lesnet.common.imports import parameters_of
 from lesnet.settings.keys import unknown_setting
 
 UNKNOWN_KEY = re.compile(
@@ -37,8 +38,6 @@ def gist(message: str, is_flag: bool) -> str:
 
 def refuse_nulls(cls: type, values: dict[str, Any]) -> None:
     """jsonargparse lets null, or a YAML key without a value, through for any type."""
-    constructors = [vars(base)["__init__"] for base in reversed(cls.__mro__) if "__init__" in vars(base)]
-    parameters = {key: p for function in constructors for key, p in inspect.signature(function).parameters.items()}
-    for key, parameter in parameters.items():
+    for key, parameter in parameters_of(cls).items():
         if values.get(key, "") is None and parameter.default is not None and "None" not in str(parameter.annotation):
             raise InputError(f"The setting {key} is empty or null. Give it a value, or leave it out.")

@@ -18,11 +18,12 @@ from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
 from lesnet.models import Classifier
+from lesnet.models.schedule import Schedule
 from lesnet.parallel.ranks import gather, rank_and_size
 from lesnet.parallel.threads import torch_threads
 from lesnet.settings.building import make_model, own_model_class
 from lesnet.settings.config import Config
-from lesnet.training.callbacks import LastCheckpoint, Schedule
+from lesnet.training.callbacks import LastCheckpoint
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult
 from lesnet.training.trainer import fit, make_trainer

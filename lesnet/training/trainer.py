@@ -33,7 +33,7 @@ QUIET_DEFAULTS = {
 TRIAL_PASSED = "The trial ran through. With fast_dev_run nothing is kept, and no figure would mean anything."
 # Advice that doesn't apply: features are in memory, and metrics are gathered by index.
 LIGHTNING_ADVICE = (
-    "does not have many workers|is smaller than the logging interval|sync_dist=True|DistributedSampler|"
+    "does not have many workers|is smaller than the logging interval|DistributedSampler|"
     "callbacks used to create the checkpoint|Total length of|will run with no optimizer|"
     "GPU available but not used|LeafSpec|srun` command is available|Experiment logs directory|`max_epochs` was not set"
 )

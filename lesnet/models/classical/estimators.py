@@ -20,6 +20,7 @@ from lesnet.common.errors import InputError, listing
 from lesnet.data.examples import Examples
 from lesnet.evaluation.covariates import columns_of, without
 from lesnet.evaluation.predictions import first_of, vote
+from lesnet.models.base import UNFINISHED
 from lesnet.models.calibration import calibrate
 from lesnet.models.classical.foreign import RefittedRule, fitted, named_estimator
 from lesnet.models.classical.rules import SCORERS, Rule, rule_of
@@ -149,7 +150,7 @@ class Estimator(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.fitted:
-            raise InputError("The estimator isn't fitted yet. Use the best.ckpt that `lesnet fit` leaves.")
+            raise InputError(UNFINISHED)
         values = (x.detach().cpu().double().numpy() - self.scaling["mean"]) / self.scaling["spread"]
         return torch.from_numpy(self.scaling["slope"] * self.fitted.scores(values) + self.scaling["offsets"])
 

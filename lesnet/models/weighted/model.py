@@ -6,9 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lesnet.common.errors import InputError
+from lesnet.common.progress import log
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.evaluation.predictions import first_of, vote
-from lesnet.models.base import Classifier, require_axes
+from lesnet.models.base import UNFINISHED, Classifier, require_axes
 from lesnet.models.setup import Setup
 from lesnet.models.weighted.basis_terms import BasisTerms
 from lesnet.models.weighted.limits import require_room
@@ -19,6 +21,10 @@ from lesnet.networks.weighted_les import WeightedLES, WeightedViews
 from lesnet.parallel.threads import map_threads
 
 BATCH_VALUES = 1 << 19
+WITHOUT_VIEWS = (
+    "The DataModule has no views, so this is the weighted LES of lesnet 0.1, and not today's default. "
+    "In Python, lesnet.build(cohort) gives the default's model and DataModule."
+)
 
 
 class LESWeighted(Classifier):
@@ -47,6 +53,11 @@ class LESWeighted(Classifier):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.evidence.optimiser(self.lr)
+
+    def on_fit_start(self) -> None:
+        super().on_fit_start()
+        if not self.spec.views:
+            log.warning(WITHOUT_VIEWS)
 
     def require_room(self, examples: Examples) -> None:
         require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.task.n_outputs)
@@ -94,6 +105,11 @@ class LESWeighted(Classifier):
     def finish(self, examples: Examples) -> None:
         self.explanation = self.terms.explain(self.evidence, *solve(self.terms, self.evidence, self.labelled))
         del self.terms  # large, and a finished fold's model waits long for the garbage collector
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.network.bias.any():
+            raise InputError(UNFINISHED)
+        return self.network(x)
 
     def embed(self, x: Tensor) -> Tensor:
         return self.network.terms(x).flatten(1)
