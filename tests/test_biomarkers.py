@@ -34,7 +34,8 @@ def measured(microvolts, sfreq=128):
 @pytest.fixture
 def study_of(monkeypatch, tmp_path_factory):
     """Without the page, which takes most of the time."""
-    monkeypatch.setattr(biomarkers, "write_biomarker_page", lambda *_: None)
+    for step in ("biomarker_page", "write_page"):
+        monkeypatch.setattr(biomarkers, step, lambda *_: None)
     return lambda cohort, *flags: biomarkers.study_biomarkers(cohort, tmp_path_factory.mktemp("out"), flags)
 
 

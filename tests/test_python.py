@@ -3,17 +3,26 @@
 import json
 import re
 import shutil
+import sys
+import warnings
 
 import nbclient
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, experiment_of, fit, rows_of
+from helpers import ROOT, experiment_of, fit, rows_of, run_process
+from lightning import Trainer
+from sklearn.compose import ColumnTransformer
+from sklearn.impute import SimpleImputer
+from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 import lesnet
-from lesnet.models import LESWeightedClassifier, LESWeightedRegressor
+from lesnet.cohort.simulation import simulate
+from lesnet.data import Cleaning
+from lesnet.models import LESWeighted, LESWeightedClassifier, LESWeightedRegressor
 from lesnet.recordings.readers import read_recording
 
 
@@ -133,4 +142,99 @@ def test_the_docs_example_runs_in_a_jupyter_kernel(cohort, tmp_path):
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, blocks)))
     nbclient.NotebookClient(notebook, timeout=400, resources={"metadata": {"path": str(tmp_path)}}).execute()
     shown = [output.get("data", {}).get("text/html", "") for cell in notebook.cells for output in cell.outputs]
-    assert any("AUROC" in html and "<table>" in html for html in shown)
+    assert any("AUROC" in html and "<table>" in html and "<img" in html for html in shown)
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.outputs)
+
+
+@pytest.mark.parametrize("change", ["shuffled", "imputer", "transformer"])
+def test_the_estimator_is_the_same_model_behind_a_transformer(cohort, change):
+    features = lesnet.extract_features(cohort)
+    x, y = features.X, features.y
+    expected = LESWeightedClassifier().fit(x[:10], y[:10]).predict_proba(x[10:])
+    steps = {"imputer": [SimpleImputer()], "transformer": [ColumnTransformer([("eeg", SimpleImputer(), x.columns)])]}
+    x = x.sample(frac=1, axis=1, random_state=0) if change == "shuffled" else x
+    pipeline = make_pipeline(*steps.get(change, ()), LESWeightedClassifier())
+    if change in steps:
+        with pytest.warns(UserWarning, match="set_output"):
+            pipeline.fit(x[:10], y[:10])
+    with warnings.catch_warnings(action="error"):
+        found = pipeline.set_output(transform="pandas").fit(x[:10], y[:10]).predict_proba(x[10:])
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_repeated_people_need_their_groups_and_then_noise_stays_unsure(tmp_path):
+    size = {"channels": 6, "sfreq": 100, "seconds": 16}
+    features = lesnet.extract_features(simulate(tmp_path / "c", 30, effect=0, **size), data={"parts": 4})
+
+    def share_of_sure(**params):
+        folds = {"groups": features.groups, "cv": StratifiedGroupKFold(3), "method": "predict_proba"}
+        return (cross_val_predict(LESWeightedClassifier(), features.X, features.y, params=params, **folds) > 0.9).mean()
+
+    with pytest.warns(UserWarning, match="no groups"):
+        without = share_of_sure()
+    assert share_of_sure(groups=features.groups) < 0.02 < without
+
+
+def test_tab_completion_offers_the_public_names_and_inspect_needs_no_torch(cohort):
+    assert {"cross_validate", "inspect", "biomarkers", "models"} <= set(dir(lesnet)) and "Any" not in dir(lesnet)
+    run_process(
+        sys.executable,
+        "-c",
+        "import lesnet, sys; lesnet.inspect(sys.argv[1]); assert 'torch' not in sys.modules",
+        cohort,
+    )
+
+
+def test_inspect_gives_what_the_command_prints(cli, cohort, frame):
+    printed = json.loads(cli("inspect", cohort, "--json", "--data.groups", "HC").out)
+    assert lesnet.inspect(cohort, groups=["HC"])["recordings"] == printed["recordings"]
+    assert len(lesnet.inspect(frame, data={"groups": "FES"})["recordings"]) == 7
+
+
+def test_biomarkers_are_tables_and_figures(frame, tmp_path):
+    study = lesnet.biomarkers(frame.assign(subject=["007", "=A1", *frame.subject[2:]]), tmp_path, data={"seconds": 1})
+    assert {"007", "=A1"} < set(study.table.subject) and study.table.power_alpha.gt(0).all()
+    assert set(study.effects.group) == {"FES"} and study.figures["effects"]._repr_png_().startswith(b"\x89PNG")
+    assert "<img" in study._repr_html_()
+
+
+def test_a_run_stands_for_its_folder_and_has_its_figures(cohort, tmp_path):
+    run = lesnet.cross_validate(cohort, tmp_path, "log_spectrum", folds=2, data={"cleaning": Cleaning(notch=50)})
+    assert lesnet.audit(run, 0)["leakage"]["honest"]["subject_auroc"] == run.metrics["subject"]["auroc"]
+    assert lesnet.load_model(run).classes == ["HC", "FES"] and "notch: 50" in (tmp_path / "config.yaml").read_text()
+    assert set(run.figures) == {file.stem for file in (tmp_path / "figures").iterdir()}
+    assert run.figures["roc"].axes[0].get_ylabel() == "Sensitivity"
+
+
+def test_build_gives_what_fit_trains(cli, cohort, tmp_path):
+    cli("fit", cohort, "--seed_everything", 3, "--trainer.default_root_dir", tmp_path)
+    fitted = LESWeighted.load_from_checkpoint(next(tmp_path.rglob("best.ckpt")), weights_only=True)
+    model, data = lesnet.build(cohort, seed_everything=3)
+    Trainer(max_epochs=25, logger=False, enable_checkpointing=False, accelerator="cpu").fit(model, data)
+    np.testing.assert_allclose(model.probabilities(data.examples), fitted.probabilities(data.examples), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, folds=9), 'Lower folds, or use split="loso".'),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, seed=1), "Did you mean seed_everything?"),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, "lesnn"), "config lesnn: neither"),
+        (lambda cohort, out: lesnet.cross_validate(cohort, cohort), "a new folder for out."),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, data={"notch": 5}), "mean data.cleaning.notch?"),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, task="regression"), 'task="regression" needs'),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, data=lesnet.build(cohort)[1]), "data takes settings"),
+        (lambda cohort, out: lesnet.inspect(cohort, rate=1), "unknown setting rate"),
+        (lambda cohort, out: lesnet.biomarkers(cohort, out, folds=2), "folds is for lesnet.cross_validate"),
+        (lambda cohort, out: lesnet.data.SpectrumDataModule().load(), "Add the argument cohort"),
+    ],
+)
+def test_an_error_names_arguments_and_not_flags(cohort, tmp_path, call, words):
+    with pytest.raises(lesnet.InputError) as caught:
+        call(cohort, tmp_path / "out")
+    assert words in str(caught.value) and " --" not in str(caught.value)
+
+
+def test_only_lesnets_own_flags_are_respelt():
+    text = "a --out.edf b/--out x--folds --outer `srun --nodes 2`"
+    assert str(lesnet.InputError(f"{text}: --data.x true, --resume.")) == f"{text}: data.x=True, resume=True."

@@ -1,9 +1,13 @@
 """Whole jobs, from a cohort to a folder with its report. The commands and `lesnet.*` both call these."""
 
-from lesnet.api.auditing import audit
-from lesnet.api.comparing import compare
-from lesnet.api.models import load_model
-from lesnet.api.runs import cross_validate, load_run
-from lesnet.api.tables import extract_features
+from typing import Any
 
-__all__ = ["audit", "compare", "cross_validate", "extract_features", "load_model", "load_run"]
+import lesnet
+
+__all__ = ["audit", "compare", "cross_validate", "extract_features", "load_model", "load_run"]  # as in 0.2
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'lesnet.api' has no attribute {name!r}")
+    return getattr(lesnet, name)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from lesnet.api.runs import Run
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.evaluation.metrics import measure
@@ -15,13 +16,13 @@ from lesnet.experiments.runner import Execution, run_folds
 from lesnet.report.pages.run import write_run_page
 from lesnet.results.metrics import RunMetrics
 from lesnet.results.runs import Audit, Leakage, Shuffles
-from lesnet.settings.config import resolve
+from lesnet.settings.config import read_config, resolve
 from lesnet.training.devices import on_one_device, world_size_of
 from lesnet.training.launch import launched
 
 
 def audit(
-    run: str | Path,
+    run: str | Path | Run,
     permutations: int | None = None,
     cohort: str | Path | None = None,
     *,
@@ -30,18 +31,22 @@ def audit(
     """What `lesnet audit` does: writes audit.json, adds it to the report, and returns it.
 
     Args:
-        run: The folder of a finished `cv` run.
+        run: A finished run, or its folder.
         permutations: Refits on shuffled labels. By default 999 for the default model on up to 600 subjects, and
             else 99 or fewer.
         cohort: Where the cohort is now, if it has moved.
         trainer: Picks the device, as in {"accelerator": "cpu"}. By default the run's own, if this machine has it.
     """
-    folder = RunFolder(Path(run))
+    folder = RunFolder(Path(run).expanduser())
     folder.require_finished()
     if permutations is not None and permutations < 0:
         raise InputError(f"--permutations must be 0 or more, not {permutations}.")
-    config = resolve([folder.path / "config.yaml"], [f"--data.cohort={cohort}"] * bool(cohort))
-    config = folder.as_begun(config)
+    stored, flags = folder.path / "config.yaml", [f"--data.cohort={cohort}"] * bool(cohort)
+    if isinstance(run, Run) and run._given:
+        stand_in = {"model": {"class_path": "lesnet.models.Classifier"}}
+        config = resolve([read_config(stored) | stand_in], flags) | {"model": run._given}
+    else:
+        config = folder.as_begun(resolve([stored], flags))
     config["trainer"] = on_one_device(config["trainer"]) | dict(trainer or {})
     if world_size_of(config["trainer"]) > 1:
         raise InputError("An audit runs on one device. Give --trainer.devices 1, or one GPU as in [2].")

@@ -1,16 +1,19 @@
 """`lesnet biomarkers`: each subject's measures as tables, and the groups' differences as a page."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import sparse
 
+from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
-from lesnet.common.spreadsheet import to_csv
+from lesnet.common.spreadsheet import to_csv, unescaped
 from lesnet.common.storage import versions, write_text
 from lesnet.confounds.checks import check_confounds
 from lesnet.data.biomarkers import CLINICAL_EDGES, BiomarkerDataModule, Profile, band_name, profiles_of
@@ -21,17 +24,53 @@ from lesnet.evaluation.biomarkers import Sample, compare_groups, mean_and_spread
 from lesnet.experiments.folder import RunFolder
 from lesnet.recordings.montages import make_info
 from lesnet.report.figures.canvas import scalp_points
-from lesnet.report.pages.biomarkers import write_biomarker_page
+from lesnet.report.notebook import as_html
+from lesnet.report.pages.biomarkers import biomarker_page
+from lesnet.report.pages.page import Page, write_page
 from lesnet.settings.config import resolve
+from lesnet.settings.flags import as_flags
+from lesnet.settings.keys import FOR_BIOMARKERS
 from lesnet.study.participants import flow_of, participants_of
 from lesnet.study.people import subjects_of
 from lesnet.training.launch import one_device
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # Fuzzy entropy depends on the rate, so every cohort is brought to the same one if it can be.
 SETTINGS = {"data": {"init_args": {"band_edges": CLINICAL_EDGES, "cleaning": {"max_sfreq": 128}}}}
 MAPPED = ("power", "relative_power", "aperiodic", "fuzzy", "theta_alpha")
 COMMON_SHARE = 0.8
 SITES_ARE_GROUPS = "A group has its sites to itself, so no difference here can be told from one between the sites."
+
+
+@dataclass(frozen=True)
+class BiomarkerStudy:
+    """`table` has a row for each subject and condition, and `effects` one for each measure and pair of groups."""
+
+    folder: Path
+    table: "DataFrame" = field(repr=False)
+    effects: "DataFrame" = field(repr=False)
+    _page: Page = field(repr=False)
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        return self._page.figures
+
+    def _repr_html_(self) -> str:
+        return as_html([self._page.verdict, *self._page.warnings], [], self.folder)
+
+
+def biomarkers(cohort: CohortLike, out: str | Path, **settings: Any) -> BiomarkerStudy:
+    """What `lesnet biomarkers` does. `settings` are `adjust` and `data`, as for `cross_validate`."""
+    from pandas import read_csv
+
+    if idle := [key for key in settings if not f"--{key}".startswith((*FOR_BIOMARKERS, "--trainer"))]:
+        raise InputError(f"{idle[0]} is for `lesnet cv`: `lesnet biomarkers` trains nothing.")
+    study = study_biomarkers(cohort_path(cohort), folder := Path(out), list(as_flags(settings)))
+    as_given = dict.fromkeys(("subject", "group", "condition", "against"), unescaped)
+    table, effects = (read_csv(folder / f"{name}.csv", converters=as_given) for name in ("biomarkers", "effects"))
+    return BiomarkerStudy(folder, table, effects, biomarker_page(study))
 
 
 def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str, Any]:
@@ -67,11 +106,12 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
         "skipped": features.cohort.skipped,
         "confounds": check_confounds(features) if len(spec.classes) > 1 else [],
         "groups": {condition: _groups(sample, spec.classes) for condition, sample in samples.items()},
+        "connectivity": connectivity,
         "untested": untested_pairs(samples, spec.classes),
         "comparisons": compare_groups(samples, spec.classes, neighbours_of(spec), config["seed_everything"]),
     }
     write_text(out / "effects.csv", _effects_csv(study))
-    write_biomarker_page(study, connectivity, out)
+    write_page(biomarker_page(study), out)
     return study
 
 

@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.api.objects import CohortLike, flags_of
 from lesnet.api.runs import destination, run_experiment
 from lesnet.common.errors import InputError, listing
 from lesnet.common.progress import log
@@ -44,8 +44,7 @@ def compare(
     combination. `choose` also picks among them inside each fold, and adds that one estimate as `chosen`.
     The other arguments are those of `cross_validate`.
     """
-    flags = list(as_flags(settings | {"data.cohort": cohort_path(cohort)}))
-    expanded = expand(configs, grid or {}, flags)
+    expanded = expand(configs, grid or {}, flags_of(cohort, settings))
     with destination(Path(out), expanded.values()) as folder:
         run_comparison(expanded, folder, Execution(resume, jobs), choose)
         return on_first_rank(lambda: folder.read_json(Comparison.FILE))

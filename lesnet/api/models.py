@@ -1,5 +1,6 @@
 """Opening a saved model, and keeping its scores on a second cohort."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from lesnet.saved.scoring import Scored
 from lesnet.training.launch import one_device
 
 
-def load_model(folder: str | Path, trust_code: bool = False, *, trainer: Mapping[str, Any] | None = None) -> SavedModel:
+def load_model(
+    folder: str | os.PathLike[str], trust_code: bool = False, *, trainer: Mapping[str, Any] | None = None
+) -> SavedModel:
     """Open a `model/` folder, or the run folder that holds one.
 
     Nothing in the folder is run. `trust_code` allows importing a class from outside lesnet that it names.

@@ -15,6 +15,7 @@ from lesnet.common.sheets import column_name
 from lesnet.common.storage import cache_root, content_key, settings_key, write_text
 from lesnet.common.text import as_names
 from lesnet.recordings.vendors.matrices import from_matrix
+from lesnet.settings.flags import as_flags
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -100,3 +101,7 @@ def _stored(recording: Any, folder: Path) -> Path:
         for file in Path(scratch).iterdir():
             file.replace(target / file.name)
     return target / f"recording{ending}"
+
+
+def flags_of(cohort: CohortLike, settings: Mapping[str, Any]) -> list[str]:
+    return list(as_flags({**settings, "data.cohort": cohort_path(cohort)}))

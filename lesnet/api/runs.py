@@ -1,13 +1,16 @@
 """One cross-validation, from its config to its report."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from lesnet.api.objects import CohortLike, cohort_path
+from matplotlib.figure import Figure
+
+from lesnet.api.objects import CohortLike, flags_of
+from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
@@ -17,12 +20,12 @@ from lesnet.experiments.runner import Execution, run_folds
 from lesnet.parallel.ranks import on_first_rank
 from lesnet.report.board import log_fold
 from lesnet.report.notebook import summary_html
-from lesnet.report.pages.run import write_run_page
+from lesnet.report.pages.run import run_page, write_run_page
 from lesnet.results.metrics import RunMetrics
 from lesnet.results.runs import Manifest
 from lesnet.results.table import prediction_rows
 from lesnet.settings.config import DEFAULT, Config, resolve
-from lesnet.settings.flags import as_flags
+from lesnet.settings.given import NO_OBJECT, GivenModel
 from lesnet.training.launch import launched
 from lesnet.training.trainer import is_trial
 
@@ -32,10 +35,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run: its folder, and the content of its metrics.json."""
+    """A finished run: its folder, and the content of its metrics.json. It may stand wherever its folder may."""
 
     folder: Path
     metrics: dict[str, Any] = field(repr=False)
+    _given: GivenModel | None = field(default=None, repr=False, compare=False)
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """The report's figures by name, drawn afresh."""
+        return run_page(RunFolder(self.folder)).figures
 
     @property
     def predictions(self) -> "DataFrame":
@@ -51,10 +63,10 @@ class Run:
         return RunMetrics.from_json(self.metrics, self.folder)
 
     def _repr_html_(self) -> str:
-        return summary_html(self._metrics, RunFolder(self.folder).read(Manifest).config, self.folder / "report.html")
+        return summary_html(self._metrics, RunFolder(self.folder).read(Manifest).config, self.folder)
 
 
-def load_run(folder: str | Path) -> Run:
+def load_run(folder: str | Path | Run) -> Run:
     """A run that `cv` or `cross_validate` finished."""
     run = RunFolder(Path(folder).expanduser())
     run.require_finished()
@@ -81,12 +93,31 @@ def cross_validate(
         resume: Continue the run in `out`.
         jobs: Folds to train side by side.
         settings: Config keys, such as `folds=10`, `data={"window": 500}` or `trainer={"max_epochs": 5}`.
+            `model` may also be a `Classifier` object, of which each fold trains a copy with new random weights.
     """
-    resolved = resolve([config], list(as_flags(settings | {"data.cohort": cohort_path(cohort)})))
+    is_object = not isinstance(settings.get("model"), Mapping | str | type | None)
+    given = GivenModel(settings.pop("model")) if is_object else None
+    resolved = resolve([config], flags_of(cohort, settings))
+    if given:
+        resolved = _with_object(resolved, given, out if resume else None)
     with destination(Path(out), [resolved]) as folder:
         run_config(resolved, folder, Execution(resume, jobs))
         # Under DDP the other ranks leave the files to the first.
-        return Run(Path(out), on_first_rank(lambda: folder.read_json(RunMetrics.FILE)))
+        return Run(Path(out), on_first_rank(lambda: folder.read_json(RunMetrics.FILE)), given)
+
+
+def _with_object(config: Config, given: GivenModel, resumed: str | Path | None) -> Config:
+    if resumed:
+        raise InputError(f"{resumed}: {NO_OBJECT}")
+    if given.can_be_saved():
+        saved = "Its saved model needs the code of your own classes, if it has any."
+    else:
+        saved, config = (
+            "It saves no model, since no class and arguments would make this one again.",
+            config | {"refit": False},
+        )
+    log.warning(f"Each fold trains a copy of the model with new random weights. Such a run can't be resumed. {saved}")
+    return config | {"model": given}
 
 
 @contextmanager

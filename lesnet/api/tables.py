@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.api.objects import CohortLike, flags_of
 from lesnet.common.spreadsheet import as_text
 from lesnet.common.storage import atomic
+from lesnet.models.weighted.scikit import REPEATS_PEOPLE
 from lesnet.settings.building import make_data, own_data
 from lesnet.settings.config import DEFAULT, resolve
-from lesnet.settings.flags import as_flags
 from lesnet.training.launch import one_device
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def extract_features(cohort: CohortLike, config: str | Path = DEFAULT, **setting
     """
     from pandas import DataFrame, Series
 
-    resolved = resolve([config], list(as_flags(settings | {"data.cohort": cohort_path(cohort)})))
+    resolved = resolve([config], flags_of(cohort, settings))
     device = {key: value for key, value in resolved["trainer"].items() if key in ("accelerator", "devices")}
     features = make_data(resolved).load(one_device(device))
     examples, spec = features.examples, features.spec
@@ -52,4 +52,5 @@ def extract_features(cohort: CohortLike, config: str | Path = DEFAULT, **setting
     rows = [{"subject": e.subject, "group": e.group} | e.columns for e in (item.entries[0] for item in features.items)]
     info = DataFrame(rows).iloc[examples.source].reset_index(drop=True).assign(label=labels)
     values = DataFrame(examples.features().flatten(1).numpy(), columns=own_data(resolved).name_features(spec))
+    values.attrs[REPEATS_PEOPLE] = len(set(examples.family)) < len(examples)
     return Features(values, info["label"], Series(examples.family, name="groups"), info)

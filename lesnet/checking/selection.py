@@ -1,12 +1,13 @@
 """The settings that say which recordings to read, and how."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 from lesnet.checking.inventory import Inventory, take_inventory
 from lesnet.cohort.columns import unread_notices
 from lesnet.cohort.loading import load_cohort, select
-from lesnet.common.errors import require_positive
+from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.text import as_names, read_text
 from lesnet.recordings.montages import load_montage
 from lesnet.recordings.recording import ReadOptions
@@ -30,6 +31,12 @@ class Selection:
     channels: Names = None
     montage: str | None = None
     needs_group: bool = True  # a score can be predicted without one
+
+    def changed(self, **settings: Any) -> "Selection":
+        known = [own.name for own in fields(self) if own.name != "needs_group"]
+        if unknown := settings.keys() - set(known):
+            raise InputError(f"unknown setting {listing(sorted(unknown))}; there are {listing(known, 20)}.")
+        return replace(self, **{key: value for key, value in settings.items() if value is not None})
 
     def read_options(self) -> ReadOptions:
         require_positive(**{"--data.sfreq": self.sfreq})

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from lesnet.common.errors import InputError
-from lesnet.settings.keys import closest, named_configs, refuse_unknown
+from lesnet.settings.keys import FOR_BIOMARKERS, closest, named_configs, refuse_unknown
 
 TRAINING_COMMANDS = ("cv", "compare", "fit", "validate", "test", "predict")
-FOR_BIOMARKERS = ("--data", "--adjust", "--task", "--seed_everything", "--trainer.accelerator", "--trainer.devices")
 
 
 def in_full(arguments: Sequence[str], commands: dict[str, argparse.ArgumentParser]) -> list[str]:

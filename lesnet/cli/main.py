@@ -8,12 +8,14 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextvars import copy_context
 from importlib import import_module
 
 from lesnet.cli.habits import check_flags, in_full
 from lesnet.cli.parser import LIGHTNING_COMMANDS, build_parser
 from lesnet.common.errors import InputError, RankLost, Terminated
 from lesnet.common.progress import console, log
+from lesnet.common.spelling import on_command_line
 from lesnet.common.terminal import width_of, wrap
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -51,6 +53,11 @@ def _tell(text: str) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    return copy_context().run(_main, arguments)
+
+
+def _main(arguments: Sequence[str] | None) -> int:
+    on_command_line.set(True)
     try:
         options = _parse(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:

@@ -1,10 +1,18 @@
 """The one exception for a user's mistake, helpers that word its message, and the ways a run is stopped."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+from lesnet.common.spelling import for_the_caller
 
 
 class InputError(ValueError):
     """A problem with a file, table or setting. The message names it, the cause and the remedy."""
+
+    __module__ = "lesnet"  # its public name, for tracebacks
+
+    def __init__(self, *message: Any) -> None:
+        super().__init__(*(for_the_caller(part) if isinstance(part, str) else part for part in message))
 
 
 class Terminated(SystemExit):

@@ -9,7 +9,17 @@ from typing import ClassVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from lesnet.common.spelling import for_the_caller
+
 log = logging.getLogger("lesnet")
+
+
+def _in_the_callers_terms(record: logging.LogRecord) -> bool:
+    record.msg = for_the_caller(str(record.msg))
+    return True
+
+
+log.addFilter(_in_the_callers_terms)
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 

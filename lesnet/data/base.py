@@ -133,7 +133,7 @@ class EEGDataModule(LightningDataModule):
         self._features: FeatureSet | None = None
         self._fold: Fold | None = None
         self._fold_is_given = False
-        self._seed = int(os.environ.get("PL_GLOBAL_SEED", 0))
+        self.holdout_seed = int(os.environ.get("PL_GLOBAL_SEED", 0))
 
     def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         """A recording's clean (channels, time) stretches, in volts, to (examples, *input_shape).
@@ -230,8 +230,8 @@ class EEGDataModule(LightningDataModule):
     def served_fold(self) -> Fold:
         """Outside `cv`, a fifth of the subjects is kept for testing."""
         if self._fold is None:
-            (split,) = make_splits(self.load().people, "holdout", HOLDOUT_PARTS, 1, self._seed)
-            self._fold = Fold(self.load(), split, self._seed)
+            (split,) = make_splits(self.load().people, "holdout", HOLDOUT_PARTS, 1, self.holdout_seed)
+            self._fold = Fold(self.load(), split, self.holdout_seed)
         return self._fold
 
     def setup(self, stage: str) -> None:

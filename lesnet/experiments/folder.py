@@ -16,6 +16,7 @@ from lesnet.results.claims import judged
 from lesnet.results.metrics import RunMetrics
 from lesnet.results.runs import Audit, Manifest
 from lesnet.settings.config import Config, dump, resolve
+from lesnet.settings.given import GivenModel
 from lesnet.settings.retuned import with_values_of
 from lesnet.study.splits import Split
 from lesnet.training.devices import world_size_of
@@ -125,7 +126,8 @@ class RunFolder:
         if not resume:
             raise InputError(f"{self.path}: already holds a run. Choose a new --out, or continue it with --resume.")
         # Settings that a later release added take their defaults, which keep the released behaviour.
-        if changed := _differences(self.as_begun(resolve([run.config])), config):
+        begun = run.config if isinstance(config["model"], GivenModel) else self.as_begun(resolve([run.config]))
+        if changed := _differences(begun, config):
             raise InputError(
                 f"{self.path}: the config has changed since this run began ({listing(changed)}). Use a new --out."
             )

@@ -17,6 +17,7 @@ from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from lesnet.common.progress import Stage, log, paused
+from lesnet.common.spelling import on_command_line
 from lesnet.parallel.ranks import rank_and_size
 from lesnet.parallel.threads import set_torch_threads, thread_count
 
@@ -65,7 +66,7 @@ def _pool(function: Callable[[Any], Any], items: Sequence[Any], workers: int, fo
         workers,
         context=multiprocessing.get_context("fork") if fork else None,
         initializer=_start,
-        initargs=(function, items, os.getpid(), fork),
+        initargs=(function, items, os.getpid(), fork, on_command_line.get()),
         # New workers may hold more threads than there are cores, and must not spin while they wait.
         env={"OMP_NUM_THREADS": str(thread_count()), "OMP_WAIT_POLICY": os.environ.get("OMP_WAIT_POLICY", "PASSIVE")},
     )
@@ -81,13 +82,14 @@ def _pool(function: Callable[[Any], Any], items: Sequence[Any], workers: int, fo
             worker.join()
 
 
-def _start(function: Callable[[Any], Any], items: Sequence[Any], parent: int, is_fork: bool) -> None:
+def _start(function: Callable[[Any], Any], items: Sequence[Any], parent: int, is_fork: bool, is_command: bool) -> None:
     """A fork gets these without pickling. Ctrl-C, SLURM's warning and the display are the parent's."""
     _inherited.update(function=function, items=items)
     for name, handler in {"SIGINT": signal.SIG_IGN, "SIGUSR1": signal.SIG_IGN, "SIGTERM": signal.SIG_DFL}.items():
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), handler)
     Stage.active.clear()
+    on_command_line.set(is_command)
     if is_fork:  # OpenMP would wait for the parent's threads, which are not copied
         set_torch_threads(1)
         threadpool_limits(1)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -62,4 +63,5 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     with torch_threads(1):
         if count == 1 or len(items) < 2:
             return [function(item) for item in items]
-        return list(_pool(count, os.getpid(), "torch" in sys.modules).map(function, items))
+        pool = _pool(count, os.getpid(), "torch" in sys.modules)
+        return list(pool.map(lambda context, item: context.run(function, item), [copy_context() for _ in items], items))

@@ -1,6 +1,6 @@
 """Writing and reading a model folder: JSON and safetensors, and no pickle."""
 
-import copy
+import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -43,7 +43,8 @@ SCIKIT_LEARN_CLASS = re.compile(r"sklearn\.[a-z][a-z_]*\.[A-Z]\w*")
 def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, threshold: float | None = None) -> None:
     """The folder names no subject and no file. `model.json` is written last and marks it as whole."""
     features, cohort = fold.features, fold.features.cohort
-    config = copy.deepcopy({"model": config["model"], "data": config["data"]})
+    config = json.loads(json.dumps({"model": config["model"], "data": config["data"]}))
+    config["model"].pop("is_object", None)
     settings = config["data"]["init_args"]
     settings |= dict.fromkeys(COHORT_SETTINGS) | {"channels": cohort.options.channels}
     if not settings["annotations"]:
@@ -119,7 +120,7 @@ def _require_trust(folder: Path, description: Mapping[str, Any]) -> None:
     if foreign := [path for path in paths if not is_lesnet_class(path)]:
         raise InputError(
             f"{folder}: the model needs {listing(foreign)}, from outside lesnet, and importing it runs its "
-            "code. If you trust it, add --trust_code (in Python, trust_code=True)."
+            "code. If you trust it, add --trust_code."
         )
 
 

@@ -12,11 +12,15 @@ from lesnet.common.imports import import_class, is_lesnet_class, own_class
 from lesnet.data import EEGDataModule
 from lesnet.models import Classifier
 from lesnet.settings.config import Config
+from lesnet.settings.given import GivenModel
 from lesnet.settings.optimisers import use_optimiser
 
 
 def make_model(config: Config) -> Classifier:
-    model = import_class(config["model"]["class_path"], Classifier)(**config["model"].get("init_args", {}))
+    if isinstance(section := config["model"], GivenModel):
+        model = section.fresh_copy()
+    else:
+        model = import_class(section["class_path"], Classifier)(**section.get("init_args", {}))
     use_optimiser(model, config)
     if "val/" in str([config.get("trainer"), config.get("lr_scheduler")]):  # something monitors the validation
         keep_validating(model)

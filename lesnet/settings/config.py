@@ -23,6 +23,7 @@ from lesnet.common.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.models import Classifier
 from lesnet.settings.flags import SHORTHANDS, separate
+from lesnet.settings.given import NO_OBJECT
 from lesnet.settings.keys import STOCK_KEYS, closest, named_configs
 from lesnet.settings.mistakes import gist, refuse_nulls
 from lesnet.study.splits import Scheme, reuse_of
@@ -111,7 +112,9 @@ def _layers(names: Sequence[str | Path | Config], overrides: Config) -> list[tup
     found.append(("command line", overrides))
     # A section without a class goes on with the one before it.
     current: dict[str, str] = {}
-    for _, content in found:
+    for name, content in found:
+        if isinstance(content.get("model"), dict) and content["model"].get("is_object"):
+            raise InputError(f"{name}: {NO_OBJECT}")
         if short := {key: content.pop(key) for key in SHORTHANDS if key in content}:
             data = content["data"] = content.get("data") or {}
             (data.setdefault("init_args", {}) if "class_path" in data or "init_args" in data else data).update(short)
@@ -197,4 +200,6 @@ def _blame(found: Sequence[tuple[str, Config]], flags: Sequence[str]) -> str:
 
 
 def dump(config: Config) -> str:
-    return yaml.safe_dump({"format_version": FORMAT_VERSION, **config}, sort_keys=False, allow_unicode=True)
+    return yaml.safe_dump(
+        {"format_version": FORMAT_VERSION, **json.loads(json.dumps(config))}, sort_keys=False, allow_unicode=True
+    )

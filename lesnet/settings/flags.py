@@ -1,33 +1,50 @@
 """Overrides as people type them, put in the form that jsonargparse reads without surprises."""
 
 import json
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from dataclasses import asdict, is_dataclass
+from functools import partial
 from typing import Any
 
 import yaml
 
 from lesnet.common.errors import InputError
+from lesnet.common.imports import path_of
 
 SECTIONS = ("model", "data", "trainer", "cleaning", "sources")
 LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions", "adjust")
 # Settings of the data that may be given without their section.
 SHORTHANDS = ("task", "adjust")
+PLAIN = (str, int, float, list, tuple, Mapping, type(None))
 PATHS = ("cohort", "montage", "head", "atlas", "trans")
 
 
 def as_flags(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     """{"data.window": 500} or {"data": {"window": 500}} as command-line flags."""
-    for key, value in overrides.items():
+    for key, given in overrides.items():
+        value = given if isinstance(given, PLAIN) else _plain(given, prefix + key)
         if isinstance(value, Mapping) and key.rpartition(".")[2] in (*SECTIONS, "init_args"):
             yield from as_flags(value, f"{prefix}{key}.")
         else:
-            yield f"--{prefix}{key}={value if isinstance(value, str | Path) else json.dumps(value, default=_plain)}"
+            text = value if isinstance(value, str) else json.dumps(value, default=partial(_plain, key=prefix + key))
+            yield f"--{prefix}{key}={text}"
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays, and pandas' too, as Python's own."""
+def _plain(value: Any, key: str) -> Any:
+    """A class as its path, a dataclass as its fields, and NumPy's and pandas' numbers and arrays as Python's own."""
+    if isinstance(value, type):
+        return path_of(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "state_dict") or hasattr(value, "get_params"):
+        raise InputError(
+            f"{key} takes settings, or a class with its arguments, and not this {type(value).__name__} object. Only "
+            "cross_validate takes an object: a whole model, as in model=lesnet.models.Network(network)."
+        )
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
     return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
 
 

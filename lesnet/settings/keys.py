@@ -46,6 +46,7 @@ SYNONYMS = {
     "lowpass": "h_freq",
     "highpass": "l_freq",
 }
+FOR_BIOMARKERS = ("--data", "--adjust", "--task", "--seed_everything", "--trainer.accelerator", "--trainer.devices")
 LIKENESS = 0.8
 LISTED = "`lesnet cv --config NAME --print_config` lists a config's settings."
 

@@ -1,5 +1,6 @@
 """What all figures share: size, colours, safe labels and scalp maps."""
 
+import io
 import textwrap
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -11,11 +12,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lesnet.features.topomaps import project
+from lesnet.report.figures.export import drawing
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#8a93a0"
 WIDE = 11.0
+
+
+class ShownFigure(Figure):
+    """A notebook shows it, though pyplot doesn't know it."""
+
+    def _repr_png_(self) -> bytes:
+        with drawing():
+            self.savefig(stream := io.BytesIO(), format="png")
+        return stream.getvalue()
 
 
 def colour(index: int) -> str:
@@ -80,7 +91,7 @@ def canvas(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.2, 3.4), **labels: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes, or a flat array of them. `labels` go to each axes' `set`."""
-    figure = Figure(size, layout="constrained")
+    figure = ShownFigure(size, layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False).ravel()
     for one in axes:
         one.spines[["top", "right"]].set_visible(False)

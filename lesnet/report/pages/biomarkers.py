@@ -1,17 +1,14 @@
 """The page of `lesnet biomarkers`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from lesnet.checking.checked import notes_of
 from lesnet.common.prose import Citations, series
 from lesnet.evaluation.biomarkers import ALL_PAIRS_UP_TO
 from lesnet.report.figures import biomarker_plots as plots
 from lesnet.report.figures.canvas import Plot, scalp_points
-from lesnet.report.pages.page import Page, write_page
+from lesnet.report.pages.page import Page
 from lesnet.report.sections.cohort import confound_section, participants_section
 from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.section import Section
@@ -20,26 +17,24 @@ from lesnet.report.words.pipeline import cleaning_text, people_text
 from lesnet.tasks import Classification
 
 Values = Mapping[str, Any]
-Connectivity = Mapping[tuple[str, str], np.ndarray]
 MAPS = {"power": ("power",), "relative_power": ("relative",), "other": ("aperiodic", "fuzzy", "theta")}
 MATRICES = {"coherence": "Squared coherence", "phase_lag": "Debiased squared wPLI"}
 CLUSTERS = "A cluster shows that the groups differ, not that they do at each of its points."
 EFFECTS = "Effect sizes with 95% intervals, each for itself. A filled dot is significant after the correction."
 
 
-def write_biomarker_page(study: Values, connectivity: Connectivity, folder: Path) -> Path:
+def biomarker_page(study: Values) -> Page:
     sections = participants_section(study["participants"], study["flow"])
     for number, condition in enumerate(study["groups"], start=1):
-        sections += _condition(study, connectivity, condition, f"_{number}" * (len(study["groups"]) > 1))
+        sections += _condition(study, condition, f"_{number}" * (len(study["groups"]) > 1))
     sections += confound_section("What else differs between the groups?", study["confounds"], Classification.words)
     if notes := notes_of(study["notices"], study["skipped"]):
         sections.append(Section("Data quality", points=notes))
     title = f"Biomarkers: {series(study['classes'])}"
-    page = Page(title, biomarker_verdict(study), [*sections, _methods(study)], biomarker_warnings(study))
-    return write_page(page, folder)
+    return Page(title, biomarker_verdict(study), [*sections, _methods(study)], biomarker_warnings(study))
 
 
-def _condition(study: Values, connectivity: Connectivity, condition: str, suffix: str) -> list[Section]:
+def _condition(study: Values, condition: str, suffix: str) -> list[Section]:
     """`suffix` keeps one condition's figures from another's."""
     groups, which = study["groups"][condition], f": {condition}" * bool(condition)
     results = [result for result in study["comparisons"] if result["condition"] == condition]
@@ -51,7 +46,7 @@ def _condition(study: Values, connectivity: Connectivity, condition: str, suffix
         Plot(
             f"{name}{suffix}",
             f"{unit} between every two channels: group means, which are not tested pair by pair.",
-            plots.matrices(study, {group: connectivity[condition, group][index] for group in groups}, unit),
+            plots.matrices(study, {group: study["connectivity"][condition, group][index] for group in groups}, unit),
         )
         for index, (name, unit) in enumerate(MATRICES.items())
     ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
 
 from lesnet import __version__
 from lesnet.common.storage import write_bytes, write_text
@@ -25,6 +26,10 @@ class Page:
         # On every figure, so that it stays with one that is used elsewhere.
         for plot in self.plots if self.leaky else ():
             plot.figure.suptitle("Leaky split", color="#b3261e", fontweight="bold")
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        return {plot.name: plot.figure for plot in self.plots}
 
     @property
     def plots(self) -> list[Plot]:
