@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from lesnet.checking.look_alikes import LookAlikes, find_look_alikes, fingerprints_of
+from lesnet.checking.memory import Acquaintances
 from lesnet.checking.quality import Summary, summarise
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.loading import load_cohort
 from lesnet.cohort.simulation import make_head, simulate_recording
 from lesnet.recordings.readers import read_recording
 from lesnet.recordings.recording import Recording
-from lesnet.saved.memory import Acquaintances
 
 
 def pieces(recording: Recording, count: int) -> list[Summary]:
@@ -41,6 +41,16 @@ def simulated(people: int, channels: int, seconds: int, effect: float, seed: int
     return [summarise(Recording("", x * 1e-6, 100, tuple(head.channels), ((0, x.shape[1]),))) for x in signals]
 
 
+def refused(halves: list[list[Summary]]) -> float:
+    """The share of splits in which a stranger is taken for one of the pretraining's people."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(50):
+        before, after = np.array_split(rng.permutation(len(halves)), 2)
+        known = Acquaintances.unnamed(fingerprints_of([halves[at][0] for at in before]), list(map(str, before)))
+        found.append(any(known.recognises(halves[at][1]) for at in after))
+    return float(np.mean(found))
+
+
 def real(data: Path) -> None:
     for name in ("moscow", "ahepa", "bissau", "mumtaz"):
         recordings = [read_recording(entry.path) for entry in load_cohort(data / name).entries]
@@ -54,6 +64,9 @@ def real(data: Path) -> None:
                 known = Acquaintances.unnamed(fingerprints_of([own[0] for own in cut[::2]]), list(map(str, range(99))))
                 again, new = (np.mean([known.recognises(own[1]) for own in part]) for part in (cut[::2], cut[1::2]))
                 print(f"  a saved model knows {again:.0%} of its people's other halves, and {new:.0%} of strangers")
+                print(
+                    f"  --init_from refuses {refused(cut):.0%} of 50 random halves of the cohort, given the other half"
+                )
 
 
 def main(data: Path) -> None:

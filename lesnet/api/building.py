@@ -6,6 +6,7 @@ from typing import Any
 from lesnet.api.objects import CohortLike, flags_of
 from lesnet.data.base import EEGDataModule
 from lesnet.models.base import Classifier
+from lesnet.saved.pretraining import load_with_start
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import DEFAULT, resolve
 
@@ -19,4 +20,6 @@ def build(cohort: CohortLike, config: str | Path = DEFAULT, **settings: Any) -> 
     resolved = resolve([config], flags_of(cohort, settings))
     data = make_data(resolved)
     data.holdout_seed = resolved["seed_everything"]
+    if resolved["init_from"]:
+        load_with_start(resolved, data, "cpu")
     return make_model(resolved), data

@@ -126,7 +126,8 @@ def _write(folder: RunFolder, runs: Mapping[str, RunFolder], reuse: float, chose
     first = next(iter(metrics.values()))
     compared = first.task.headline
     tests = paired_tests({name: read_subjects(run)[0] for name, run in runs.items()}, reuse, compared)
-    shared = {key: getattr(first, key) for key in ("leaky", "warning", "n_subjects", "caveats", "within_sites")}
+    shared = {key: getattr(first, key) for key in ("leaky", "warning", "n_subjects", "within_sites")}
+    shared["caveats"] = list(dict.fromkeys(caveat for own in metrics.values() for caveat in own.caveats))
     folder.write(Comparison(**shared, models=models, tests=tests, chosen=chosen))
     header = ["model", *(f"{metric}{end}" for metric in compared for end in ("", "_low", "_high")), "leaky"]
     rows = (

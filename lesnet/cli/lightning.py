@@ -4,7 +4,7 @@ import json
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from lightning import Callback, Trainer
 from lightning.pytorch.cli import LightningCLI
@@ -12,7 +12,8 @@ from lightning.pytorch.cli import LightningCLI
 from lesnet.api.fitting import FitOutputs, PrintPredictions, find_checkpoint, require_single_split
 from lesnet.data import EEGDataModule
 from lesnet.models import Classifier
-from lesnet.settings.building import keep_validating
+from lesnet.saved.pretraining import load_with_start
+from lesnet.settings.building import keep_validating, start_of
 from lesnet.settings.config import Config, dump, resolve
 from lesnet.settings.optimisers import use_optimiser
 from lesnet.training import trainer as trainers
@@ -42,7 +43,11 @@ class _Command(LightningCLI):
         use_optimiser(model, self.resolved)
         keep_validating(model)
         ignored = {"precision": None} if model.fitting == "closed_form" else {}
-        return trainers.make_trainer({"trainer": self.resolved["trainer"] | ignored}, self.callbacks, logs=True)
+        trainer = trainers.make_trainer({"trainer": self.resolved["trainer"] | ignored}, self.callbacks, logs=True)
+        if self.subcommand == "fit":
+            load_with_start(self.resolved, cast(EEGDataModule, self.datamodule), trainer.strategy.root_device)
+            model.saved_start = start_of(self.resolved)
+        return trainer
 
     def fit(self, model: Classifier, datamodule: EEGDataModule, ckpt_path: str | None, **_: Any) -> None:
         trainers.fit(self.trainer, model, datamodule, Path(ckpt_path) if ckpt_path else None)

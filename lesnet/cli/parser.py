@@ -21,6 +21,8 @@ Any config key is a flag as well:
   --task regression --data.target COLUMN
                         predict a number, such as a symptom score
   --adjust COLUMN ...   keep training from leaning on these
+  --init_from MODEL     start from a saved network; with --model.freeze only its
+                        last layer trains
   --data.*  --model.*  --trainer.*  --optimizer  --lr_scheduler
                         such as --data.groups HC FES, --data.cleaning.notch 50
                         or --trainer.devices 2

@@ -22,6 +22,7 @@ def assess(features: FeatureSet, windows: Predictions, reuse: float, split: str 
         has_windows=len(windows.label) > len(subjects.label),
         participants=participants_of(items, task.classes),
         flow=flow_of(items, features.cohort.losses),
-        caveats=list(features.cohort.caveats),
+        pretraining=(pretraining := features.inherited.pretraining),
+        caveats=[*features.cohort.caveats, *(pretraining.doubts if pretraining else ())],
         confounds=check_confounds(features, subjects) if has_every_class else [],
     )

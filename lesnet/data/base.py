@@ -15,6 +15,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from lesnet.checking.checked import check_cohort
+from lesnet.checking.memory import Memory
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
@@ -197,6 +198,11 @@ class EEGDataModule(LightningDataModule):
                 self._features = self._computed(torch.device(device))
             for warning in self._features.warnings:
                 log.warning(warning)
+        return self._features
+
+    def inherit(self, memory: Memory) -> FeatureSet:
+        """Before any fold is served: note whom the starting weights have seen."""
+        self._features = replace(self.load(), inherited=memory)
         return self._features
 
     def _computed(self, device: torch.device) -> FeatureSet:

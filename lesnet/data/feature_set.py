@@ -1,7 +1,7 @@
 """A checked cohort's cached features, labels and people. Nothing in the features depends on a label or a fold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import mne
@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from lesnet.checking.checked import SKIP_REMEDY, CheckedCohort, notes_of
+from lesnet.checking.memory import Memory
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry, losses_between
 from lesnet.common.cache import Cached, find, place_of, store
@@ -29,6 +30,8 @@ class FeatureSet:
     extractor: Extractor
     items: tuple[Item, ...]
     spec: DataSpec
+    # Whom the starting weights have seen, none of whom is among the items.
+    inherited: Memory = field(default_factory=Memory)
 
     @cached_property
     def people(self) -> People:

@@ -44,7 +44,9 @@ class Fold:
             own = (entry for entry in cohort.entries if entry.subject in subjects)
             return [stored(cohort.summary(entry).signature, cohort.layout.channels) for entry in own]
 
-        return {"names": names, "signatures": {role: signatures(set(own)) for role, own in names.items()}}
+        seen = {role: signatures(set(own)) for role, own in names.items()}
+        seen["train"] += self.features.inherited.signatures
+        return {"names": names, "signatures": seen}
 
     def as_recorded(self, record: Mapping[str, Any]) -> "Fold":
         """The fold that tests everyone but the people of a `record` and their relatives, whatever their names now."""

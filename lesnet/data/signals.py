@@ -17,6 +17,12 @@ from lesnet.data.base import Axis, EEGDataModule
 from lesnet.data.examples import DataSpec
 from lesnet.features.windows import cut, cut_all, zscore
 
+SCALES = {
+    "max": "divided by its largest absolute value",
+    "std": "divided by its standard deviation",
+    "microvolts": "in microvolts",
+}
+
 
 class FragmentDataModule(EEGDataModule):
     """An example is (channels, samples), or (channels, frequencies).
@@ -24,18 +30,20 @@ class FragmentDataModule(EEGDataModule):
     Args:
         samples: Samples in a fragment.
         domain: The signal itself, or the amplitude of its FFT.
-        scale: Divide a fragment by its largest absolute value, or by its standard deviation.
+        scale: Divide a fragment by its largest absolute value or by its standard deviation, or leave it in microvolts.
     """
 
     def __init__(
         self,
         samples: int = 100,
         domain: Literal["time", "frequency"] = "time",
-        scale: Literal["max", "std"] = "max",
+        scale: Literal["max", "std", "microvolts"] = "max",
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         require_positive(samples=samples)
+        if scale not in SCALES:
+            raise InputError(f"--data.scale must be one of {listing(SCALES)}, not {scale}.")
         self.samples, self.domain, self.scale = samples, domain, scale
         self.holds_signal = domain == "time"
 
@@ -46,6 +54,8 @@ class FragmentDataModule(EEGDataModule):
         fragments = cut_all(signals, self.samples)
         if self.domain == "frequency":
             fragments = torch.fft.rfft(fragments).abs()
+        if self.scale == "microvolts":
+            return 1e6 * fragments
         size = fragments.abs().amax((1, 2)) if self.scale == "max" else fragments.std((1, 2))
         return fragments / size.clamp(min=1e-200)[:, None, None]
 
@@ -54,8 +64,7 @@ class FragmentDataModule(EEGDataModule):
 
     def features_text(self, spec: DataSpec, cite: Citations) -> str:
         what = "the amplitude spectrum of " * (self.domain == "frequency")
-        scale = "largest absolute value" if self.scale == "max" else "standard deviation"
-        return f"An example was {what}a fragment of {self.samples} samples of all channels, divided by its {scale}."
+        return f"An example was {what}a fragment of {self.samples} samples of all channels, {SCALES[self.scale]}."
 
 
 class ChannelDataModule(EEGDataModule):

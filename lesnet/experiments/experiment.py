@@ -16,6 +16,7 @@ from lesnet.evaluation.predictions import Predictions
 from lesnet.models.schedule import derive_seed
 from lesnet.parallel.ranks import rank_and_size
 from lesnet.results.runs import Manifest
+from lesnet.saved.pretraining import load_with_start
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
 from lesnet.study.participants import by_group, group_quality
@@ -76,6 +77,7 @@ class Experiment:
             world_size=rank_and_size()[1],
             spec=asdict(features.spec),
             groups=[group_quality(cohort, *own) for own in by_group(features.items, features.spec.classes).items()],
+            pretraining=features.inherited.pretraining,
             notices=list(cohort.notices),
             inferred_people=files_by_person(cohort.entries) if cohort.people_are_inferred else {},
             skipped=list(cohort.skipped),
@@ -85,12 +87,12 @@ class Experiment:
 
 def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
     """Everything that can go wrong with the input does so here, before any training."""
-    plan, data, model = plan_of(config), make_data(config), make_model(config)
+    plan, data, model = plan_of(config), make_data(config), make_model(config | {"init_from": None})
     require_trainable(model, config)
     if plan.split == "leaky_window":
         data = data.for_window_split()
     _require_plan_suits(plan, data, None)
-    features = data.load(device)
+    features = load_with_start(config, data, device)
     _require_plan_suits(plan, data, len(features.spec.classes))
     model.attach(features.spec)
     model.configure_optimizers()

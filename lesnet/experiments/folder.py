@@ -22,7 +22,7 @@ from lesnet.study.splits import Split
 from lesnet.training.devices import world_size_of
 from lesnet.training.result import FoldResult
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PROPOSAL = "proposed_cohort.csv"
 # These may change while a run is under way. The cohort is known by its content, wherever it lies.
 FREE_SETTINGS = (
@@ -134,6 +134,8 @@ class RunFolder:
 
     def check_cohort(self, manifest: Manifest) -> None:
         run = self.read(Manifest)
+        if run.pretraining and manifest.pretraining and run.pretraining.key != manifest.pretraining.key:
+            raise InputError(f"{self.path}: the model of --init_from has changed since this run began. Restore it.")
         if run.cohort_key != manifest.cohort_key:
             people = [sum(group.subjects for group in one.groups) for one in (run, manifest)]
             if run.inferred_people is None and manifest.inferred_people and people[0] != people[1]:

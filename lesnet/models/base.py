@@ -24,6 +24,7 @@ from lesnet.models.metrics import Votes
 from lesnet.models.objectives import objective_of
 from lesnet.models.schedule import Schedule
 from lesnet.models.setup import Setup
+from lesnet.models.transfer import Start, head_of
 
 CHECKPOINT_VERSION = 2
 INFERENCE_VALUES = 1 << 15
@@ -49,6 +50,7 @@ class Classifier(LightningModule):
             validation subjects train too, and the last weights are kept.
         lr_patience: Divide the learning rate by 10 after this many such epochs.
         anneal: Raise the learning rate over the first tenth of the steps, and lower it to zero along a cosine.
+        freeze: Of a pretrained network, train only the last layer.
     """
 
     # How it is fitted. The runner and the DataModule obey.
@@ -70,14 +72,17 @@ class Classifier(LightningModule):
         patience: int | None = 20,
         lr_patience: int | None = None,
         anneal: bool = False,
+        freeze: bool = False,
     ) -> None:
         super().__init__()
         require_positive(lr=lr, patience=patience, lr_patience=lr_patience)
         self.lr, self.l2, self.patience, self.lr_patience = lr, l2, patience, lr_patience
-        self.anneal = anneal
+        self.anneal, self.freezes = anneal, freeze
+        self.saved_start: Start | None = None
         if patience is None and lr_patience is None:
             self.stops_early = False
         self._covariate_model: CovariateModel | None = None
+        self._frozen: list[nn.Module] = []
         self.save_hyperparameters(logger=False)
 
     def build(self, spec: DataSpec) -> nn.Module:
@@ -130,6 +135,18 @@ class Classifier(LightningModule):
             self.target_scale.copy_(torch.from_numpy(self.spec.task.scale(examples.label, examples.weight)))
         self._covariate_model = examples.covariate_model() if examples.covariates.size else None
         self.prepare(examples)
+        # After `prepare`, since trained weights go with their own scalers; and once, since a checkpoint may follow.
+        if self.saved_start:
+            self.saved_start.load_into(self.network, self.spec)
+            self.saved_start = None
+        if self.freezes:
+            head = head_of(self.network.requires_grad_(False), self.spec).requires_grad_(True)
+            self._frozen = [layer for layer in self.network.modules() if layer not in set(head.modules())]
+
+    def on_train_epoch_start(self) -> None:
+        """What is frozen keeps its running statistics too, and has no dropout."""
+        for layer in self._frozen:
+            layer.training = False
 
     def _beside_covariates(self, outputs: Tensor, batch: Batch) -> Tensor:
         """While training, the outputs are added to what the covariates say, so nothing is gained by repeating it."""

@@ -1,8 +1,12 @@
 """Any network, by its import path, its class or as an object."""
 
 import inspect
-from typing import TYPE_CHECKING, Any, TypeAlias
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
+import mne
 import torch
 from torch import nn
 
@@ -33,24 +37,38 @@ def _in_plain_values(network: NetworkLike) -> str | dict[str, Any]:
     return network if isinstance(network, str) else path_of(network)
 
 
+def _channels_of(spec: DataSpec) -> list[dict[str, Any]]:
+    """As MNE's `info["chs"]`. A position that isn't known is NaN."""
+    channels = mne.create_info(spec.channels, spec.sfreq, "eeg")["chs"]
+    for channel in channels:
+        channel["loc"][:3] = spec.positions.get(channel["ch_name"], math.nan)
+    return channels
+
+
 class Network(Classifier):
     """Any `nn.Module` from (batch, channels, time) to logits: ETSNet, EEGNet or your own.
 
     Its constructor gets those of `n_channels`, `n_times`, `n_classes`, `n_conditions` and `sfreq` that it names,
-    or braindecode's `n_chans` and `n_outputs`.
+    or braindecode's `n_chans`, `n_outputs` and `chs_info`.
 
     Args:
         network: The module's import path, or {class_path: my_package.MyNet, init_args: {...}}. In Python also its
             class, or an object, which is then trained in place.
         filter_bank: Start an ETSNet from band-pass filters in place of random ones. Other networks stay as they are.
+        from_pretrained: A local folder, from which the class's own `from_pretrained` builds the network.
     """
 
     def __init__(
-        self, network: NetworkLike = "lesnet.networks.ETSNet", filter_bank: bool = False, **kwargs: Any
+        self,
+        network: NetworkLike = "lesnet.networks.ETSNet",
+        filter_bank: bool = False,
+        from_pretrained: str | None = None,
+        **kwargs: Any,
     ) -> None:
         given, network = network, _in_plain_values(network)  # before the base class records the arguments
+        from_pretrained = from_pretrained and os.fspath(from_pretrained)
         super().__init__(**kwargs)
-        self.filter_bank = filter_bank
+        self.filter_bank, self.from_pretrained = filter_bank, from_pretrained
         self.arguments = {} if isinstance(network, str) else dict(network.get("init_args") or {})
         path, named = class_path_of(network, "network"), given["class_path"] if isinstance(given, dict) else given
         if isinstance(given, nn.Module):
@@ -58,6 +76,8 @@ class Network(Classifier):
         elif path.endswith(OBJECT):
             raise InputError(f"This model's network was an object, {path}. Give a like one again as `network`.")
         self.network_class = named if isinstance(named, type) else import_class(path, nn.Module)
+        if from_pretrained and (isinstance(given, nn.Module) or not hasattr(self.network_class, "from_pretrained")):
+            raise InputError(f"--model.from_pretrained needs a class with a method of that name, and {path} is none.")
 
     def _made_for(self, spec: DataSpec) -> nn.Module:
         facts: dict[str, Any] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
@@ -69,7 +89,19 @@ class Network(Classifier):
             facts["add_log_softmax"] = False
             facts["input_window_seconds"] = spec.input_shape[-1] / spec.sfreq
             facts |= dict.fromkeys(("final_conv_length", "final_fc_length"), "auto")  # one output an example
-        return self.network_class(**{key: facts[key] for key in facts if key in wanted} | self.arguments)
+        if "chs_info" in wanted or self.from_pretrained:
+            facts["chs_info"] = _channels_of(spec)
+        if not self.from_pretrained:
+            return self.network_class(**{key: facts[key] for key in facts if key in wanted} | self.arguments)
+        if not Path(self.from_pretrained).is_dir():
+            raise InputError(
+                f"--model.from_pretrained {self.from_pretrained}: no such folder. Download the weights first."
+            )
+        load = cast(Any, self.network_class).from_pretrained
+        own = inspect.signature(load).parameters
+        hands_on = any(parameter.kind == parameter.VAR_KEYWORD for parameter in own.values())
+        asked = {key: value for key, value in facts.items() if key in own or (hands_on and key in wanted)}
+        return load(self.from_pretrained, **asked | self.arguments)
 
     def build(self, spec: DataSpec) -> nn.Module:
         name = self.network_class.__name__
@@ -77,6 +109,10 @@ class Network(Classifier):
             network = self.network if hasattr(self, "network") else self._made_for(spec)
             with torch.no_grad():
                 shape = list(network.eval()(torch.zeros(2, *spec.input_shape)).shape)
+        except OSError as error:
+            raise InputError(f"{name} could not be built: {error}") from error
+        except InputError:
+            raise
         except (TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}") from error
         if shape != [2, spec.task.n_outputs]:

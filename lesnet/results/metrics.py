@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from msgspec import UNSET, UnsetType, field
 
+from lesnet.checking.memory import Pretraining
 from lesnet.common.records import Record
 from lesnet.evaluation.scores import Difference, Scores
 from lesnet.results.cohort import Confound, Flow, Participants
@@ -79,8 +80,14 @@ class Metrics(Result, kw_only=True):
     within_groups: Scores | UnsetType | None = UNSET
     participants: Participants | None = None
     flow: Flow | None = None
+    pretraining: Pretraining | None = None
     caveats: list[str]
     confounds: list[Confound]
+
+    @property
+    def doubts_of_weights(self) -> list[str]:
+        """Those of the `caveats` that are not about look-alikes in the cohort."""
+        return self.pretraining.doubts if self.pretraining else []
 
     @property
     def task(self) -> Task:

@@ -3,6 +3,7 @@
 import math
 from typing import Any, ClassVar
 
+from lesnet.checking.memory import Pretraining
 from lesnet.common.records import Record
 from lesnet.evaluation.scores import PairTest, Scores
 from lesnet.results.cohort import Confound, GroupQuality
@@ -21,6 +22,7 @@ class Manifest(Record, kw_only=True):
     world_size: int | None = None
     spec: dict[str, Any]
     groups: list[GroupQuality]
+    pretraining: Pretraining | None = None
     notices: list[str]
     inferred_people: dict[str, list[str]] | None = None
     skipped: list[str]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -17,23 +18,23 @@ from safetensors import SafetensorError
 
 from lesnet.checking.fingerprints import Basis
 from lesnet.checking.layout import Layout
-from lesnet.checking.look_alikes import fingerprints_of
+from lesnet.checking.memory import Acquaintances, Memory, Pretraining, acquaintances_of
 from lesnet.checking.signatures import stored
 from lesnet.common.errors import InputError, listing
 from lesnet.common.imports import allow_local_modules, class_path_of, is_lesnet_class
-from lesnet.common.storage import read_json, versions, write_bytes, write_json
+from lesnet.common.storage import versions, write_bytes, write_json
 from lesnet.data import DataSpec
 from lesnet.data.fold import FITTED_ROLES, Fold
 from lesnet.models import Classifier
 from lesnet.preprocessing.pipeline import Pipeline
 from lesnet.saved.familiarity import Territory, describe_training
-from lesnet.saved.memory import Acquaintances, Memory
 from lesnet.saved.stored import Stored
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config
+from lesnet.settings.description import FORMAT_VERSION, read_description
 
-FORMAT_VERSION = 2
 POSITION_EXAMPLES = 32
+PRETRAINED = "pretrained"
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
 COHORT_SETTINGS = ("adjust", "cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
@@ -54,6 +55,9 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
     if (montage := settings["montage"]) and Path(montage).is_file():
         settings["montage"] = f"montage{Path(montage).suffix}"
         write_bytes(folder / settings["montage"], Path(montage).read_bytes())
+    if pretrained := config["model"].get("init_args", {}).get("from_pretrained"):  # the network is built from it again
+        shutil.copytree(pretrained, folder / PRETRAINED, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        config["model"]["init_args"]["from_pretrained"] = PRETRAINED
     weights = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
     write_bytes(folder / "weights.safetensors", safetensors.torch.save(weights))
     if kernels := features.extractor.pipeline.kernels:
@@ -66,9 +70,18 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
     sample = examples.thinned(POSITION_EXAMPLES)
     points = np.array([model.position(sample.take(sample.source == source)) for source in sources])
     _write_numbers(folder / "territory.safetensors", vars(Territory.of(points, examples.subject[first])))
-    if fingerprints := fingerprints_of(summaries):
-        people = Acquaintances.unnamed(fingerprints, [entry.subject for entry in entries])
-        _write_numbers(folder / "people.safetensors", people.numbers())
+    inherited, subjects = features.inherited, [entry.subject for entry in entries]
+    people = [*inherited.people, acquaintances_of(summaries, subjects, layout.channels)]
+    numbers = {
+        f"{at}.{which}.{name}": values
+        for at, of_cohort in enumerate(people)
+        for which, own in enumerate(of_cohort)
+        for name, values in own.numbers().items()
+    }
+    if numbers:
+        _write_numbers(folder / "people.safetensors", numbers)
+    signatures = [*inherited.signatures, *(stored(summary.signature, layout.channels) for summary in summaries)]
+    before = inherited.pretraining
     description = {
         "use": RESEARCH_ONLY,
         "versions": versions(),
@@ -78,8 +91,10 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
         **({} if threshold is None else {"threshold": threshold}),
         "regions": list(kernels),
         **describe_training(summaries),
-        "training_signatures": sorted((stored(summary.signature, layout.channels) for summary in summaries), key=str),
-        "fingerprint_basis": fingerprints and asdict(fingerprints.basis),
+        "training_recordings": len(summaries),
+        "training_signatures": sorted(signatures, key=str),
+        "fingerprint_bases": [[asdict(own.fingerprints.basis) for own in of_cohort] for of_cohort in people],
+        "pretraining": before and Pretraining(cohorts=before.cohorts, foreign=before.foreign).to_json(),
     }
     write_json(folder / "model.json", description, FORMAT_VERSION)
 
@@ -88,22 +103,26 @@ def _write_numbers(path: Path, numbers: Mapping[str, np.ndarray]) -> None:
     write_bytes(path, safetensors.numpy.save({name: values.copy("C") for name, values in numbers.items()}))
 
 
-def read_description(folder: Path) -> tuple[Path, dict[str, Any]]:
-    """The model's own folder, which may lie in a run's, and the content of its model.json."""
-    folder = folder / "model" if (folder / "model" / "model.json").is_file() else folder
-    return folder, read_json(folder / "model.json", FORMAT_VERSION)
-
-
 def read_memory(folder: Path, description: Mapping[str, Any]) -> Memory:
-    """Version 1 has no people, and people.safetensors may be deleted before a model is shared."""
-    people = []
-    if (basis := description.get("fingerprint_basis")) and (file := folder / "people.safetensors").is_file():
-        people.append(Acquaintances.from_numbers(Basis(**basis), safetensors.numpy.load_file(file)))
-    return Memory(description["training_signatures"], people)
+    """people.safetensors may be deleted before a model is shared. Version 1 has none, and version 2 one cohort's."""
+    numbers = safetensors.numpy.load_file(file) if (file := folder / "people.safetensors").is_file() else {}
+    if (bases := description.get("fingerprint_bases")) is None:
+        bases, numbers = [[description.get("fingerprint_basis")]], {f"0.0.{name}": own for name, own in numbers.items()}
+
+    def acquaintances(basis: Mapping[str, Any], prefix: str) -> Acquaintances:
+        own = {name.removeprefix(prefix): values for name, values in numbers.items()}
+        return Acquaintances.from_numbers(Basis(**basis), own)
+
+    people = [
+        [acquaintances(basis, f"{at}.{which}.") for which, basis in enumerate(of_cohort) if basis and numbers]
+        for at, of_cohort in enumerate(bases)
+    ]
+    before = description.get("pretraining")
+    return Memory(description["training_signatures"], people, before and Pretraining.from_json(before, folder))
 
 
 @contextmanager
-def _complete(folder: Path) -> Iterator[None]:
+def complete(folder: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, BadZipFile, SafetensorError, KeyError, TypeError, AttributeError, RuntimeError) as error:
@@ -126,7 +145,7 @@ def _require_trust(folder: Path, description: Mapping[str, Any]) -> None:
 
 def read_model(folder: Path, trust_code: bool, device: torch.device) -> Stored:
     folder, description = read_description(folder)
-    with _complete(folder):
+    with complete(folder):
         if trust_code:
             allow_local_modules()
         else:
@@ -134,6 +153,8 @@ def read_model(folder: Path, trust_code: bool, device: torch.device) -> Stored:
         settings = description["data"]["init_args"]
         if settings["montage"] and (own := folder / Path(settings["montage"]).name).is_file():
             settings["montage"] = str(own)
+        if (named := description["model"].get("init_args", {})).get("from_pretrained"):
+            named["from_pretrained"] = str(folder / PRETRAINED)
         model, data, territory = make_model(description), make_data(description), None
         model.attach(DataSpec(**description["spec"]))
         model.stored_version = description["format_version"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from lesnet.checking.checked import DUPLICATE_REMEDY, CheckedCohort
 from lesnet.checking.look_alikes import find_look_alikes, settle
+from lesnet.checking.memory import Seen
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.checking.units import settle_units
@@ -89,7 +90,7 @@ def _features(
     found = inventory.cohort
     raise_all(found.conflicts)
     raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
-    _leave_out_seen(found, _seen_people(stored, chosen, source))
+    _leave_out_seen(found, Seen.in_cohort(stored.memory, chosen, source).people)
     look_alikes = find_look_alikes(found.entries, inventory.summaries)
     entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
     question = Question(stored.data.task, stored.data.target)
@@ -107,21 +108,7 @@ def _features(
         losses=tuple(found.losses),
     )
     cohort, items = items_of(cohort, targets, stored.extractor, stored.model.device, skip_bad_files)
-    return FeatureSet(cohort, question, stored.extractor, items, stored.model.spec)
-
-
-def _seen_people(stored: Stored, chosen: Selection, source: str | Path) -> set[str]:
-    """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
-    everything = replace(chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None).inventory(source)
-    entries = everything.cohort.entries
-    summaries = [everything.summaries[entry.path] for entry in entries]
-    known = {
-        *stored.memory.recordings(summaries),
-        *(i for i, summary in enumerate(summaries) if stored.memory.recognises(summary)),
-    }
-    seen = [entries[index] for index in known]
-    families = {entry.family for entry in seen} - {""}
-    return {entry.subject for entry in entries if entry.family in families} | {entry.subject for entry in seen}
+    return FeatureSet(cohort, question, stored.extractor, items, stored.model.spec, stored.memory)
 
 
 def _leave_out_seen(found: Cohort, known: set[str]) -> None:

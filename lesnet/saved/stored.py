@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from lesnet.checking.layout import Layout
+from lesnet.checking.memory import Memory
 from lesnet.checking.quality import Summary
 from lesnet.checking.selection import Selection
 from lesnet.data.base import EEGDataModule
@@ -15,7 +16,6 @@ from lesnet.data.extraction import Extractor
 from lesnet.models.base import Classifier
 from lesnet.recordings.channels import standard_name
 from lesnet.saved.familiarity import UNLIKE, Territory, differences
-from lesnet.saved.memory import Memory
 
 SEEN = "this recording was part of the model's training data, so its result is no evidence"
 SAME_PERSON = "by its EEG this seems to be a person in the model's training data, so its result is no evidence"

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from lightning import Trainer
@@ -11,7 +12,9 @@ from lightning.pytorch.cli import LightningArgumentParser
 from lesnet.common.imports import import_class, is_lesnet_class, own_class
 from lesnet.data import EEGDataModule
 from lesnet.models import Classifier
+from lesnet.models.transfer import Start
 from lesnet.settings.config import Config
+from lesnet.settings.description import read_description
 from lesnet.settings.given import GivenModel
 from lesnet.settings.optimisers import use_optimiser
 
@@ -21,10 +24,18 @@ def make_model(config: Config) -> Classifier:
         model = section.fresh_copy()
     else:
         model = import_class(section["class_path"], Classifier)(**section.get("init_args", {}))
+    model.saved_start = start_of(config)
     use_optimiser(model, config)
     if "val/" in str([config.get("trainer"), config.get("lr_scheduler")]):  # something monitors the validation
         keep_validating(model)
     return model
+
+
+def start_of(config: Config) -> Start | None:
+    if not config.get("init_from"):
+        return None
+    folder, description = read_description(Path(config["init_from"]))
+    return Start.read(folder, description["spec"])
 
 
 def own_model_class(config: Mapping[str, Any]) -> type[Classifier]:

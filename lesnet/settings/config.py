@@ -22,6 +22,7 @@ from lesnet.common.storage import check_version
 from lesnet.common.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.models import Classifier
+from lesnet.settings.description import read_description
 from lesnet.settings.flags import SHORTHANDS, separate
 from lesnet.settings.given import NO_OBJECT
 from lesnet.settings.keys import STOCK_KEYS, closest, named_configs
@@ -49,6 +50,7 @@ class Plan:
         specificity: Or for this specificity.
         prevalence: Give the predictive values where this share of the people is positive.
         learning_curve: Also train each fold on a quarter, a half and three quarters of its subjects.
+        init_from: Start each fit from the network of this saved model, which must not have seen these people.
     """
 
     split: Scheme = "kfold"
@@ -61,6 +63,7 @@ class Plan:
     specificity: float | None = None
     prevalence: float | None = None
     learning_curve: bool = False
+    init_from: str | None = None
 
     def __post_init__(self) -> None:
         require_positive(repeats=self.repeats)
@@ -164,11 +167,14 @@ def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ())
     for section, keys in (
         (given, ("cohort", "montage", "channels")),
         (given["sources"], ("head", "atlas", "trans")),
+        (config["model"].get("init_args", {}), ("from_pretrained",)),
     ):
         for key in keys:
             value = section.get(key)
             if isinstance(value, str) and value != "sphere" and (key == "cohort" or _exists(value)):
                 section[key] = str(Path(value).expanduser().absolute())
+    if config["init_from"]:
+        _follow_the_saved_model(config)
     refuse_nulls(Plan, config)
     for section in (config["model"], config["data"]):
         refuse_nulls(import_class(section["class_path"], object), section.get("init_args", {}))
@@ -176,6 +182,15 @@ def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ())
     refuse_nulls(Sources, given["sources"])
     plan_of(config)
     return config
+
+
+def _follow_the_saved_model(config: Config) -> None:
+    """Unless they are given, the channels and the rate are those that the starting weights were trained on."""
+    given, config["init_from"] = config["data"]["init_args"], str(Path(config["init_from"]).expanduser().absolute())
+    if not (given["pick_channels"] and given["cleaning"]["resample"]):
+        layout = read_description(Path(config["init_from"]))[1]["layout"]
+        given["pick_channels"] = given["pick_channels"] or layout["channels"]
+        given["cleaning"]["resample"] = given["cleaning"]["resample"] or layout["sfreq"]
 
 
 def _parse(arguments: Sequence[str]) -> Namespace:

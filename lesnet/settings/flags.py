@@ -18,7 +18,7 @@ LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_
 # Settings of the data that may be given without their section.
 SHORTHANDS = ("task", "adjust")
 PLAIN = (str, int, float, list, tuple, Mapping, type(None))
-PATHS = ("cohort", "montage", "head", "atlas", "trans")
+PATHS = ("cohort", "montage", "head", "atlas", "trans", "from_pretrained")
 
 
 def as_flags(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:

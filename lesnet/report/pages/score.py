@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lesnet.common.prose import Citations
+from lesnet.common.prose import Citations, sentences
 from lesnet.common.storage import versions
 from lesnet.data.examples import DataSpec
 from lesnet.report.pages.page import Page, write_page
@@ -11,7 +11,7 @@ from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.performance import performance
 from lesnet.report.sections.section import Section
 from lesnet.report.words import verdicts
-from lesnet.report.words.pipeline import cleaning_text, features_text, model_name, people_text
+from lesnet.report.words.pipeline import cleaning_text, features_text, model_name, people_text, pretraining_text
 from lesnet.saved.scoring import Scored
 
 APPLYING = (
@@ -28,7 +28,7 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
         people_text(metrics.participants.subjects, metrics.flow, spec.channels),
         cleaning_text(scored.model["data"]["init_args"], spec.sfreq, cite),
         features_text(scored.model, spec, cite),
-        APPLYING,
+        sentences(pretraining_text(metrics.pretraining, {"model": {}}), APPLYING),
     ]
     notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
     sections = [

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lesnet.common.prose import Citations, series
+from lesnet.common.prose import Citations, sentences, series
 from lesnet.data.examples import DataSpec
 from lesnet.report.sections.section import Section
 from lesnet.report.words import tables
-from lesnet.report.words.pipeline import cleaning_text, features_text, model_text, people_text
+from lesnet.report.words.pipeline import cleaning_text, features_text, model_text, people_text, pretraining_text
 from lesnet.results.cohort import Count, Flow
 from lesnet.results.metrics import RunMetrics
 from lesnet.results.runs import Audit, Manifest
@@ -68,7 +68,7 @@ def _pipeline(run: Manifest, cite: Citations) -> list[str]:
     return [
         cleaning_text(config["data"]["init_args"], spec.sfreq, cite),
         features_text(config, spec, cite),
-        model_text(config, spec, cite),
+        sentences(model_text(config, spec, cite), pretraining_text(run.pretraining, config)),
     ]
 
 
@@ -89,7 +89,7 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics) -> str:
         f"Performance was estimated by {tables.scheme_text(config)} (seed {config['seed_everything']}).",
         isolation,
         "Some participants' EEG was so alike that they may be the same people, and so on both sides of a split."
-        * bool(metrics.caveats),
+        * (metrics.caveats != metrics.doubts_of_weights),
         "Where a participant had several examples, their prediction was the mean over them.",
         f"The main measure was {metrics.task.words.main_measure}.",
         "With more than two classes, each was set against the rest and the results were averaged."

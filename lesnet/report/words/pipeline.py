@@ -1,8 +1,10 @@
 """The people, the cleaning, the features and the model of a run, in a paper's words."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from lesnet.checking.memory import Pretraining
 from lesnet.common.prose import Citations, counted, sentences, series
 from lesnet.data.examples import DataSpec
 from lesnet.models.setup import Setup
@@ -83,3 +85,20 @@ def model_name(config: Values, spec: DataSpec) -> str:
 
 def model_text(config: Values, spec: DataSpec, cite: Citations) -> str:
     return sentences(*own_model_class(config).methods_text(_setup(config, spec, cite)))
+
+
+def pretraining_text(pretraining: Pretraining | None, config: Values) -> str:
+    if not pretraining:
+        return ""
+    folder = config["model"].get("init_args", {}).get("from_pretrained")
+    sources = ["data unknown to lesnet"] * pretraining.foreign + pretraining.cohorts
+    name = pretraining.name or (Path(folder).name if folder and not pretraining.cohorts else "")
+    is_checked = pretraining.key and not pretraining.doubts
+    return sentences(
+        f"The network started from weights{f' ({name})' * bool(name)} that were pretrained on",
+        f"{', then on '.join(sources)}.",
+        "Its last layer was replaced, for the new outcome." * pretraining.new_head,
+        "Only the last layer was trained further." * pretraining.frozen,
+        "No participant was recognised among those people, by their recordings or by their EEG." * bool(is_checked),
+        "It could not be ruled out that the weights had seen the participants." * bool(pretraining.doubts),
+    )

@@ -42,9 +42,14 @@ def _reading(metrics: Metrics) -> str:
     if metrics.chance.reason:
         return NO_CLAIM[metrics.chance.reason].format(chance=chance)
     if metrics.caveats:
-        is_run = isinstance(metrics, RunMetrics)
-        proviso = "no person stands on both sides of a split" if is_run else "no person was counted twice"
-        reading = f"This is above {chance} only if {proviso}: see the warning."
+        twice = (
+            "no person stands on both sides of a split"
+            if isinstance(metrics, RunMetrics)
+            else "no person was counted twice"
+        )
+        provisos = [twice] * (metrics.caveats != metrics.doubts_of_weights)
+        provisos += ["the pretrained weights never saw these people"] * bool(metrics.doubts_of_weights)
+        reading = f"This is above {chance} only if {' and '.join(provisos)}: see the warning."
     else:
         reading = f"This is above {chance} on people that the model had not seen."
     if "r2" in metrics.subject and (metrics.subject.intervals["r2"][0] or 0) <= 0:
