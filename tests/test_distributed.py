@@ -77,7 +77,7 @@ def test_fit_under_ddp_keeps_the_estimator(cohort, tmp_path, config):
         cwd=tmp_path,
     )
     (folder,) = (tmp_path / "lightning_logs").iterdir()
-    model = lesnet.load_model(folder)._model
+    model = lesnet.load_model(folder)._stored.model
     assert getattr(model, "head", model.network).fitted
 
 

@@ -110,7 +110,7 @@ def test_a_header_that_claims_too_much_allocates_nothing(tmp_path):
 
 def test_a_matrix_says_what_it_lacks_and_uses_what_it_has(tmp_path):
     np.save(tmp_path / "a.npy", SIGNAL)
-    with pytest.raises(InputError, match=r"--data\.sfreq.*--data\.channels"):
+    with pytest.raises(InputError, match=r"data\.sfreq.*data\.channels"):
         read_recording(tmp_path / "a.npy")
     with pytest.raises(InputError, match="3 channel names don't fit"):
         read_recording(tmp_path / "a.npy", ReadOptions(128, ("a", "b", "c")))

@@ -42,9 +42,9 @@ def audit(
     if permutations is not None and permutations < 0:
         raise InputError(f"--permutations must be 0 or more, not {permutations}.")
     stored, flags = folder.path / "config.yaml", [f"--data.cohort={cohort}"] * bool(cohort)
-    if isinstance(run, Run) and run._given:
+    if isinstance(run, Run) and run._model_object:
         stand_in = {"model": {"class_path": "lesnet.models.Classifier"}}
-        config = resolve([read_config(stored) | stand_in], flags) | {"model": run._given}
+        config = resolve([read_config(stored) | stand_in], flags) | {"model": run._model_object}
     else:
         config = folder.as_begun(resolve([stored], flags))
     config["trainer"] = on_one_device(config["trainer"]) | dict(trainer or {})

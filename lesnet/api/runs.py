@@ -39,7 +39,7 @@ class Run:
 
     folder: Path
     metrics: dict[str, Any] = field(repr=False)
-    _given: GivenModel | None = field(default=None, repr=False, compare=False)
+    _model_object: GivenModel | None = field(default=None, repr=False, compare=False)
 
     def __fspath__(self) -> str:
         return str(self.folder)

@@ -14,6 +14,10 @@ class InputError(ValueError):
     def __init__(self, *message: Any) -> None:
         super().__init__(*(for_the_caller(part) if isinstance(part, str) else part for part in message))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """From another process it comes as it was worded there, without `__init__`."""
+        return ValueError.__new__, (type(self), *self.args), vars(self)
+
 
 class Terminated(SystemExit):
     """The process got SIGTERM."""

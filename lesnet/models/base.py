@@ -260,7 +260,7 @@ class Classifier(LightningModule):
             self.train_votes.reset()
             self.log("train/loss", self.train_loss, on_step=False, on_epoch=True, batch_size=1)
         loss = self.loss(batch)
-        self.train_loss.update(loss.detach(), len(batch["y"]))
+        self.train_loss.update(loss.detach(), loss.new_full((), len(batch["y"])))
         if self._trainer and (self.trainer.is_last_batch or self.fitting == "full_batch"):
             rate = max(group["lr"] for group in self.trainer.optimizers[0].param_groups)
             scores = {name: value for name, value in self._computed(self.train_votes).items() if name != "loss"}

@@ -1,0 +1,48 @@
+"""What each trick for speed saves of a whole command, from a cold cache.
+
+python benchmarks/tricks.py MOSCOW
+
+The long cohort is simulated: 12 recordings of 64 channels x 5 min at 1 kHz.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from timing import race
+
+from lesnet.cohort.simulation import simulate
+
+# What turns each one off.
+OFF = {
+    "as shipped": "pass",
+    "the shelf": "import lesnet.checking.shelf as m; m.MOST_BYTES = 0",
+    "threads": "import lesnet.parallel.threads as m; m.map_threads = lambda f, items: list(map(f, items))",
+    "forks for figures": "import lesnet.report.figures.export as m; m.map_processes = lambda f, a: list(map(f, a))",
+    "forks for folds": "sys.argv += ['--jobs', '1']",
+    "the eigenvalue kernel": "import lesnet.features.eigenvalues as m; m.FEWEST_COMPILED_VALUES = 1 << 60",
+}
+
+
+def cold(off: str, cohort: Path, config: str) -> None:
+    code = f"import gc, sys; gc.set_threshold(100_000); {off}; from lesnet.cli.main import run; run()"
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-c", code, "cv", cohort, "--config", config, "--out", f"{scratch}/run"]
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | {"LESNET_CACHE": scratch})
+
+
+def savings(cohort: Path, config: str, *tricks: str) -> None:
+    seconds = race({name: partial(cold, OFF[name], cohort, config) for name in ("as shipped", *tricks)}, rounds=2)
+    print(f"{config} on {cohort.name}: {(shipped := seconds['as shipped']):.1f} s", flush=True)
+    for name in tricks:
+        print(f"  without {name}: {seconds[name]:.1f} s, so it saves {1 - shipped / seconds[name]:.0%}", flush=True)
+
+
+if __name__ == "__main__":
+    savings(Path(sys.argv[1]), "les_weighted", "the shelf", "forks for figures")
+    with tempfile.TemporaryDirectory() as folder:
+        long = simulate(Path(folder, "long"), subjects=12, channels=64, sfreq=1000, seconds=300)
+        savings(long, "les_nn", "threads", "forks for folds", "the eigenvalue kernel")
