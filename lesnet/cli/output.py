@@ -50,12 +50,13 @@ def _parts(columns: Sequence[Sequence[str]], width: int) -> Iterator[list[Sequen
 
 def _widths(columns: Sequence[Sequence[str]], width: int | None) -> list[int]:
     """Headers give way first, and then the cells of whichever column has most to give."""
-    widths, least = ([max(map(measure, column)) for column in columns] for measure in (cell_len, narrowest))
+    widths = [max(map(cell_len, column)) for column in columns]
+    if not width:
+        return widths
+    least = [max(map(narrowest, column)) for column in columns]
     bodies = [max(own, *map(cell_len, column[1:]), 0) for own, column in zip(least, columns, strict=True)]
     for floors in (bodies, least):
-        while (
-            width and _total(widths) > width and max(spare := [a - b for a, b in zip(widths, floors, strict=True)]) > 0
-        ):
+        while _total(widths) > width and max(spare := [a - b for a, b in zip(widths, floors, strict=True)]) > 0:
             widths[spare.index(max(spare))] -= 1
     return widths
 

@@ -84,7 +84,7 @@ def content_key(files: Iterable[Path]) -> str:
     return settings_key([_digest(file, file_state(file)) for file in files])
 
 
-@lru_cache(maxsize=8)  # a long table is hashed once, and not for each person in it
+@lru_cache(maxsize=1 << 15)  # a long table is hashed once for all its people, and a cohort once for all its checks
 def _digest(file: Path, state: object) -> str:
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

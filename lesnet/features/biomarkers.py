@@ -13,7 +13,7 @@ from lesnet.features.bands import band_eigenvalues
 from lesnet.features.connectivity import connectivity
 from lesnet.features.entropy import fuzzy_entropy
 from lesnet.features.les import statistic
-from lesnet.features.spectra import Band, Spectra, bins, power_of
+from lesnet.features.spectra import Band, Spectra, bins, power_at_two_references
 from lesnet.features.windows import cut_all, map_chunks
 
 FIT_RANGE = (2.0, 40.0)
@@ -59,7 +59,8 @@ class Biomarkers:
 
     def measure(self, signals: Sequence[Tensor]) -> Tensor:
         """From (channels, time) signals in volts. The density is in µV²/Hz; flat channels are NaN."""
-        power, averaged = Spectra(signals, self.length, self.sfreq, self.bands[-1][1]).mean(self._power)
+        spectra = Spectra(signals, self.length, self.sfreq, self.bands[-1][1])
+        power, averaged = spectra.mean(lambda chunk: power_at_two_references(chunk[..., self.span]).sum(0))
         is_flat = power.sum(1) <= FLAT_SHARE * power.sum(1).median()
         density = (power * 1e12 * self.length / self.sfreq).masked_fill(is_flat[:, None], torch.nan)
         windows = cut_all(signals, self.length)
@@ -74,11 +75,6 @@ class Biomarkers:
             torch.cat(les).mean(0),
         )
         return torch.cat([part.double().flatten() for part in parts])
-
-    def _power(self, coefficients: Tensor) -> Tensor:
-        """(2, channels, frequencies), summed over the windows: as recorded, and at the average reference."""
-        recorded = coefficients[..., self.span]
-        return power_of(torch.stack([recorded, recorded - recorded.mean(1, keepdim=True)])).sum(1)
 
     def _les(self, windows: Tensor) -> Tensor:
         return statistic(band_eigenvalues(windows, self.bands, self.sfreq), "von_neumann")

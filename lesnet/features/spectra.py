@@ -77,3 +77,8 @@ class Spectra:
         for block in self.blocks:  # so that the chunks' results don't pile up on a long recording
             sums = [torch.stack([*sums, *map_chunks(total, block, block[0].numel())]).sum(0)]
         return sums[0] / sum(map(len, self.blocks))
+
+
+def power_at_two_references(coefficients: Tensor) -> Tensor:
+    """(windows, channels, bins) to (windows, 2, channels, bins): as recorded, and at the average reference."""
+    return power_of(torch.stack([coefficients, coefficients - coefficients.mean(1, keepdim=True)], dim=1))

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from lesnet.features.bands import LOG_FLOOR
 from lesnet.features.eigenvalues import solve
-from lesnet.features.spectra import Band, Spectra, power_of
+from lesnet.features.spectra import Band, Spectra, power_at_two_references, power_of
 
 View = Literal["matrices", "contrasts", "steps", "phase_lags", "spectrum"]
 
@@ -50,9 +50,7 @@ def relative_spectrum(spectra: Spectra, band: Band) -> Tensor:
     """
 
     def total(chunk: Tensor) -> Tensor:
-        recorded = chunk[..., spectra.bins(band)]
-        both = torch.stack([recorded, recorded - recorded.mean(1, keepdim=True)], dim=1)
-        power = power_of(both)
+        power = power_at_two_references(chunk[..., spectra.bins(band)])
         return (power + 1e-6 * power.mean((1, 2), keepdim=True)).clamp(min=1e-200).log().sum(0)
 
     logs = spectra.mean(total)

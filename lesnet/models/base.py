@@ -133,7 +133,8 @@ class Classifier(LightningModule):
         """Take from the training examples what every model needs, and `prepare`."""
         if self.spec.score:
             self.target_scale.copy_(torch.from_numpy(self.spec.task.scale(examples.label, examples.weight)))
-        self._covariate_model = examples.covariate_model() if examples.covariates.size else None
+        is_needed = examples.covariates.size and self.fitting == "minibatch"  # the others adjust in their own way
+        self._covariate_model = examples.covariate_model() if is_needed else None
         self.prepare(examples)
         # After `prepare`, since trained weights go with their own scalers; and once, since a checkpoint may follow.
         if self.saved_start:

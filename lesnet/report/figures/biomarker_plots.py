@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from lesnet.evaluation.biomarkers import LEVEL
 from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, literal, scalp, scalp_points, wrapped
-from lesnet.report.words.biomarkers import against, title_of, unit_of
+from lesnet.report.words.biomarkers import against, is_found, title_of, unit_of
 
 Values = Mapping[str, Any]
 SPECTRA = ("Power density, dB re 1 µV²/Hz", "Share of the power a hertz, dB")
@@ -42,7 +42,7 @@ def effects(measures: Sequence[str], results: Sequence[Values]) -> Figure:
     for axes, result in zip(panels, results, strict=True):
         rows = [row for row, effect in enumerate(result["measures"]) if effect["g"] is not None]
         own = [result["measures"][row] for row in rows]
-        faces = [colour(0) if effect["p_corrected"] <= LEVEL else "white" for effect in own]
+        faces = [colour(0) if is_found(effect) else "white" for effect in own]
         axes.axvline(0, linestyle=":", color=GREY)
         axes.hlines(rows, *([effect["interval"][edge] for effect in own] for edge in (0, 1)), color=colour(0))
         axes.scatter([effect["g"] for effect in own], rows, 30, faces, edgecolors=colour(0), zorder=3)

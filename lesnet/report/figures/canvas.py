@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 from matplotlib.figure import Figure
+from rich.cells import cell_len
 
 from lesnet.features.topomaps import project
 from lesnet.report.figures.export import drawing
@@ -42,21 +42,16 @@ def literal(name: str) -> str:
     return (" " * name.startswith("_") + _shortened(name)).replace("$", r"\$")
 
 
-def _width(text: str) -> int:
-    """In Latin letters."""
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
-
-
 def wrapped(name: str, width: int) -> str:
     """`literal`, in lines of about this many Latin letters."""
-    letters = max(1, width * len(name) // max(1, _width(name)))
+    letters = max(1, width * len(name) // max(1, cell_len(name)))
     return "\n".join(map(literal, textwrap.wrap(_shortened(name), letters)))
 
 
 def name_ticks(axes: Any, names: Sequence[str], room: int = 34) -> None:
     """Names along the x axis, which holds `room` letters: in lines, or slanted if a word is too long for that."""
     width = room // len(names)
-    words = [word for name in names for word in name.replace("-", "- ").split() if _width(word) == len(word)]
+    words = [word for name in names for word in name.replace("-", "- ").split() if cell_len(word) == len(word)]
     if width > 3 and all(len(word) <= width for word in words):
         axes.set_xticks(range(len(names)), [wrapped(name, width) for name in names])
     else:
@@ -69,8 +64,8 @@ def legend(axes: Any, corner: str) -> None:
     labels = axes.get_legend_handles_labels()[1]
     if (
         len(labels) > 3
-        or (len(labels) > 1 and max(map(_width, labels)) > 24)
-        or max(map(_width, labels), default=0) > 32
+        or (len(labels) > 1 and max(map(cell_len, labels)) > 24)
+        or max(map(cell_len, labels), default=0) > 32
     ):
         axes.figure.set_figheight(axes.figure.get_figheight() + 0.19 * len(labels))
         axes.figure.legend(frameon=False, loc="outside lower center", fontsize="small")

@@ -27,7 +27,10 @@ def biomarker_page(study: Values) -> Page:
     sections = participants_section(study["participants"], study["flow"])
     for number, condition in enumerate(study["groups"], start=1):
         sections += _condition(study, condition, f"_{number}" * (len(study["groups"]) > 1))
-    sections += confound_section("What else differs between the groups?", study["confounds"], Classification.words)
+    if study["confounds"]:
+        sections.append(
+            confound_section("What else differs between the groups?", study["confounds"], Classification.words)
+        )
     if notes := notes_of(study["notices"], study["skipped"]):
         sections.append(Section("Data quality", points=notes))
     title = f"Biomarkers: {series(study['classes'])}"

@@ -1,5 +1,6 @@
 """The report of a run, drawn from its folder alone."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from lesnet.report.figures import performance_plots as plots
 from lesnet.report.figures.canvas import Plot
 from lesnet.report.pages.page import Page, write_page
 from lesnet.report.sections.checklist import checklist_section
-from lesnet.report.sections.cohort import participants_section, quality_section
+from lesnet.report.sections.cohort import BELIEF, confound_section, participants_section, quality_section
 from lesnet.report.sections.methods import run_methods
 from lesnet.report.sections.performance import fold_plots, learning_curve, performance
 from lesnet.report.sections.section import Section
@@ -62,10 +63,8 @@ def _belief(metrics: RunMetrics, audit: Audit | None) -> Section:
         name = tables.METRIC_NAMES[metrics.main]
         caption = f"The {name} with the true labels, and with labels shuffled between subjects."
         null.append(Plot("permutations", caption, plots.null_distribution(audit.chance, metrics.main)))
-    if not metrics.confounds:
-        return Section("Can this number be believed?", [*text, "Confounds: not tested."], plots=null)
-    text += verdicts.confound_findings(metrics.confounds, metrics.task.words)
-    return Section("Can this number be believed?", text, [tables.confound_table(metrics.confounds)], plots=null)
+    section = confound_section(BELIEF, metrics.confounds, metrics.task.words)
+    return replace(section, text=[*text, *section.text], plots=null)
 
 
 def _explanation(

@@ -6,7 +6,7 @@ from lesnet.common.prose import Citations, sentences
 from lesnet.common.storage import versions
 from lesnet.data.examples import DataSpec
 from lesnet.report.pages.page import Page, write_page
-from lesnet.report.sections.cohort import confound_section, participants_section
+from lesnet.report.sections.cohort import BELIEF, confound_section, participants_section
 from lesnet.report.sections.methods import methods_section
 from lesnet.report.sections.performance import performance
 from lesnet.report.sections.section import Section
@@ -32,7 +32,7 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
     ]
     notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
     sections = [
-        *confound_section("Can this number be believed?", metrics.confounds, metrics.task.words),
+        confound_section(BELIEF, metrics.confounds, metrics.task.words),
         *participants_section(metrics.participants, metrics.flow),
         performance(metrics, scored.subjects, scored.names, reuse=0),
         *[Section("Data quality", points=verdicts.summed_up(notes))] * bool(notes),

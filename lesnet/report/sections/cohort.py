@@ -13,6 +13,8 @@ from lesnet.results.cohort import Confound, Flow, Participants
 from lesnet.results.runs import Manifest
 from lesnet.tasks.words import Words
 
+BELIEF = "Can this number be believed?"
+
 
 def participants_section(participants: Participants | None, flow: Flow | None) -> list[Section]:
     """A run of version 1 has none until it is audited."""
@@ -51,8 +53,10 @@ def _flow(flow: Flow) -> Table:
     return Table(["", "Recordings", "People"], rows, "From found to analysed")
 
 
-def confound_section(title: str, confounds: Sequence[Confound], words: Words) -> list[Section]:
-    return [Section(title, confound_findings(confounds, words), [confound_table(confounds)])] if confounds else []
+def confound_section(title: str, confounds: Sequence[Confound], words: Words) -> Section:
+    if not confounds:
+        return Section(title, ["Confounds: not tested."])
+    return Section(title, confound_findings(confounds, words), [confound_table(confounds)])
 
 
 def quality_section(run: Manifest) -> Section:

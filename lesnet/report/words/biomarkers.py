@@ -46,7 +46,7 @@ def _whole_name(result: Values) -> str:
     return against(result) + f" ({result['condition']})" * bool(result["condition"])
 
 
-def _is_found(effect: Values) -> bool:
+def is_found(effect: Values) -> bool:
     return bool(effect.get("p_corrected", 1) <= LEVEL)
 
 
@@ -71,14 +71,14 @@ def effects_table(study: Values, result: Values, only_found: bool = False) -> Ta
             *(number(effect.get(key), ".2g") for key in ("p", "p_corrected")),
         ]
         for name, effect in zip(study["measures"], result["measures"], strict=True)
-        if not only_found or _is_found(effect)
+        if not only_found or is_found(effect)
     ]
     header = [_whole_name(result), "Hedges' g (95% interval)", "p", "Corrected p"]
     return Table(header, rows, f"Every effect size: {against(result)}", folded=True)
 
 
 def _findings(study: Values, result: Values) -> list[str]:
-    found = [pair for pair in zip(study["measures"], result["measures"], strict=True) if _is_found(pair[1])]
+    found = [pair for pair in zip(study["measures"], result["measures"], strict=True) if is_found(pair[1])]
     ordered = sorted(found, key=lambda pair: pair[1]["p"])
     words = [f"{'higher' if effect['is_higher'] else 'lower'} {_in_words(name)}" for name, effect in ordered]
     in_spectra, in_maps = ((result[kind]["p_corrected"] <= LEVEL).any(axis=1) for kind in ("spectra", "maps"))
