@@ -22,7 +22,8 @@ from sklearn.utils.estimator_checks import check_estimator
 import lesnet
 from lesnet.cohort.simulation import simulate
 from lesnet.data import Cleaning
-from lesnet.models import LESWeighted, LESWeightedClassifier, LESWeightedRegressor
+from lesnet.models import LESWeighted, LESWeightedClassifier, LESWeightedRegressor, Network
+from lesnet.networks import EEGNet
 from lesnet.recordings.readers import read_recording
 
 
@@ -224,6 +225,11 @@ def test_build_gives_what_fit_trains(cli, cohort, tmp_path):
         (lambda cohort, out: lesnet.cross_validate(cohort, out, data={"notch": 5}), "mean data.cleaning.notch?"),
         (lambda cohort, out: lesnet.cross_validate(cohort, out, task="regression"), 'task="regression" needs'),
         (lambda cohort, out: lesnet.cross_validate(cohort, out, data=lesnet.build(cohort)[1]), "data takes settings"),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, trainer=Trainer()), "trainer takes settings"),
+        (lambda cohort, out: lesnet.compare(cohort, out, [LESWeighted(), "les_nn"]), "config takes a name"),
+        (lambda cohort, out: lesnet.cross_validate(lesnet.build(cohort)[1], out), "A cohort is a path"),
+        (lambda cohort, out: lesnet.cross_validate(cohort, out, model=Network(EEGNet)), 'Add config="eegnet"'),
+        (lambda cohort, out: lesnet.load_model(cohort / "cohort.csv"), "a file. Give the folder"),
         (lambda cohort, out: lesnet.inspect(cohort, rate=1), "unknown setting rate"),
         (lambda cohort, out: lesnet.biomarkers(cohort, out, folds=2), "folds is for lesnet.cross_validate"),
         (lambda cohort, out: lesnet.data.SpectrumDataModule().load(), "Add the argument cohort"),

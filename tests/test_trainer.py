@@ -1,13 +1,14 @@
 """lesnet's modules under a plain Lightning Trainer, and the metrics that they log."""
 
 import sys
+from itertools import product
 
 import numpy as np
 import pytest
 import torch
-from helpers import run_process
+from helpers import rows_of, run_process
 from lightning import Trainer
-from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.callbacks import ModelCheckpoint, StochasticWeightAveraging
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
@@ -145,9 +146,10 @@ def test_cleaning_may_be_a_dictionary(cohort):
             fragments(cohort, cleaning=cleaning)
 
 
-def test_another_kind_of_loader_is_refused():
-    with pytest.raises(InputError, match="needs a lesnet DataModule or one of its loaders"):
-        trainer().fit(Network(EEGNet), DataLoader(TensorDataset(torch.zeros(4, 8, 64), torch.zeros(4))))
+def test_another_kind_of_loader_is_refused(cohort):
+    for examples in (TensorDataset(torch.zeros(4, 8, 64), torch.zeros(4)), fragments(cohort).examples):
+        with pytest.raises(InputError, match="needs a lesnet DataModule or one of its loaders"):
+            trainer().fit(Network(EEGNet), DataLoader(examples))
 
 
 UNDER_DDP = """
@@ -178,3 +180,31 @@ assert rates[0] == rates[1]
 def test_ranks_share_plain_loaders_and_log_the_whole_sets_metrics(cohort, tmp_path):
     (tmp_path / "script.py").write_text(UNDER_DDP)
     run_process(sys.executable, "script.py", cohort, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("by_loaders", [False, True])
+def test_a_model_is_not_tested_on_its_own_people_under_another_seed(cohort, tmp_path, monkeypatch, by_loaders):
+    (model, data), own = MODULES["network"](cohort), trainer(max_epochs=1)
+    own.fit(model, data.train_dataloader() if by_loaders else data)
+    own.save_checkpoint(tmp_path / "fit.ckpt")
+    loaded = Network.load_from_checkpoint(tmp_path / "fit.ckpt")
+    assert trainer().test(loaded, fragments(cohort), verbose=False)
+    monkeypatch.setenv("PL_GLOBAL_SEED", "5")
+    for one, other in ((model, fragments(cohort)), (loaded, fragments(cohort).test_dataloader())):
+        with pytest.raises(InputError, match="trained or validated on some of these"):
+            trainer().test(one, other)
+
+
+def test_a_datamodule_takes_any_form_of_cohort_by_name(cohort):
+    rows = [row | {"path": cohort / row["path"]} for row in rows_of(cohort / "cohort.csv")]
+    assert torch.equal(
+        FragmentDataModule(cohort=rows, samples=64).examples.features(), fragments(cohort).examples.features()
+    )
+    for kind, given in product((FragmentDataModule, BandMatrixDataModule, EigenvalueDataModule), (cohort, str(cohort))):
+        with pytest.raises(InputError, match="cohort by name"):
+            kind(given)
+
+
+def test_eegnet_trains_with_weight_averaging(cohort):
+    trainer(callbacks=[StochasticWeightAveraging(0.01, 1)]).fit(model := Network(EEGNet), data := fragments(cohort))
+    assert np.isfinite(model.probabilities(data.examples)).all()

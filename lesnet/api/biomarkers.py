@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import sparse
 
-from lesnet.api.objects import CohortLike, cohort_path
+from lesnet.cohort.objects import CohortLike, cohort_path
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.common.spreadsheet import to_csv, unescaped

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from lesnet.api.objects import CohortLike, flags_of
+from lesnet.api.arguments import flags_of
+from lesnet.cohort.objects import CohortLike
 from lesnet.data.base import EEGDataModule
 from lesnet.models.base import Classifier
 from lesnet.saved.pretraining import load_with_start

@@ -6,8 +6,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from lesnet.api.objects import CohortLike, flags_of
+from lesnet.api.arguments import flags_of
 from lesnet.api.runs import destination, run_experiment
+from lesnet.cohort.objects import CohortLike
 from lesnet.common.errors import InputError, listing
 from lesnet.common.progress import log
 from lesnet.common.spreadsheet import to_csv
@@ -55,11 +56,12 @@ def expand(names: Sequence[str | Path], grid: Mapping[str, Sequence[Any]], flags
     configs: dict[str, Config] = {}
     for name, values in product(names, product(*grid.values())):
         cell = dict(zip(grid, values, strict=True))
+        config = resolve([name], [*flags, *as_flags(cell)])
         title = Path(name).parent.name if Path(name).name == "config.yaml" else Path(name).stem
         title = " ".join([title, *(f"{key.rpartition('.')[2]}={value}" for key, value in cell.items())])
         if _folder_name(title).lower() in (_folder_name(other).lower() for other in configs):
             raise InputError(f"Two models would be called {title}. Give each config its own name.")
-        configs[title] = resolve([name], [*flags, *as_flags(cell)])
+        configs[title] = config
     if len(configs) < 2:
         raise InputError("A comparison needs two configs or more, or a --grid.")
     return configs

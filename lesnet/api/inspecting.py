@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from lesnet.api.objects import CohortLike, cohort_path
 from lesnet.checking.inspection import inspect_cohort
 from lesnet.checking.selection import Selection
+from lesnet.cohort.objects import CohortLike, cohort_path
 from lesnet.common.spelling import for_the_caller
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from lesnet.api.objects import CohortLike, flags_of
+from lesnet.api.arguments import flags_of
+from lesnet.cohort.objects import CohortLike
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.experiments.experiment import Experiment, prepare

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lesnet.api.objects import CohortLike, flags_of
+from lesnet.api.arguments import flags_of
+from lesnet.cohort.objects import CohortLike
 from lesnet.common.spreadsheet import as_text
 from lesnet.common.storage import atomic
 from lesnet.models.weighted.scikit import REPEATS_PEOPLE

@@ -1,9 +1,11 @@
 """The one exception for a user's mistake, helpers that word its message, and the ways a run is stopped."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lesnet.common.spelling import for_the_caller
+
+BY_NAME = "Give a DataModule its cohort by name, as cohort=..."
 
 
 class InputError(ValueError):
@@ -52,5 +54,13 @@ def raise_all(problems: Sequence[str], remedy: str = "", most: int = 20) -> None
 def require_positive(**values: float | None) -> None:
     """Refuse a setting that is given and not above zero."""
     for name, value in values.items():
+        if value is not None and not hasattr(value, "__float__"):
+            raise InputError(f"{name} takes numbers, not {str(value)[:40]!r}. {BY_NAME}")
         if value is not None and not 0 < value < float("inf"):
             raise InputError(f"{name} must be above 0, not {value}.")
+
+
+def as_numbers(name: str, values: Any) -> list[float]:
+    if not isinstance(values, Iterable) or isinstance(values, str | Mapping) or hasattr(values, "columns"):
+        raise InputError(f"{name} takes a list of numbers, not {str(values)[:40]!r}. {BY_NAME}")
+    return list(values)

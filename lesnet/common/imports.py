@@ -21,6 +21,9 @@ def allow_local_modules() -> None:
 
 def class_path_of(named: str | Mapping[str, Any], setting: str) -> str:
     """Of a class that is given by its path alone, or with its arguments."""
+    if not isinstance(named, str | Mapping):
+        form = '{"class_path": "module.Class", "init_args": {...}}'
+        raise InputError(f"model.{setting} takes a name or {form}, which can be saved, and not {type(named).__name__}.")
     if not isinstance(named, str) and not {"class_path"} <= named.keys() <= {"class_path", "init_args"}:
         raise InputError(f"model.{setting} takes a class_path and its init_args, not {listing(named)}.")
     return named if isinstance(named, str) else str(named["class_path"])

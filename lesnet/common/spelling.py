@@ -35,4 +35,5 @@ def for_the_caller(message: str) -> str:
         return message
     for phrase, instead in PHRASES.items():
         message = message.replace(phrase, instead)
+    message = re.sub(r"(?<=Add )--config (\w+)", r'config="\1"', message)
     return FLAG.sub(lambda flag: f"{flag[1]}={VALUES[flag[2]]}" if flag[2] else flag[1], message)

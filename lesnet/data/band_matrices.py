@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from lesnet.common.errors import as_numbers
 from lesnet.common.prose import Citations, series
 from lesnet.data.base import joined
 from lesnet.data.examples import DataSpec
@@ -53,7 +54,10 @@ class BandMatrixDataModule(SpectrumDataModule):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.matrix_seconds, self.views = list(matrix_seconds), list(dict.fromkeys(views)) if views else None
+        self.matrix_seconds, self.views = (
+            as_numbers("matrix_seconds", matrix_seconds),
+            list(dict.fromkeys(views)) if views else None,
+        )
         self._require_resolution(min(matrix_seconds, default=0))
 
     def min_samples(self, sfreq: float) -> int:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import product
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from lesnet.checking.memory import Memory
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
+from lesnet.cohort.objects import cohort_path
 from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.progress import log
 from lesnet.common.prose import Citations
@@ -111,7 +113,8 @@ class EEGDataModule(LightningDataModule):
         require_positive(batch_size=batch_size, val_examples=val_examples)
         if num_workers < 0:
             raise InputError(f"num_workers must be 0 or more, not {num_workers}.")
-        self.cohort, self.target, self.positive, self.pick_channels = cohort, target, positive, pick_channels
+        self.cohort = cohort if isinstance(cohort, str | Path | None) else str(cohort_path(cohort))
+        self.target, self.positive, self.pick_channels = target, positive, pick_channels
         self.selection = Selection(
             groups,
             conditions,

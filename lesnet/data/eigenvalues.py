@@ -39,7 +39,7 @@ class EigenvalueDataModule(EEGDataModule):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        require_positive(run_length=run_length)
+        require_positive(window=window, run_length=run_length)
         if window < 2:
             raise InputError(f"window must be 2 samples or more, not {window}.")
         self.window, self.run_length, self.standardise = window, run_length, standardise

@@ -1,6 +1,6 @@
 """What a model is given: the facts about the data, and examples read from the cache."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -46,6 +46,11 @@ class DataSpec:
     @property
     def task(self) -> Task:
         return Regression(self.score) if self.score else Classification(tuple(self.classes))
+
+    @property
+    def n_outputs(self) -> int:
+        """Of a network: one for each class, or one for a score."""
+        return self.task.n_outputs
 
     def band_names(self, unit: str = " Hz") -> list[str]:
         return [f"{low:g}-{high:g}{unit}" for low, high in self.bands]
@@ -93,6 +98,7 @@ class Examples(Dataset):
     task: Task
     covariates: np.ndarray
     spec: DataSpec | None = None
+    signatures: Sequence[Sequence[Mapping[str, int]]] = ()  # of each source's recordings
 
     def __len__(self) -> int:
         return len(self.row)

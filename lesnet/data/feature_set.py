@@ -39,7 +39,8 @@ class FeatureSet:
 
     @cached_property
     def examples(self) -> Examples:
-        return read_only(examples_of(self.items, self.people, self.spec))
+        signatures = [[self.cohort.summary(entry).signature for entry in item.entries] for item in self.items]
+        return read_only(replace(examples_of(self.items, self.people, self.spec), signatures=signatures))
 
     @property
     def warnings(self) -> list[str]:

@@ -49,14 +49,14 @@ def make_loader(examples: Examples, batch_size: int, workers: int, seed: int, tr
         examples,
         batch_size=batch_size,
         sampler=_Share(examples, 1, 0, shuffle=trains, seed=seed),
-        collate_fn=_as_is,
+        collate_fn=as_batched,
         num_workers=workers,
         persistent_workers=workers > 0,
         generator=torch.Generator(),  # its own, or starting a loader would draw from the model's random numbers
     )
 
 
-def _as_is(batch: Any) -> Batch:
+def as_batched(batch: Any) -> Batch:
     return batch
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from torch import Tensor
 
-from lesnet.common.errors import InputError, listing, require_positive
+from lesnet.common.errors import InputError, as_numbers, listing, require_positive
 from lesnet.common.prose import Citations, series
 from lesnet.data.base import Axis
 from lesnet.data.examples import DataSpec
@@ -37,7 +37,7 @@ class SpectrumDataModule(SummaryDataModule):
 
     def __init__(self, band_edges: list[float] = BAND_EDGES, seconds: float = 2.0, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.band_edges, self.seconds = list(band_edges), seconds
+        self.band_edges, self.seconds = as_numbers("band_edges", band_edges), seconds
         self._require_resolution(seconds)
 
     def _require_resolution(self, seconds: float) -> None:

@@ -35,7 +35,7 @@ def adjusted_results(experiment: Experiment, subjects: Predictions) -> Adjusted 
 
 def _with_covariates(experiment: Experiment, subjects: Predictions, values: np.ndarray) -> list[Predictions]:
     """The covariates' own predictions, on the same folds; and the model's added to them, as it was trained."""
-    outputs = np.empty((len(values), experiment.features.spec.task.n_outputs))
+    outputs = np.empty((len(values), experiment.features.spec.n_outputs))
     for split in experiment.splits:
         own = (subjects.repeat == split.repeat) & (subjects.fold == split.fold)
         outputs[own] = experiment.fold(split).subset("train", "val").covariate_model().outputs(values[own])

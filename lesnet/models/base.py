@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, cast
 
@@ -13,12 +13,13 @@ from lightning.pytorch.trainer.states import TrainerFn
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
+from lesnet.checking.signatures import among
 from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.imports import parameters_of
 from lesnet.common.progress import log
 from lesnet.common.storage import check_version
 from lesnet.data.examples import Batch, DataSpec, Examples
-from lesnet.data.loaders import Fitting, TrainingLoader
+from lesnet.data.loaders import Fitting, TrainingLoader, as_batched
 from lesnet.evaluation.covariates import CovariateModel
 from lesnet.models.metrics import Votes
 from lesnet.models.objectives import objective_of
@@ -83,11 +84,12 @@ class Classifier(LightningModule):
             self.stops_early = False
         self._covariate_model: CovariateModel | None = None
         self._frozen: list[nn.Module] = []
+        self._seen: list[dict[str, str]] = []  # the signatures of the recordings that the weights have seen
         self.save_hyperparameters(logger=False)
 
     def build(self, spec: DataSpec) -> nn.Module:
-        """The network from (batch, *spec.input_shape) to logits."""
-        raise NotImplementedError
+        """The network from (batch, *spec.input_shape) to (batch, spec.n_outputs) logits."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method build(self, spec) that returns its network.")
 
     def prepare(self, examples: Examples) -> None:
         """Before the first epoch: fit scalers to the training examples."""
@@ -173,13 +175,13 @@ class Classifier(LightningModule):
     def _in_the_loader(self, stage: str) -> Examples:
         """For a Trainer that was given loaders, and no DataModule."""
         getattr(self.trainer, f"{stage}_loop").setup_data()
-        examples = getattr(getattr(self.trainer, LOADERS[stage]), "dataset", None)
-        if not isinstance(examples, Examples):
+        loader = getattr(self.trainer, LOADERS[stage])
+        if getattr(loader, "collate_fn", None) is not as_batched:
             raise InputError(
                 f"{type(self).__name__} needs a lesnet DataModule or one of its loaders, whose batches say who is who. "
                 "For data of your own, subclass lesnet.data.EEGDataModule, or use a plain network of lesnet.networks."
             )
-        return examples
+        return loader.dataset
 
     def setup(self, stage: str) -> None:
         self.attach(self._data.spec if self._data else cast(DataSpec, self._in_the_loader(TrainerFn(stage).value).spec))
@@ -205,6 +207,22 @@ class Classifier(LightningModule):
         # A checkpoint, which is read after `setup`, may have brought other subjects.
         if not np.array_equal((examples := self.fitting_examples()).subject, self._prepared_subjects):
             self.begin(examples)
+        self._seen += _signatures_in({"data": self._data.state_dict()} if self._data else self._loader_state())
+
+    def _loader_state(self) -> dict[str, Any]:
+        loader = self.trainer.train_dataloader
+        return loader.checkpoint_state() if isinstance(loader, TrainingLoader) else {}
+
+    def on_test_start(self) -> None:
+        """Another seed or table gives a DataModule other test subjects than the one that the model was fitted on."""
+        examples = getattr(self.trainer.test_dataloaders, "dataset", None)
+        if isinstance(examples, Examples) and among(
+            [own for source in np.unique(examples.source) for own in examples.signatures[source]], self._seen
+        ):
+            raise InputError(
+                "The model was trained or validated on some of these test subjects. Use the DataModule that it was "
+                "fitted on, or give Trainer.test the ckpt_path, which picks the people whom it has not seen."
+            )
 
     def on_fit_end(self) -> None:
         self._covariate_model = None
@@ -216,13 +234,13 @@ class Classifier(LightningModule):
         # A subclass that sets some of the base's arguments itself could not be made again from them.
         for name in inspect.signature(Classifier).parameters.keys() - parameters_of(type(self)).keys():
             checkpoint.get("hyper_parameters", {}).pop(name, None)
-        if not self._data and isinstance(loader := self.trainer.train_dataloader, TrainingLoader):
-            checkpoint |= loader.checkpoint_state()
+        if not self._data:
+            checkpoint |= self._loader_state()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
         self.attach(DataSpec(**checkpoint["data_spec"]))
-        self.stored_version = checkpoint["format_version"]
+        self.stored_version, self._seen = checkpoint["format_version"], _signatures_in(checkpoint)
         if self.fitting == "closed_form":  # version 1 gave such a model an idle optimiser
             checkpoint["optimizer_states"] = []
 
@@ -335,6 +353,12 @@ class Classifier(LightningModule):
             for hook in hooks:
                 hook.remove()
         return (seen[-1] if seen and len(seen[-1]) == len(x) else logits).flatten(1)
+
+
+def _signatures_in(checkpoint: Mapping[str, Any]) -> list[dict[str, str]]:
+    """From a DataModule's state, which stands under its class's name."""
+    states = [own for own in checkpoint.values() if isinstance(own, dict) and {"names", "signatures"} <= own.keys()]
+    return [signature for state in states for of_role in state["signatures"].values() for signature in of_role]
 
 
 def require_axes(spec: DataSpec, axes: int, model: object, data: str) -> None:

@@ -43,7 +43,7 @@ class LESNN(Classifier):
 
     def build(self, spec: DataSpec) -> LESNet:
         require_axes(spec, 2, self, "EigenvalueDataModule")
-        return LESNet(spec.input_shape[0], spec.task.n_outputs, self.basis, self.hidden, self.pooling)
+        return LESNet(spec.input_shape[0], spec.n_outputs, self.basis, self.hidden, self.pooling)
 
     def prepare(self, examples: Examples) -> None:
         self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
@@ -94,7 +94,7 @@ class BandLESNN(Classifier):
 
     def build(self, spec: DataSpec) -> BandLESNet:
         require_axes(spec, 3, self, "BandEigenvalueDataModule")
-        return BandLESNet(spec.input_shape[1], spec.task.n_outputs, self.hidden)
+        return BandLESNet(spec.input_shape[1], spec.n_outputs, self.hidden)
 
     def prepare(self, examples: Examples) -> None:
         self.network.fit_scale(examples.thinned(SCALER_EXAMPLES).features())

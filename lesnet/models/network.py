@@ -81,7 +81,7 @@ class Network(Classifier):
 
     def _made_for(self, spec: DataSpec) -> nn.Module:
         facts: dict[str, Any] = dict.fromkeys(("n_channels", "n_conditions"), spec.input_shape[0])
-        facts |= {"n_times": spec.input_shape[-1], "n_classes": spec.task.n_outputs, "sfreq": spec.sfreq}
+        facts |= {"n_times": spec.input_shape[-1], "n_classes": spec.n_outputs, "sfreq": spec.sfreq}
         wanted = inspect.signature(self.network_class).parameters
         # braindecode refuses its own name and the older one together.
         facts |= {theirs: facts.pop(ours) for theirs, ours in BRAINDECODE_NAMES.items() if theirs in wanted}
@@ -114,9 +114,10 @@ class Network(Classifier):
         except InputError:
             raise
         except (TypeError, ValueError, RuntimeError) as error:
-            raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}") from error
-        if shape != [2, spec.task.n_outputs]:
-            raise InputError(f"{name} gives {shape[1:]} outputs an example, for {spec.task.n_outputs} classes.")
+            remedy = "" if len(spec.input_shape) == 2 else " Add --config eegnet for windows of all channels."
+            raise InputError(f"{name} doesn't run on examples of shape {spec.input_shape}: {error}.{remedy}") from error
+        if shape != [2, spec.n_outputs]:
+            raise InputError(f"{name} gives {shape[1:]} outputs an example, for {spec.n_outputs} classes.")
         if self.filter_bank and isinstance(network, ETSNet | ETSNetFusion):
             start_as_filter_bank(network)
         return network.train()

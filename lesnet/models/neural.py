@@ -54,7 +54,7 @@ class TopoCNNLSTM(Classifier):
         require_axes(spec, 3, self, "TopomapDataModule")
         require_positions(spec.channels, spec.positions, "A topomap")
         positions = np.array([spec.positions[name] for name in spec.channels])
-        return TopoLSTM(positions, spec.task.n_outputs, self.depth, self.lstm_size, self.precondition)
+        return TopoLSTM(positions, spec.n_outputs, self.depth, self.lstm_size, self.precondition)
 
     def configure_optimizers(self) -> torch.optim.Optimizer | None:
         if not self.precondition:
@@ -110,7 +110,7 @@ class CNNForest(Classifier):
 
     def build(self, spec: DataSpec) -> nn.Module:
         require_axes(spec, 2, self, "FragmentDataModule")
-        return BACKBONES[self.backbone][0](spec.input_shape[0], spec.input_shape[1], spec.task.n_outputs)
+        return BACKBONES[self.backbone][0](spec.input_shape[0], spec.input_shape[1], spec.n_outputs)
 
     def finish(self, examples: Examples) -> None:
         if self.head:

@@ -52,8 +52,9 @@ class EEGNet(nn.Module):
             with no_grad():  # the paper's max-norm constraints
                 self.spatial.weight.data.renorm_(2, 0, 1.0)
                 self.head.weight.data.renorm_(2, 0, 0.25)
-        # Not for long windows, whose Gram matrix would be large, nor for a normalisation that DDP has replaced.
-        is_quick = x.shape[-1] <= LONGEST_REORDERED and type(self.temporal[1]) is nn.BatchNorm2d
+        # Not for long windows, whose Gram matrix would be large, nor if DDP or weight averaging changed the norm.
+        norm = self.temporal[1]
+        is_quick = x.shape[-1] <= LONGEST_REORDERED and type(norm) is nn.BatchNorm2d and norm.momentum is not None
         return self.head(self.separable(self._reordered(x) if is_quick else self.spatial(self.temporal(x[:, None]))))
 
     def _reordered(self, x: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """Named configs, YAML files and overrides in; one complete, checked config out."""
 
 import json
+import os
 import warnings
 from collections.abc import Sequence
 from copy import deepcopy
@@ -23,7 +24,7 @@ from lesnet.common.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
 from lesnet.models import Classifier
 from lesnet.settings.description import read_description
-from lesnet.settings.flags import SHORTHANDS, separate
+from lesnet.settings.flags import OBJECTS, SHORTHANDS, separate
 from lesnet.settings.given import NO_OBJECT
 from lesnet.settings.keys import STOCK_KEYS, closest, named_configs
 from lesnet.settings.mistakes import gist, refuse_nulls
@@ -89,6 +90,8 @@ def plan_of(config: Config) -> Plan:
 
 def read_config(name: str | Path) -> Config:
     """A YAML file's content, without its format version."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"--config takes a name or a YAML file, not {type(name).__name__}. {OBJECTS}")
     path = Path(name) if Path(name).is_file() else named_configs().get(str(name))
     if path is None:
         guess = f" Did you mean {close}?" if (close := closest(str(name), named_configs())) else ""

@@ -17,6 +17,7 @@ SECTIONS = ("model", "data", "trainer", "cleaning", "sources")
 LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions", "adjust")
 # Settings of the data that may be given without their section.
 SHORTHANDS = ("task", "adjust")
+OBJECTS = "The one object that can be given is a whole model, as in cross_validate(..., model=Network(network))."
 PLAIN = (str, int, float, list, tuple, Mapping, type(None))
 PATHS = ("cohort", "montage", "head", "atlas", "trans", "from_pretrained")
 
@@ -38,11 +39,9 @@ def _plain(value: Any, key: str) -> Any:
         return path_of(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if hasattr(value, "state_dict") or hasattr(value, "get_params"):
-        raise InputError(
-            f"{key} takes settings, or a class with its arguments, and not this {type(value).__name__} object. Only "
-            "cross_validate takes an object: a whole model, as in model=lesnet.models.Network(network)."
-        )
+    if hasattr(value, "state_dict") or hasattr(value, "fit"):
+        form = 'a class in them as {"class_path": Class, "init_args": {...}}'
+        raise InputError(f"{key} takes settings, with {form}, and not this {type(value).__name__} object. {OBJECTS}")
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)

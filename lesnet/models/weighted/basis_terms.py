@@ -69,7 +69,7 @@ class BasisTerms:
 
     @staticmethod
     def network_for(spec: DataSpec) -> WeightedLES:
-        return WeightedLES(_count_matrices(spec), len(spec.channels), len(spec.frequencies), spec.task.n_outputs)
+        return WeightedLES(_count_matrices(spec), len(spec.channels), len(spec.frequencies), spec.n_outputs)
 
     @staticmethod
     def evidence_for(spec: DataSpec, batch: tuple[int, ...] = ()) -> BasisEvidence:

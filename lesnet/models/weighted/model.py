@@ -60,7 +60,7 @@ class LESWeighted(Classifier):
             log.warning(WITHOUT_VIEWS)
 
     def require_room(self, examples: Examples) -> None:
-        require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.task.n_outputs)
+        require_room(examples.case.max() + 1, self.spec.input_shape[0], self.spec.n_outputs)
 
     def prepare(self, examples: Examples) -> None:
         device = self.trainer.strategy.root_device

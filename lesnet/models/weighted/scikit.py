@@ -60,8 +60,8 @@ class _Weighted(BaseEstimator):
         order = np.concatenate(list(views.values()))
         family = np.arange(len(x)) if groups is None else np.unique(groups, return_inverse=True)[1]
         labelled = Labellings.of(spec.task, labels[None], family, np.empty((len(x), 0)), torch.device("cpu"))
-        network = WeightedViews([len(columns) for columns in views.values()], spec.task.n_outputs)
-        require_room(len(x), x.shape[1], spec.task.n_outputs)
+        network = WeightedViews([len(columns) for columns in views.values()], spec.n_outputs)
+        require_room(len(x), x.shape[1], spec.n_outputs)
         terms = ViewTerms(spec, network, torch.from_numpy(x[:, order]))
         evidence = ViewEvidence([view or "matrices" for view in views])
         adam = evidence.optimiser(self.lr)

@@ -45,7 +45,7 @@ class ViewTerms:
 
     @staticmethod
     def network_for(spec: DataSpec) -> WeightedViews:
-        return WeightedViews(list(ViewIndex.of(spec).sizes.values()), spec.task.n_outputs)
+        return WeightedViews(list(ViewIndex.of(spec).sizes.values()), spec.n_outputs)
 
     @staticmethod
     def evidence_for(spec: DataSpec, batch: tuple[int, ...] = ()) -> ViewEvidence:

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,7 +16,6 @@ from lesnet.common.sheets import column_name
 from lesnet.common.storage import cache_root, content_key, settings_key, write_text
 from lesnet.common.text import as_names
 from lesnet.recordings.vendors.matrices import from_matrix
-from lesnet.settings.flags import as_flags
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,10 +25,14 @@ CohortLike: TypeAlias = "str | Path | Mapping[str, Sequence[Any]] | Sequence[Map
 
 def cohort_path(cohort: CohortLike) -> Path:
     """A path stays as it is. Rows, or {group: recordings}, become a table in the cache's `imported` folder."""
-    if isinstance(cohort, str | Path):
+    if isinstance(cohort, str | os.PathLike):
         return Path(cohort)
     if hasattr(cohort, "columns"):
         cohort = _rows_of_frame(cohort)
+    if not isinstance(cohort, Iterable):
+        raise InputError(
+            f"A cohort is a path, a DataFrame, rows or a dictionary of groups, not {type(cohort).__name__}."
+        )
     if isinstance(cohort, Mapping):
         cohort = [
             {"recording": recording, "subject": f"{group}-{number:03d}", "group": group}
@@ -101,7 +105,3 @@ def _stored(recording: Any, folder: Path) -> Path:
         for file in Path(scratch).iterdir():
             file.replace(target / file.name)
     return target / f"recording{ending}"
-
-
-def flags_of(cohort: CohortLike, settings: Mapping[str, Any]) -> list[str]:
-    return list(as_flags({**settings, "data.cohort": cohort_path(cohort)}))
