@@ -10,6 +10,7 @@ import pytest
 import safetensors.torch
 import torch
 from helpers import EIGHT, ROOT, copy_of, experiment_of, fit, read_json, rows_of, with_cells, write_edf, write_rows
+from lightning import Trainer
 from torch import nn
 
 import lesnet
@@ -17,6 +18,7 @@ from lesnet import InputError
 from lesnet.cohort.simulation import simulate
 from lesnet.experiments.folder import RunFolder
 from lesnet.models import Network
+from lesnet.models.transfer import has_undrawn_weights
 from lesnet.recordings.readers import read_recording
 from lesnet.report.words.verdicts import verdict
 from lesnet.results.metrics import Claim, RunMetrics
@@ -228,3 +230,40 @@ class LoadedByHand(nn.Sequential):
 def test_weights_that_were_loaded_by_hand_are_noticed(cohort, tmp_path, make):
     run = lesnet.cross_validate(cohort, tmp_path, "eegnet", model=Network(make()), refit=False, **BRIEF)
     assert "can't know whom they have seen" in run.metrics["caveats"][0]
+
+
+@pytest.mark.parametrize("how", ["--init_from", "--ckpt_path"])
+def test_a_fit_from_a_checkpoint_remembers_whom_the_checkpoint_has_seen(cli, cohort, tmp_path, how):
+    """Neither when it goes on without its --init_from, nor on another cohort with the same subjects' names."""
+
+    def fitted(name, source, *flags):
+        cli("fit", source, *FLAGS[:4], *FLAGS[-2:], "--trainer.default_root_dir", tmp_path / name, *flags)
+        return next((tmp_path / name).rglob("best.ckpt"))
+
+    strangers, checkpoint = simulate(tmp_path / "c", 14, seed=11, **SIZE), fitted("first", cohort)
+    if how == "--init_from":
+        checkpoint = fitted("second", strangers, how, checkpoint.parents[1], "--data.allow_look_alikes")
+    last = fitted("last", strangers, "--ckpt_path", checkpoint, "--trainer.max_epochs", 3).parents[1]
+    assert (
+        "have seen 11 subjects"
+        in cli("cv", cohort, *FLAGS, "--init_from", last, "--out", tmp_path / "no", expect=2).err
+    )
+
+
+def test_a_built_model_knows_its_pretrainings_people_by_itself(cohort, tmp_path):
+    first = lesnet.cross_validate(cohort, tmp_path / "first", "eegnet", **BRIEF)
+    settings = {"samples": 128, "allow_look_alikes": True}
+    model, data = lesnet.build(simulate(tmp_path / "c", 10, seed=11, **SIZE), "eegnet", init_from=first, data=settings)
+    with pytest.raises(InputError, match="give init_from"):
+        lesnet.cross_validate(cohort, tmp_path / "no", "eegnet", model=model, **BRIEF)
+    trainer = Trainer(max_epochs=1, logger=False, enable_checkpointing=False, accelerator="cpu")
+    trainer.fit(model, data)
+    with pytest.raises(InputError, match="trained or validated on some"):
+        trainer.test(model, lesnet.build(cohort, "eegnet", data=settings)[1])
+    with pytest.raises(InputError, match="needs trained weights"):
+        lesnet.build(cohort, "eegnet", model={"freeze": True})
+
+
+def test_an_identity_is_no_trained_matrix():
+    first, second = (nn.ParameterList([torch.eye(8), torch.randn(2, 8)]) for _ in range(2))
+    assert not has_undrawn_weights(first, second) and has_undrawn_weights(first, first)

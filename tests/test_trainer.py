@@ -208,3 +208,12 @@ def test_a_datamodule_takes_any_form_of_cohort_by_name(cohort):
 def test_eegnet_trains_with_weight_averaging(cohort):
     trainer(callbacks=[StochasticWeightAveraging(0.01, 1)]).fit(model := Network(EEGNet), data := fragments(cohort))
     assert np.isfinite(model.probabilities(data.examples)).all()
+
+
+def test_loaders_win_over_the_datamodule_of_an_earlier_fit(cohort, monkeypatch):
+    (own := trainer()).fit(*MODULES["closed form"](cohort))
+    monkeypatch.setenv("PL_GLOBAL_SEED", "5")
+    model, data = MODULES["closed form"](cohort)
+    own.fit(model, data.train_dataloader())
+    assert set(model.fitting_examples().subject) == set(data.subset("train").subject)
+    assert own.test(model, data.test_dataloader(), verbose=False)

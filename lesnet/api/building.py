@@ -21,6 +21,6 @@ def build(cohort: CohortLike, config: str | Path = DEFAULT, **settings: Any) -> 
     resolved = resolve([config], flags_of(cohort, settings))
     data = make_data(resolved)
     data.holdout_seed = resolved["seed_everything"]
-    if resolved["init_from"]:
+    if resolved["init_from"] or resolved["model"].get("init_args", {}).get("freeze"):
         load_with_start(resolved, data, "cpu")
     return make_model(resolved), data

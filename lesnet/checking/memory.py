@@ -83,8 +83,8 @@ class Pretraining(Record, kw_only=True):
     def doubts(self) -> list[str]:
         """Why the test subjects may not be new to the weights."""
         found = {
-            "The network starts from weights that were made outside lesnet, and lesnet can't know whom they have "
-            "seen.": self.foreign,
+            "The network starts from weights that lesnet did not draw at random, and lesnet can't know whom they "
+            "have seen.": self.foreign,
             f"{self.unchecked} subjects have no recording that the pretrained model was trained on, but could not be "
             "compared with its people: it keeps no fingerprints that suit their channels and rate.": self.unchecked,
             f"By their EEG, {self.look_alikes} subjects seem to be people whom the pretrained model has seen. They "

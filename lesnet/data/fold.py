@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.checking.memory import Memory, Pretraining
 from lesnet.checking.signatures import among, stored
+from lesnet.common.prose import counted
 from lesnet.data.examples import Examples
 from lesnet.data.feature_set import FeatureSet
 from lesnet.study.splits import Split
@@ -46,7 +48,8 @@ class Fold:
 
         seen = {role: signatures(set(own)) for role, own in names.items()}
         seen["train"] += self.features.inherited.signatures
-        return {"names": names, "signatures": seen}
+        pretraining = self.features.inherited.pretraining
+        return {"names": names, "signatures": seen, "pretraining": pretraining and pretraining.to_json()}
 
     def as_recorded(self, record: Mapping[str, Any]) -> "Fold":
         """The fold that tests everyone but the people of a `record` and their relatives, whatever their names now."""
@@ -58,4 +61,19 @@ class Fold:
             found[role] = np.isin(people.family, people.family[np.isin(people.names, names)])
         roles = found["train"], found["val"] & ~found["train"], ~(found["train"] | found["val"])
         train, val, test = map(np.flatnonzero, roles)
-        return replace(self, split=replace(self.split, train=train, val=val, test=test))
+        features = replace(self.features, inherited=self._inherited_from(record))
+        return replace(self, features=features, split=replace(self.split, train=train, val=val, test=test))
+
+    def _inherited_from(self, record: Mapping[str, Any]) -> Memory:
+        """A checkpoint may have seen recordings that this cohort lacks. It holds no fingerprints of their people."""
+        cohort, memory = self.features.cohort, self.features.inherited
+        here = [stored(cohort.summary(entry).signature, cohort.layout.channels) for entry in cohort.entries]
+        known = set(map(str, [*here, *memory.signatures]))
+        others = [own for role in FITTED_ROLES for own in record["signatures"][role] if str(own) not in known]
+        is_foreign = bool((record.get("pretraining") or {}).get("foreign"))
+        if not others and not is_foreign:
+            return memory
+        before = memory.pretraining or Pretraining(cohorts=[], foreign=False)
+        earlier = [f"{counted(len(others), 'EEG recording')} of an earlier fit"] * bool(others)
+        pretraining = Pretraining(cohorts=[*before.cohorts, *earlier], foreign=before.foreign or is_foreign)
+        return Memory([*memory.signatures, *others], [*memory.people, *[()] * bool(others)], pretraining)

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 import torch
-from lightning import Callback, LightningModule
+from lightning import Callback, LightningDataModule, LightningModule
 from lightning.pytorch.trainer.states import TrainerFn
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
@@ -27,7 +27,7 @@ from lesnet.models.schedule import Schedule
 from lesnet.models.setup import Setup
 from lesnet.models.transfer import Start, head_of
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 INFERENCE_VALUES = 1 << 15
 UNFINISHED = (
     "The model isn't fitted yet: it is solved when its fit ends, after Lightning's own checkpoints are written. "
@@ -124,10 +124,10 @@ class Classifier(LightningModule):
         """Build the network for this data, or check that the existing one suits it."""
         if not hasattr(self, "spec"):
             self.network = self.build(spec)
-            self.spec, self.objective = spec, objective_of(spec.task)
+            self.spec, self._objective = spec, objective_of(spec.task)
             self.register_buffer("target_scale", torch.tensor([0.0, 1.0]), persistent=bool(spec.score))
-            self.train_loss = MeanMetric(nan_strategy="disable")
-            self.train_votes, self.held_out_votes = Votes(spec.task), Votes(spec.task)
+            self._train_loss = MeanMetric(nan_strategy="disable")
+            self._train_votes, self._held_out_votes = Votes(spec.task), Votes(spec.task)
         elif differing := spec.differences(self.spec):
             raise InputError(f"The model was trained on data with other {listing(differing)}. Use `lesnet score`.")
 
@@ -141,7 +141,7 @@ class Classifier(LightningModule):
         # After `prepare`, since trained weights go with their own scalers; and once, since a checkpoint may follow.
         if self.saved_start:
             self.saved_start.load_into(self.network, self.spec)
-            self.saved_start = None
+            self._seen, self.saved_start = [*self._seen, *self.saved_start.signatures], None
         if self.freezes:
             head = head_of(self.network.requires_grad_(False), self.spec).requires_grad_(True)
             self._frozen = [layer for layer in self.network.modules() if layer not in set(head.modules())]
@@ -150,27 +150,29 @@ class Classifier(LightningModule):
         """What is frozen keeps its running statistics too, and has no dropout."""
         for layer in self._frozen:
             layer.training = False
+        self._train_votes.reset()
 
     def _beside_covariates(self, outputs: Tensor, batch: Batch) -> Tensor:
         """While training, the outputs are added to what the covariates say, so nothing is gained by repeating it."""
         if not self._covariate_model:
             return outputs
         known = torch.from_numpy(self._covariate_model.outputs(batch["covariates"].cpu().double().numpy())).to(outputs)
-        return outputs + (self.objective.ideal_outputs(known[:, 0], self.target_scale) if self.spec.score else known)
+        return outputs + (self._objective.ideal_outputs(known[:, 0], self.target_scale) if self.spec.score else known)
 
     def _predicted(self, outputs: Tensor) -> Tensor:
-        return self.objective.predict(outputs, self.target_scale)
+        return self._objective.predict(outputs, self.target_scale)
 
     @property
     def fitted_roles(self) -> tuple[str, ...]:
         return ("train",) if self.stops_early else ("train", "val")
 
-    @property
-    def _data(self) -> Any:
-        return self.trainer.datamodule  # type: ignore[attr-defined]
+    def _datamodule(self, stage: str = "fit") -> Any:
+        """None if the Trainer was given loaders. Its own `datamodule` may be left over from an earlier call."""
+        source = getattr(self.trainer, f"{stage}_loop")._data_source.instance
+        return source if isinstance(source, LightningDataModule) else None
 
     def fitting_examples(self) -> Examples:
-        return self._data.subset(*self.fitted_roles) if self._data else self._in_the_loader("fit")
+        return data.subset(*self.fitted_roles) if (data := self._datamodule()) else self._in_the_loader("fit")
 
     def _in_the_loader(self, stage: str) -> Examples:
         """For a Trainer that was given loaders, and no DataModule."""
@@ -184,8 +186,9 @@ class Classifier(LightningModule):
         return loader.dataset
 
     def setup(self, stage: str) -> None:
-        self.attach(self._data.spec if self._data else cast(DataSpec, self._in_the_loader(TrainerFn(stage).value).spec))
-        if stage == "validate" and self._data and not self.stops_early:
+        data = self._datamodule(stage := TrainerFn(stage).value)
+        self.attach(data.spec if data else cast(DataSpec, self._in_the_loader(stage).spec))
+        if stage == "validate" and data and not self.stops_early:
             log.warning("This model was fitted to its validation subjects too, so only `test` gives an honest score.")
         if stage == "fit":
             self.begin(examples := self.fitting_examples())
@@ -207,7 +210,8 @@ class Classifier(LightningModule):
         # A checkpoint, which is read after `setup`, may have brought other subjects.
         if not np.array_equal((examples := self.fitting_examples()).subject, self._prepared_subjects):
             self.begin(examples)
-        self._seen += _signatures_in({"data": self._data.state_dict()} if self._data else self._loader_state())
+        state = {"data": data.state_dict()} if (data := self._datamodule()) else self._loader_state()
+        self._seen = list({str(own): own for own in (*self._seen, *_signatures_in(state))}.values())
 
     def _loader_state(self) -> dict[str, Any]:
         loader = self.trainer.train_dataloader
@@ -230,17 +234,20 @@ class Classifier(LightningModule):
         self.finish(self.fitting_examples())
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint |= {"format_version": CHECKPOINT_VERSION, "data_spec": asdict(self.spec)}
+        checkpoint |= {"format_version": CHECKPOINT_VERSION, "data_spec": asdict(self.spec), "seen": self._seen}
         # A subclass that sets some of the base's arguments itself could not be made again from them.
         for name in inspect.signature(Classifier).parameters.keys() - parameters_of(type(self)).keys():
             checkpoint.get("hyper_parameters", {}).pop(name, None)
-        if not self._data:
+        if not self._datamodule():
             checkpoint |= self._loader_state()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
         self.attach(DataSpec(**checkpoint["data_spec"]))
-        self.stored_version, self._seen = checkpoint["format_version"], _signatures_in(checkpoint)
+        self.stored_version, self._seen = (
+            checkpoint["format_version"],
+            checkpoint.get("seen") or _signatures_in(checkpoint),
+        )
         if self.fitting == "closed_form":  # version 1 gave such a model an idle optimiser
             checkpoint["optimizer_states"] = []
 
@@ -262,8 +269,8 @@ class Classifier(LightningModule):
         return self._beside_covariates((self.network if self.training else self)(batch["x"]), batch)
 
     def loss(self, batch: Batch) -> Tensor:
-        self.train_votes.update(batch, outputs := self._outputs(batch), self.target_scale)
-        loss = (self.objective.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
+        self._train_votes.update(batch, outputs := self._outputs(batch), self.target_scale)
+        loss = (self._objective.loss(outputs, batch["y"], self.target_scale) * batch["weight"]).mean()
         if self.l2:
             weights = torch.cat([own.flatten() for own in self.parameters() if own.ndim > 1])
             loss = loss + self.l2 / 2 * weights.square().sum()
@@ -275,21 +282,20 @@ class Classifier(LightningModule):
 
     def training_step(self, batch: Batch) -> Tensor:
         """Logging takes as long as a small model's step, so it is done at an epoch's first step and at its last."""
-        if not self.train_loss.update_called:
-            self.train_votes.reset()
-            self.log("train/loss", self.train_loss, on_step=False, on_epoch=True, batch_size=1)
+        if not self._train_loss.update_called:
+            self.log("train/loss", self._train_loss, on_step=False, on_epoch=True, batch_size=1)
         loss = self.loss(batch)
-        self.train_loss.update(loss.detach(), loss.new_full((), len(batch["y"])))
+        self._train_loss.update(loss.detach(), loss.new_full((), len(batch["y"])))
         if self._trainer and (self.trainer.is_last_batch or self.fitting == "full_batch"):
             rate = max(group["lr"] for group in self.trainer.optimizers[0].param_groups)
-            scores = {name: value for name, value in self._computed(self.train_votes).items() if name != "loss"}
+            scores = {name: value for name, value in self._computed(self._train_votes).items() if name != "loss"}
             self._log_epoch("train", scores | {"lr": rate})
         return loss
 
     def validation_step(self, batch: Batch) -> None:
         # Only a network can predict before its fit has ended.
         if self.fitting == "minibatch" or self.trainer.state.fn != "fit":
-            self.held_out_votes.update(batch, self._outputs(batch), self.target_scale)
+            self._held_out_votes.update(batch, self._outputs(batch), self.target_scale)
 
     test_step = validation_step
 
@@ -298,10 +304,10 @@ class Classifier(LightningModule):
         return self._predicted(self._outputs(batch))
 
     def on_validation_epoch_end(self) -> None:
-        self._log_epoch("val", self._computed(self.held_out_votes))
+        self._log_epoch("val", self._computed(self._held_out_votes))
 
     def on_test_epoch_end(self) -> None:
-        self._log_epoch("test", self._computed(self.held_out_votes))
+        self._log_epoch("test", self._computed(self._held_out_votes))
 
     @staticmethod
     def _computed(votes: Votes) -> dict[str, Any]:

@@ -22,12 +22,13 @@ class Start:
 
     weights: dict[str, Tensor]
     spec: DataSpec
+    signatures: list[dict[str, str]]
 
     @classmethod
-    def read(cls, folder: Path, spec: Mapping[str, Any]) -> "Start":
+    def read(cls, folder: Path, description: Mapping[str, Any]) -> "Start":
         stored = safetensors.torch.load_file(folder / "weights.safetensors")
         weights = {name.removeprefix("network."): own for name, own in stored.items() if name.startswith("network.")}
-        return cls(weights, DataSpec(**spec))
+        return cls(weights, DataSpec(**description["spec"]), description["training_signatures"])
 
     def load_into(self, network: nn.Module, spec: DataSpec) -> None:
         """For another target, the head keeps its random weights."""
@@ -62,8 +63,11 @@ def head_of(network: nn.Module, spec: DataSpec) -> nn.Module:
 
 
 def has_undrawn_weights(first: nn.Module, second: nn.Module) -> bool:
-    """Whether two networks that were built from different random numbers share a matrix that isn't a plain constant."""
-    return any(
-        own.ndim > 1 and torch.equal(own, other) and bool((own.flatten(1) != own.flatten(1)[:, :1]).any())
-        for own, other in zip(first.parameters(), second.parameters(), strict=False)
-    )
+    """Whether two networks that were built from different random numbers share a matrix that could have been learnt."""
+
+    def is_plain(rows: Tensor) -> bool:
+        """Such as an identity, or a constant in each row."""
+        return len(rows.unique()) <= 2 or bool((rows == rows[:, :1]).all())
+
+    pairs = zip(first.parameters(), second.parameters(), strict=False)
+    return any(own.ndim > 1 and torch.equal(own, other) and not is_plain(own.flatten(1)) for own, other in pairs)

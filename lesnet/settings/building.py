@@ -35,7 +35,7 @@ def start_of(config: Config) -> Start | None:
     if not config.get("init_from"):
         return None
     folder, description = read_description(Path(config["init_from"]))
-    return Start.read(folder, description["spec"])
+    return Start.read(folder, description)
 
 
 def own_model_class(config: Mapping[str, Any]) -> type[Classifier]:

@@ -59,9 +59,9 @@ def _checked(model: object) -> Classifier:
         raise InputError(
             f"model: {name} is not a lesnet.models.Classifier, the base class that weighs people and votes. {remedy}"
         )
-    if hasattr(model, "spec"):
+    if hasattr(model, "spec") or model.saved_start:
         raise InputError(
-            f"model: this {name} has been built for data already, and may have seen the test subjects. "
+            f"model: this {name} has weights already, and may have seen the test subjects. "
             "Give a new one. To start from a saved model's weights, give --init_from."
         )
     return model

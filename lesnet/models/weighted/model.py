@@ -91,7 +91,7 @@ class LESWeighted(Classifier):
             evidence = self.kind.evidence_for(self.spec, (len(chunk),)).to(device)
             labelled = self._labelled(train, chunk, device)
             outputs = fit_labellings(own, cross, labelled, evidence, evidence.optimiser(self.lr), steps)
-            return self.objective.predict(outputs, labelled.scale).numpy()
+            return self._objective.predict(outputs, labelled.scale).numpy()
 
         size = max(1, BATCH_VALUES // own.shape[1] ** 2)
         chunks = [labels[start : start + size] for start in range(0, len(labels), size)]

@@ -28,7 +28,7 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
         people_text(metrics.participants.subjects, metrics.flow, spec.channels),
         cleaning_text(scored.model["data"]["init_args"], spec.sfreq, cite),
         features_text(scored.model, spec, cite),
-        sentences(pretraining_text(metrics.pretraining, {"model": {}}), APPLYING),
+        sentences(pretraining_text(metrics.pretraining, scored.model), APPLYING),
     ]
     notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
     sections = [

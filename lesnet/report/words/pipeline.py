@@ -9,6 +9,7 @@ from lesnet.common.prose import Citations, counted, sentences, series
 from lesnet.data.examples import DataSpec
 from lesnet.models.setup import Setup
 from lesnet.results.cohort import Flow
+from lesnet.saved.folder import PRETRAINED
 from lesnet.settings.building import own_data, own_model_class
 
 Values = Mapping[str, Any]
@@ -91,8 +92,10 @@ def pretraining_text(pretraining: Pretraining | None, config: Values) -> str:
     if not pretraining:
         return ""
     folder = config["model"].get("init_args", {}).get("from_pretrained")
+    if not (folder or pretraining.cohorts):
+        return "Some of the starting weights were not drawn at random, and may have been trained on unknown data."
     sources = ["data unknown to lesnet"] * pretraining.foreign + pretraining.cohorts
-    name = pretraining.name or (Path(folder).name if folder and not pretraining.cohorts else "")
+    name = pretraining.name or (Path(folder).name if folder and Path(folder).name != PRETRAINED else "")
     is_checked = pretraining.key and not pretraining.doubts
     return sentences(
         f"The network started from weights{f' ({name})' * bool(name)} that were pretrained on",
