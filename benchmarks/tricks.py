@@ -23,6 +23,7 @@ OFF = {
     "threads": "import lesnet.parallel.threads as m; m.map_threads = lambda f, items: list(map(f, items))",
     "forks for figures": "import lesnet.report.figures.export as m; m.map_processes = lambda f, a: list(map(f, a))",
     "forks for folds": "sys.argv += ['--jobs', '1']",
+    "stored sums": "from lesnet.models import LESNN; del LESNN._own_outputs",
     "the eigenvalue kernel": "import lesnet.features.eigenvalues as m; m.FEWEST_COMPILED_VALUES = 1 << 60",
 }
 
@@ -45,4 +46,4 @@ if __name__ == "__main__":
     savings(Path(sys.argv[1]), "les_weighted", "the shelf", "forks for figures")
     with tempfile.TemporaryDirectory() as folder:
         long = simulate(Path(folder, "long"), subjects=12, channels=64, sfreq=1000, seconds=300)
-        savings(long, "les_nn", "threads", "forks for folds", "the eigenvalue kernel")
+        savings(long, "les_nn", "threads", "forks for folds", "stored sums", "the eigenvalue kernel")

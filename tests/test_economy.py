@@ -13,6 +13,7 @@ from lightning import Callback
 from lesnet.checking import quality, shelf
 from lesnet.common.errors import InputError
 from lesnet.data import SpectrumDataModule, feature_set
+from lesnet.models.les_nn import LESNN
 from lesnet.parallel.processes import map_processes
 from lesnet.parallel.ranks import map_cached
 from lesnet.parallel.threads import torch_threads
@@ -107,3 +108,14 @@ def test_a_refused_fork_leaves_no_worker_behind(monkeypatch):
     with torch_threads(2):
         assert map_processes(abs, [-1, -2]) == [1, 2]
     assert set(multiprocessing.active_children()) <= set(before)
+
+
+class PlainLESNN(LESNN):
+    """A subclass takes every batch through the whole network."""
+
+
+def test_les_nns_stored_sums_change_nothing(cohort):
+    flags = "--data.window", 16, "--data.run_length", 4, "--trainer.max_epochs", 2, "--model.class_path"
+    paths = "lesnet.models.LESNN", "test_economy.PlainLESNN"
+    quick, plain = (fit(experiment_of("les_nn", cohort, *flags, path))[1] for path in paths)
+    np.testing.assert_allclose(quick.probabilities, plain.probabilities, atol=1e-6)

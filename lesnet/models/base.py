@@ -266,7 +266,10 @@ class Classifier(LightningModule):
         return {}
 
     def _outputs(self, batch: Batch) -> Tensor:
-        return self._beside_covariates((self.network if self.training else self)(batch["x"]), batch)
+        return self._beside_covariates(self._own_outputs(batch), batch)
+
+    def _own_outputs(self, batch: Batch) -> Tensor:
+        return (self.network if self.training else self)(batch["x"])
 
     def loss(self, batch: Batch) -> Tensor:
         self._train_votes.update(batch, outputs := self._outputs(batch), self.target_scale)

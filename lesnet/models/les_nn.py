@@ -2,10 +2,13 @@
 
 from typing import Any, Literal
 
+import numpy as np
 import torch
+from torch import Tensor
 
 from lesnet.common.prose import series
-from lesnet.data.examples import DataSpec, Examples
+from lesnet.data.eigenvalues import EigenvalueDataModule
+from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
 from lesnet.models.setup import Setup
@@ -40,6 +43,7 @@ class LESNN(Classifier):
     ) -> None:
         super().__init__(**kwargs)
         self.basis, self.hidden, self.pooling = basis, hidden, pooling
+        self._sums: dict[bool, Tensor] = {}  # of the training examples, and of the validation examples
 
     def build(self, spec: DataSpec) -> LESNet:
         require_axes(spec, 2, self, "EigenvalueDataModule")
@@ -47,6 +51,23 @@ class LESNN(Classifier):
 
     def prepare(self, examples: Examples) -> None:
         self.network.les.fit_scale(examples.thinned(SCALER_EXAMPLES).features())
+
+    def on_train_end(self) -> None:
+        self._sums = {}
+
+    def _own_outputs(self, batch: Batch) -> Tensor:
+        """What no weight acts on is computed once a fit, and not in every epoch."""
+        is_fitting = self._trainer and self.trainer.state.fn == "fit"
+        # With other classes, a batch or its path through the network may vary.
+        if not (is_fitting and type(self) is LESNN and type(self._datamodule()) is EigenvalueDataModule):
+            return super()._own_outputs(batch)
+        layer = self.network.les
+        if self.training not in self._sums:
+            loader: Any = self.trainer.train_dataloader if self.training else self.trainer.val_dataloaders
+            parts = np.array_split(np.arange(len(loader.dataset)), -(-len(loader.dataset) // SCALER_EXAMPLES))
+            each = [layer.sums(loader.dataset.features(part).to(layer.shift)) for part in parts]
+            self._sums[self.training] = torch.cat(each)
+        return self.network.read(layer.mixed(self._sums[self.training][batch["index"]], batch["x"].shape[-1]))
 
     def adam_options(self) -> dict[str, Any]:
         """The fused step is much quicker for so small a model, but Lightning can't clip it in mixed precision."""

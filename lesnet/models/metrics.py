@@ -26,6 +26,8 @@ class Votes(Metric):
     """An epoch's outputs from all ranks. DDP pads the ranks' shares with repeats, and each example counts once."""
 
     full_state_update = False
+    # Metric's own walks through all that was added, whenever the model's parameters are listed.
+    __hash__ = object.__hash__
 
     def __init__(self, task: Task) -> None:
         super().__init__(dist_sync_fn=_from_every_rank)

@@ -43,9 +43,16 @@ class LESLayer(nn.Module):
 
     def forward(self, eigenvalues: Tensor) -> Tensor:
         """(batch, windows, channels) to (batch, windows)."""
-        with full_precision(eigenvalues.device):  # phi is linear in each basis function's scaled LES
-            sums = (basis_values(shares(eigenvalues), len(self.shift)) - self.shift).sum(-1) / self.scale[..., 0]
-        return (sums * self.mix.weight[..., 0]).sum(1) + eigenvalues.shape[-1] * cast(Tensor, self.mix.bias)
+        return self.mixed(self.sums(eigenvalues), eigenvalues.shape[-1])
+
+    def sums(self, eigenvalues: Tensor) -> Tensor:
+        """(batch, basis, windows): each basis function's scaled LES. No weight acts on it, and phi is linear in it."""
+        with full_precision(eigenvalues.device):
+            return (basis_values(shares(eigenvalues), len(self.shift)) - self.shift).sum(-1) / self.scale[..., 0]
+
+    def mixed(self, sums: Tensor, n_channels: int) -> Tensor:
+        """From `sums` to (batch, windows)."""
+        return (sums * self.mix.weight[..., 0]).sum(1) + n_channels * cast(Tensor, self.mix.bias)
 
 
 class LESNet(nn.Module):
@@ -72,7 +79,10 @@ class LESNet(nn.Module):
         self.mlp.append(nn.Linear(width, n_classes))
 
     def forward(self, eigenvalues: Tensor) -> Tensor:
-        series = self.les(eigenvalues)
+        return self.read(self.les(eigenvalues))
+
+    def read(self, series: Tensor) -> Tensor:
+        """(batch, windows) to logits."""
         if self.pooling == "quantiles":
             series = series.quantile(torch.linspace(0.1, 0.9, QUANTILES).to(series), dim=1).T
         return self.mlp(series)
