@@ -10,7 +10,9 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/lesnet demo
 
+# Many tests start a process, and under PYTHONDONTWRITEBYTECODE each would compile the source anew.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q lesnet
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # The same in an environment of its own, with each dependency at the lowest version that pyproject.toml allows.
