@@ -2,13 +2,13 @@
 
 import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, cast
 
 import numpy as np
 import torch
-from lightning import Callback, LightningDataModule, LightningModule
+from lightning import Callback, LightningModule
 from lightning.pytorch.trainer.states import TrainerFn
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
@@ -19,8 +19,9 @@ from lesnet.common.imports import parameters_of
 from lesnet.common.progress import log
 from lesnet.common.storage import check_version
 from lesnet.data.examples import Batch, DataSpec, Examples
-from lesnet.data.loaders import Fitting, TrainingLoader, as_batched
+from lesnet.data.loaders import Fitting
 from lesnet.evaluation.covariates import CovariateModel
+from lesnet.models.given_data import datamodule_of, examples_in_loader, loader_state, signatures_in
 from lesnet.models.metrics import Votes
 from lesnet.models.objectives import objective_of
 from lesnet.models.schedule import Schedule
@@ -33,12 +34,6 @@ UNFINISHED = (
     "The model isn't fitted yet: it is solved when its fit ends, after Lightning's own checkpoints are written. "
     "Use the best.ckpt of `lesnet fit`, or call Trainer.save_checkpoint after Trainer.fit."
 )
-LOADERS = {
-    "fit": "train_dataloader",
-    "validate": "val_dataloaders",
-    "test": "test_dataloaders",
-    "predict": "predict_dataloaders",
-}
 
 
 class Classifier(LightningModule):
@@ -147,8 +142,7 @@ class Classifier(LightningModule):
             self._frozen = [layer for layer in self.network.modules() if layer not in set(head.modules())]
 
     def on_train_epoch_start(self) -> None:
-        """What is frozen keeps its running statistics too, and has no dropout."""
-        for layer in self._frozen:
+        for layer in self._frozen:  # they keep their running statistics too, and have no dropout
             layer.training = False
         self._train_votes.reset()
 
@@ -166,28 +160,14 @@ class Classifier(LightningModule):
     def fitted_roles(self) -> tuple[str, ...]:
         return ("train",) if self.stops_early else ("train", "val")
 
-    def _datamodule(self, stage: str = "fit") -> Any:
-        """None if the Trainer was given loaders. Its own `datamodule` may be left over from an earlier call."""
-        source = getattr(self.trainer, f"{stage}_loop")._data_source.instance
-        return source if isinstance(source, LightningDataModule) else None
-
     def fitting_examples(self) -> Examples:
-        return data.subset(*self.fitted_roles) if (data := self._datamodule()) else self._in_the_loader("fit")
-
-    def _in_the_loader(self, stage: str) -> Examples:
-        """For a Trainer that was given loaders, and no DataModule."""
-        getattr(self.trainer, f"{stage}_loop").setup_data()
-        loader = getattr(self.trainer, LOADERS[stage])
-        if getattr(loader, "collate_fn", None) is not as_batched:
-            raise InputError(
-                f"{type(self).__name__} needs a lesnet DataModule or one of its loaders, whose batches say who is who. "
-                "For data of your own, subclass lesnet.data.EEGDataModule, or use a plain network of lesnet.networks."
-            )
-        return loader.dataset
+        data = datamodule_of(self.trainer)
+        return data.subset(*self.fitted_roles) if data else examples_in_loader(self.trainer, "fit")
 
     def setup(self, stage: str) -> None:
-        data = self._datamodule(stage := TrainerFn(stage).value)
-        self.attach(data.spec if data else cast(DataSpec, self._in_the_loader(stage).spec))
+        stage = TrainerFn(stage).value
+        data = datamodule_of(self.trainer, stage)
+        self.attach(data.spec if data else cast(DataSpec, examples_in_loader(self.trainer, stage).spec))
         if stage == "validate" and data and not self.stops_early:
             log.warning("This model was fitted to its validation subjects too, so only `test` gives an honest score.")
         if stage == "fit":
@@ -210,12 +190,9 @@ class Classifier(LightningModule):
         # A checkpoint, which is read after `setup`, may have brought other subjects.
         if not np.array_equal((examples := self.fitting_examples()).subject, self._prepared_subjects):
             self.begin(examples)
-        state = {"data": data.state_dict()} if (data := self._datamodule()) else self._loader_state()
-        self._seen = list({str(own): own for own in (*self._seen, *_signatures_in(state))}.values())
-
-    def _loader_state(self) -> dict[str, Any]:
-        loader = self.trainer.train_dataloader
-        return loader.checkpoint_state() if isinstance(loader, TrainingLoader) else {}
+        data = datamodule_of(self.trainer)
+        state = {"data": data.state_dict()} if data else loader_state(self.trainer)
+        self._seen = list({str(own): own for own in (*self._seen, *signatures_in(state))}.values())
 
     def on_test_start(self) -> None:
         """Another seed or table gives a DataModule other test subjects than the one that the model was fitted on."""
@@ -238,16 +215,14 @@ class Classifier(LightningModule):
         # A subclass that sets some of the base's arguments itself could not be made again from them.
         for name in inspect.signature(Classifier).parameters.keys() - parameters_of(type(self)).keys():
             checkpoint.get("hyper_parameters", {}).pop(name, None)
-        if not self._datamodule():
-            checkpoint |= self._loader_state()
+        if not datamodule_of(self.trainer):
+            checkpoint |= loader_state(self.trainer)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         check_version("checkpoint", checkpoint["format_version"], CHECKPOINT_VERSION)
         self.attach(DataSpec(**checkpoint["data_spec"]))
-        self.stored_version, self._seen = (
-            checkpoint["format_version"],
-            checkpoint.get("seen") or _signatures_in(checkpoint),
-        )
+        self.stored_version = checkpoint["format_version"]
+        self._seen = checkpoint.get("seen") or signatures_in(checkpoint)
         if self.fitting == "closed_form":  # version 1 gave such a model an idle optimiser
             checkpoint["optimizer_states"] = []
 
@@ -362,12 +337,6 @@ class Classifier(LightningModule):
             for hook in hooks:
                 hook.remove()
         return (seen[-1] if seen and len(seen[-1]) == len(x) else logits).flatten(1)
-
-
-def _signatures_in(checkpoint: Mapping[str, Any]) -> list[dict[str, str]]:
-    """From a DataModule's state, which stands under its class's name."""
-    states = [own for own in checkpoint.values() if isinstance(own, dict) and {"names", "signatures"} <= own.keys()]
-    return [signature for state in states for of_role in state["signatures"].values() for signature in of_role]
 
 
 def require_axes(spec: DataSpec, axes: int, model: object, data: str) -> None:

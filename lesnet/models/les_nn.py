@@ -11,6 +11,7 @@ from lesnet.data.eigenvalues import EigenvalueDataModule
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.features.les import BASIS, shares
 from lesnet.models.base import Classifier, require_axes
+from lesnet.models.given_data import datamodule_of
 from lesnet.models.setup import Setup
 from lesnet.networks.band_les import BandLESNet
 from lesnet.networks.les import LESNet
@@ -59,7 +60,7 @@ class LESNN(Classifier):
         """What no weight acts on is computed once a fit, and not in every epoch."""
         is_fitting = self._trainer and self.trainer.state.fn == "fit"
         # With other classes, a batch or its path through the network may vary.
-        if not (is_fitting and type(self) is LESNN and type(self._datamodule()) is EigenvalueDataModule):
+        if not (is_fitting and type(self) is LESNN and type(datamodule_of(self.trainer)) is EigenvalueDataModule):
             return super()._own_outputs(batch)
         layer = self.network.les
         if self.training not in self._sums:

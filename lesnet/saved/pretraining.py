@@ -40,7 +40,7 @@ def load_with_start(config: Config, data: EEGDataModule, device: torch.device | 
             with complete(folder):
                 _require_same_method(config, description)
                 memory = read_memory(folder, description)
-                Start.read(folder, description)
+                Start.read(folder, description)  # damaged weights are reported before any feature is computed
             memory = _checked(memory, folder, description, config, data, device)
         except SamePeople:
             raise
