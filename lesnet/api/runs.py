@@ -113,10 +113,8 @@ def _with_object(config: Config, given: GivenModel, resumed: str | Path | None) 
     if given.can_be_saved():
         saved = "Its saved model needs the code of your own classes, if it has any."
     else:
-        saved, config = (
-            "It saves no model, since no class and arguments would make this one again.",
-            config | {"refit": False},
-        )
+        saved = "It saves no model, since no class and arguments would make this one again."
+        config = config | {"refit": False}
     log.warning(f"Each fold trains a copy of the model with new random weights. Such a run can't be resumed. {saved}")
     return config | {"model": given}
 

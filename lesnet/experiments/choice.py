@@ -42,8 +42,6 @@ def chosen_results(experiments: Mapping[str, Experiment], runs: Mapping[str, Run
         parts.append(rows.take((rows.repeat == split.repeat) & (rows.fold == split.fold)))
     rows = replace(parts[0], **{key: np.concatenate([vars(part)[key] for part in parts]) for key in vars(parts[0])})
     write_text(folder.path / "chosen_predictions.csv", predictions_csv(rows, first.features.people.names, task))
-    result, picked = (
-        result_of(task, rows, first.plan.reuse, first.plan.split),
-        {name: picks.count(name) for name in runs},
-    )
+    result = result_of(task, rows, first.plan.reuse, first.plan.split)
+    picked = {name: picks.count(name) for name in runs}
     return judged(result.as_part_of(Choice, leaky=False, adjusted=adjusted_results(first, rows), picked=picked))

@@ -113,9 +113,8 @@ class SavedModel:
                 return assemble(signals, str(path), options.montage, self.channels)
             return from_mne(source, str(path), options.montage, self.channels)
 
-        summaries = settle_units({path: summarise(read(path)) for path in by_path}, [], self._stored.layout.amplitude)[
-            0
-        ]
+        as_read = {path: summarise(read(path)) for path in by_path}
+        summaries = settle_units(as_read, [], self._stored.layout.amplitude)[0]
         heard: dict[Path, list[np.ndarray]] = defaultdict(list)
         notes: dict[Path, list[str]] = {}
         for bundle in self._bundles(paths):
