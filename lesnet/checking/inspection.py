@@ -12,6 +12,7 @@ from lesnet.common.errors import raise_all
 from lesnet.recordings.readers import read_recording
 
 SHORT_SECONDS = 2
+SHOWN = "sfreq", "n_samples", "channels", "flat", "clipped", "rank", "interpolated"
 
 
 def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
@@ -26,7 +27,7 @@ def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
             "subject": entry.subject,
             "group": entry.group or None,
             "condition": entry.value("condition") or None,
-            **{key: getattr(summary, key) for key in ("sfreq", "n_samples", "channels", "flat", "clipped")},
+            **{key: getattr(summary, key) for key in SHOWN},
             **_usable(entry, inventory, selection),
             "microvolts": summary.amplitude * 1e6,
         }

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lesnet.checking.rank import interpolated_channels, silent_combinations
 from lesnet.checking.shelf import shelf
 from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, evenly, measure_equipment, measure_traits
@@ -38,6 +39,8 @@ class Summary:
     amplitude: float
     flat: list[str]
     clipped: list[str]
+    rank: int
+    interpolated: list[str]
     profile: dict[str, float]
     signature: dict[str, int]
     notes: list[str]
@@ -98,6 +101,7 @@ def summarise(recording: Recording, key: str = "") -> Summary:
     amplitude = float(np.median(spread[~flat]))
 
     names = np.array(recording.channels)
+    silent = silent_combinations(sample.reshape(len(sample), -1)[~flat])
     notes = list(recording.notes)
     for fault, channels in {
         "flat": names[flat],
@@ -123,6 +127,8 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         amplitude=amplitude,
         flat=names[flat].tolist(),
         clipped=names[clipped].tolist(),
+        rank=len(silent) - silent.shape[1],
+        interpolated=interpolated_channels(silent, names[~flat].tolist(), recording.positions),
         profile=_profile(sample, np.flatnonzero(~flat), recording.sfreq),
         # Where no stretch looks like EEG, an exact copy is still known by its bytes.
         signature=signature_of(recording, names[~flat].tolist()) or {"": int(key[:16] or "0", 16)},
