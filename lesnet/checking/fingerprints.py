@@ -40,15 +40,26 @@ class Basis:
 
     def halves(self, traits: Traits) -> np.ndarray:
         """(2, numbers). Neither the unit nor the reference changes them."""
-        rows, n = [traits.channels.index(name) for name in self.channels], len(self.channels)
-        centring = np.eye(n) - 1 / n
-        covariances = centring @ traits.covariances[:, : self.n_bands, rows][..., rows] @ centring
+        rows = [traits.channels.index(name) for name in self.channels]
+        return self.vectors_of(traits.covariances[:, : self.n_bands, rows][..., rows])
+
+    def vectors_of(self, covariances: np.ndarray) -> np.ndarray:
+        """(recordings, bands, channels, channels) to (recordings, numbers)."""
+        centring = np.eye(n := len(self.channels)) - 1 / n
+        covariances = centring @ covariances @ centring
         level = np.trace(covariances, axis1=2, axis2=3).clip(min=1e-30) / n
         values, vectors = np.linalg.eigh(covariances / level[..., None, None])
         relative_level = np.log(level) - np.log(level).mean(axis=1, keepdims=True)
         logs = np.log(values.clip(min=0) + FLOOR) + relative_level[..., None]
         matrices = (vectors * logs[..., None, :]) @ vectors.mT
-        return matrices[(..., *np.triu_indices(n))].reshape(2, -1).astype(np.float32)
+        return matrices[(..., *np.triu_indices(n))].reshape(len(matrices), -1).astype(np.float32)
+
+    def matrices_of(self, vectors: np.ndarray, part: "Basis") -> np.ndarray:
+        """(..., numbers) as symmetric (..., bands, channels, channels), with only the bands of a `part`."""
+        rows, columns = np.triu_indices(n := len(self.channels))
+        matrices = np.zeros((*vectors.shape[:-1], self.n_bands, n, n))
+        matrices[..., rows, columns] = matrices[..., columns, rows] = vectors.reshape(*matrices.shape[:-2], -1)
+        return matrices[..., : part.n_bands, :, :]
 
 
 @dataclass(frozen=True)
@@ -79,6 +90,17 @@ class Fingerprints:
         spread = spread.clip(min=max(0.05 * float(spread.mean()), 1e-6))
         noise = (errors / spread**2).mean(axis=1)
         return cls(basis, mean, spread, (whole - mean) / spread, noise)
+
+    def on(self, part: Basis) -> "Fingerprints":
+        """The same recordings on some of the channels and bands, by way of the covariances that the vectors hold."""
+        rows = [self.basis.channels.index(name) for name in part.channels]
+        logs, vectors = np.linalg.eigh(self.basis.matrices_of(self.mean + self.spread * self.vectors, part))
+        powers = np.exp(logs) - np.exp(logs[..., :1])  # the reference's direction holds nothing but the floor
+        whole = part.vectors_of(((vectors * powers[..., None, :]) @ vectors.mT)[..., rows, :][..., rows])
+        spread = self.basis.matrices_of(self.spread, part)[:, rows][..., rows][
+            (..., *np.triu_indices(len(rows)))
+        ].ravel()
+        return Fingerprints(part, mean := whole.mean(axis=0), spread, (whole - mean) / spread, self.noise)
 
     @cached_property
     def _directions(self) -> np.ndarray:

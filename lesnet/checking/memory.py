@@ -1,13 +1,13 @@
 """The people whom a model's weights have seen, so that it can know them again. Nobody is named."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from lesnet.checking.fingerprints import Basis, Fingerprints
-from lesnet.checking.look_alikes import LIKELY
+from lesnet.checking.look_alikes import LIKELY, fingerprints_of
 from lesnet.checking.quality import Summary
 from lesnet.checking.selection import Selection
 from lesnet.checking.signatures import among
@@ -25,6 +25,7 @@ class Acquaintances:
 
     fingerprints: Fingerprints
     person: np.ndarray
+    _on_fewer: dict[str, "Acquaintances"] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def unnamed(cls, fingerprints: Fingerprints, subjects: Sequence[str]) -> "Acquaintances":
@@ -34,12 +35,16 @@ class Acquaintances:
         person = np.array([numbers.setdefault(subjects[index], len(numbers)) for index in order])
         return cls(replace(fingerprints, vectors=fingerprints.vectors[order]), person)
 
-    def can_judge(self, summary: Summary) -> bool:
-        """Whether the recording has the fingerprints' channels and bands, and there are enough people to compare."""
+    def suited_to(self, summary: Summary) -> "Acquaintances | None":
+        """On the channels and bands that the recording has too. None if those or the people are too few to compare."""
         basis = self.fingerprints.basis
         shared = Basis.shared_by([basis.channels, summary.trait_channels], summary.sfreq)
-        has_basis = shared and shared.channels == basis.channels and shared.n_bands >= basis.n_bands
-        return bool(has_basis) and len(self.person) - np.bincount(self.person).max() >= FEWEST_OTHERS
+        if not shared or len(self.person) - np.bincount(self.person).max() < FEWEST_OTHERS:
+            return None
+        part = Basis(shared.channels, min(shared.n_bands, basis.n_bands))
+        if part != basis and str(part) not in self._on_fewer:
+            self._on_fewer[str(part)] = Acquaintances(self.fingerprints.on(part), self.person)
+        return self._on_fewer.get(str(part), self)
 
     def recognises(self, summary: Summary) -> bool:
         """Whether the recording is near one training person, and far nearer than to any other."""
@@ -96,8 +101,8 @@ class Pretraining(Record, kw_only=True):
 
 @dataclass(frozen=True)
 class Memory:
-    """Recordings are known by their `signatures`. `people` has an entry for each cohort that was trained on: its
-    fingerprints on all its channels and on the model's own, as far as they were kept."""
+    """Recordings are known by their `signatures`. `people` has an entry for each cohort that was trained on, which is
+    empty if its fingerprints were not kept."""
 
     signatures: Sequence[dict[str, str]] = ()
     people: Sequence[Sequence[Acquaintances]] = ()
@@ -108,7 +113,7 @@ class Memory:
         return among([summary.signature for summary in summaries], self.signatures)
 
     def _judges(self, summary: Summary) -> list[Acquaintances | None]:
-        return [next((own for own in cohort if own.can_judge(summary)), None) for cohort in self.people]
+        return [cohort[0].suited_to(summary) if cohort else None for cohort in self.people]
 
     def can_judge(self, summary: Summary) -> bool:
         return all(self._judges(summary))
@@ -117,15 +122,9 @@ class Memory:
         return any(people.recognises(summary) for people in self._judges(summary) if people)
 
 
-def acquaintances_of(summaries: Sequence[Summary], subjects: Sequence[str], used: Sequence[str]) -> list[Acquaintances]:
-    """On the channels that all recordings have, and if the model `used` fewer, on those too."""
-    everywhere, sfreq = [summary.trait_channels for summary in summaries], min(s.sfreq for s in summaries)
-    whole, own = Basis.shared_by(everywhere, sfreq), Basis.shared_by([*everywhere, used], sfreq)
-    return [
-        Acquaintances.unnamed(Fingerprints.of(basis, (summary.traits() for summary in summaries)), subjects)
-        for basis in ([whole] if own == whole else [whole, own])
-        if basis
-    ]
+def acquaintances_of(summaries: Sequence[Summary], subjects: Sequence[str]) -> list[Acquaintances]:
+    """On the channels that all recordings have, if those are enough."""
+    return [Acquaintances.unnamed(found, subjects)] if (found := fingerprints_of(summaries)) else []
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ POSITION_EXAMPLES = 32
 PRETRAINED = "pretrained"
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
-COHORT_SETTINGS = ("adjust", "cohort", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
+COHORT_SETTINGS = ("adjust", "cohort", "columns", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
 SCIKIT_LEARN_CLASS = re.compile(r"sklearn\.[a-z][a-z_]*\.[A-Z]\w*")
 
 
@@ -71,7 +71,7 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
     points = np.array([model.position(sample.take(sample.source == source)) for source in sources])
     _write_numbers(folder / "territory.safetensors", vars(Territory.of(points, examples.subject[first])))
     inherited, subjects = features.inherited, [entry.subject for entry in entries]
-    people = [*inherited.people, acquaintances_of(summaries, subjects, layout.channels)]
+    people = [*inherited.people, acquaintances_of(summaries, subjects)]
     numbers = {
         f"{at}.{which}.{name}": values
         for at, of_cohort in enumerate(people)
