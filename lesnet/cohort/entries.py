@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lesnet.cohort.roles import Stated
 from lesnet.common.text import name_key
 
 CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
@@ -57,6 +58,7 @@ class Cohort:
     conflicts: list[str] = field(default_factory=list)
     people_are_inferred: bool = False  # from the names of files and folders
     losses: list[Loss] = field(default_factory=list)
+    stated: dict[str, Stated] = field(default_factory=dict)  # by the entries' own name for a column
 
     def keep(self, entries: Sequence[Entry], reason: str) -> None:
         """Go on with these alone. `reason` is why the others are left out."""

@@ -13,6 +13,7 @@ from lesnet.cohort.entries import Cohort, Entry, condition_key, one_spelling
 from lesnet.cohort.folders import entry_for, read_folders
 from lesnet.cohort.long_tables import add_people_of_tables, holds_samples
 from lesnet.cohort.names import alike_groups
+from lesnet.cohort.roles import PLACES, ColumnSettings, Stated, stated_in
 from lesnet.cohort.tables import read_table
 from lesnet.common.errors import InputError, listing
 from lesnet.common.sheets import TABLE_SUFFIXES, column_name
@@ -25,7 +26,11 @@ MERGE_HINT = "Each folder or name is a group of its own. If some are parts of on
 
 
 def load_cohort(
-    source: Path, label_column: str | None = None, options: ReadOptions = ReadOptions(), needs_group: bool = True
+    source: Path,
+    label_column: str | None = None,
+    options: ReadOptions = ReadOptions(),
+    needs_group: bool = True,
+    columns: ColumnSettings | None = None,
 ) -> Cohort:
     """Read a table, a folder that holds one, a BIDS root, group folders, a long table or a single recording."""
     encoding, is_part = options.encoding, split_part(source)[1] is not None
@@ -36,7 +41,7 @@ def load_cohort(
         if len(tables) > 1:
             raise InputError(f"{source}: holds {listing(table.name for table in tables)}. Point at one of them.")
         if tables:
-            return load_cohort(tables[0], label_column, options, needs_group)
+            return load_cohort(tables[0], label_column, options, needs_group, columns)
         if is_bids_root(source):
             cohort = read_bids(source, label_column, encoding, needs_group)
         else:
@@ -51,8 +56,34 @@ def load_cohort(
     if not (cohort.entries or cohort.problems or cohort.conflicts):
         found = " ".join(cohort.notices)
         raise InputError(f"{source}: no recordings found. Give group folders, a cohort table or a BIDS root. {found}")
+    _give_roles(cohort, stated_in(columns))
     _unify(cohort)
     return cohort
+
+
+def _give_roles(cohort: Cohort, given: Mapping[str, Stated]) -> None:
+    """A column that is given a role is copied to that role's place. What stood there becomes an ordinary column."""
+    for name, stated in given.items() if cohort.entries else ():
+        if column_name(name) != "subject":
+            cohort.stated[column_of(cohort.entries, name, cohort.source, "describe", may_be_empty=True)] = stated
+    holders = {PLACES[own.role]: name for name, own in cohort.stated.items() if own.role in PLACES}
+    person = next((name for name, own in cohort.stated.items() if own.role == "person"), None)
+    if person and (lacking := [entry.path.name for entry in cohort.entries if not entry.value(person)]):
+        raise InputError(f"{cohort.source}: no {person} for {listing(lacking)}. Fill it in.")
+    ignored = {name for name, own in cohort.stated.items() if own.role == "ignore"}
+    demoted = {name for name, own in cohort.stated.items() if own.role in ("covariate", "outcome")} | holders.keys()
+    moved = {
+        place: f"{place} (column)" for place in PLACES.values() if place in demoted and holders.get(place) != place
+    }
+
+    def changed(entry: Entry) -> Entry:
+        columns = {moved.get(name, name): text for name, text in entry.columns.items() if name not in ignored}
+        columns |= {place: entry.value(name) for place, name in holders.items()}
+        return replace(entry, subject=entry.value(person) if person else entry.subject, columns=columns)
+
+    cohort.entries = list(map(changed, cohort.entries))
+    cohort.stated = {name if name in ignored else moved.get(name, name): own for name, own in cohort.stated.items()}
+    cohort.people_are_inferred &= not person
 
 
 def _unify(cohort: Cohort) -> None:
@@ -151,10 +182,19 @@ def _keep(cohort: Cohort, column: str, values: Sequence[str], key: Callable[[str
         cohort.notices.append(f"Left out, with no recording in the {column} {listing(values)}: {listing(lost)}.")
 
 
-def column_of(entries: Sequence[Entry], name: str, source: object, use: str = "predict") -> str:
+def find_column(entries: Sequence[Entry], name: str) -> str | None:
     """The column that a user's name means."""
-    column = name_key(name) if any(name_key(name) in e.columns for e in entries) else column_name(name)
-    if not any(entry.value(column) for entry in entries):
+    known = {"group"}.union(*(entry.columns for entry in entries))
+    return next(
+        (own for own in (name_key(name), column_name(name), f"{column_name(name)} (column)") if own in known), None
+    )
+
+
+def column_of(
+    entries: Sequence[Entry], name: str, source: object, use: str = "predict", may_be_empty: bool = False
+) -> str:
+    column = find_column(entries, name)
+    if not column or not (may_be_empty or any(entry.value(column) for entry in entries)):
         if column == "group":
             raise InputError(f"{source}: no groups. Put each group in a subfolder, or write a cohort table.")
         known = listing(["group", *sorted({name for entry in entries for name in entry.columns})], 20)
