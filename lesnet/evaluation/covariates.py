@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_softmax
 from sklearn.linear_model import LogisticRegression, Ridge
 
 # Slight, since whatever the covariates' model leaves unexplained the EEG model would learn.
 PENALTY = 0.1
+# For the check of overlap: two people are alike if they share every category, and each number is within so many SDs.
+CALIPER = 0.5
+FEWEST_ALIKE = 5
 
 
 @dataclass(frozen=True)
@@ -69,3 +73,34 @@ class CovariateModel:
     def outputs(self, values: np.ndarray) -> np.ndarray:
         """(rows, classes) logits, or (rows, 1) scores."""
         return self.design.columns(values) @ self.weights.T + self.intercepts
+
+
+def leanings(columns: np.ndarray, label: np.ndarray, weight: np.ndarray, n_classes: int) -> np.ndarray:
+    """From centred (rows, k) columns: (rows, classes) log probabilities, or a centred score's (rows, 2) mean and SD."""
+    if label.dtype.kind == "f":
+        left = without(label[:, None], columns)[:, 0]
+        return np.column_stack([label - left, np.full(len(label), max(left.std(), 1e-3 * label.std(), 1e-12))])
+    model = LogisticRegression(C=1 / PENALTY, max_iter=1000).fit(columns, label, sample_weight=weight / weight.mean())
+    logits = np.full((len(label), n_classes), -30.0)
+    logits[:, model.classes_] = np.log(model.predict_proba(columns).clip(min=1e-12))
+    return log_softmax(logits, axis=1)
+
+
+def _are_alike(values: np.ndarray) -> np.ndarray:
+    """(people, people), from (people, covariates)."""
+    alike = np.ones((len(values), len(values)), bool)
+    for column, is_number in zip(values.T, Design.of(values).is_number, strict=True):
+        alike &= np.abs(column[:, None] - column) <= CALIPER * column.std() * is_number
+    return alike
+
+
+def classes_overlap(values: np.ndarray, label: np.ndarray) -> bool:
+    """Whether each class has some people whom the covariates can't tell from others, and who have their like there."""
+    logits = CovariateModel.of(values, label, 1 / np.bincount(label)[label]).outputs(values)
+    alike = _are_alike(values)
+    for k in np.unique(label):
+        own, leaning = label == k, logits[:, k] - np.delete(logits, k, axis=1).max(axis=1)
+        among_others = leaning[own] <= leaning[~own].max() + 1e-9
+        if min(among_others.sum(), alike[own][:, ~own].any(axis=1).sum()) < min(FEWEST_ALIKE, own.sum() / 2):
+            return False
+    return True

@@ -1,8 +1,13 @@
 """Held-out probabilities, and how a subject's examples vote."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+
+ONE_FOR_ALL = ("site", "threshold", "spread", "model", "block")
 
 
 @dataclass(frozen=True)
@@ -10,6 +15,11 @@ class Predictions:
     """One row a prediction: (rows, classes) probabilities, and (rows,) of all else. A site is a name, or empty.
 
     For a score, `label` is a float, and `probabilities` holds the predicted score and the training mean.
+    `spread` is how widely the row's model scored its own training people, or NaN if that wasn't measured.
+
+    The rest says who may be compared with whom. A `Study` sets it, and every metric obeys it: two rows must share their
+    `block` and `model`, and are made alike in the (rows, k) `covariates`. They are of two people, unless `is_paired`.
+    If `is_centred`, a score's errors count only within those sets too.
     """
 
     repeat: np.ndarray
@@ -21,10 +31,37 @@ class Predictions:
     seconds: np.ndarray
     site: np.ndarray = field(default_factory=lambda: np.array(""))
     threshold: np.ndarray = field(default_factory=lambda: np.array(0.5))
+    spread: np.ndarray = field(default_factory=lambda: np.array(np.nan))
+    model: np.ndarray = field(default_factory=lambda: np.array(0))
+    block: np.ndarray = field(default_factory=lambda: np.array(0))
+    covariates: np.ndarray = field(default_factory=lambda: np.empty(0))
+    is_paired: bool = False
+    is_centred: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("site", "threshold"):
-            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), len(self.label)))
+        for name in ONE_FOR_ALL:
+            if not np.ndim(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.label), getattr(self, name)))
+        if self.covariates.ndim < 2:
+            object.__setattr__(self, "covariates", np.empty((len(self.label), 0)))
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: own for name in self.__dataclass_fields__ if isinstance(own := getattr(self, name), np.ndarray)}
+
+    @cached_property
+    def cell(self) -> np.ndarray:
+        """Numbers the sets of rows that may be compared."""
+        return numbered(self.repeat, self.model, self.block)
+
+    @property
+    def is_compared(self) -> np.ndarray:
+        """(rows,): whether the row's cell holds another class, or another score."""
+        return shares_its_block(self.cell, self.label)
+
+    def among(self, sets: np.ndarray) -> "Predictions":
+        """The same rows, compared only where they also share their value in the (rows,) `sets`."""
+        return replace(self, block=numbered(self.block, sets), is_centred=True)
 
     @property
     def is_score(self) -> bool:
@@ -36,7 +73,7 @@ class Predictions:
         return called(self.probabilities, self.threshold)
 
     def take(self, index: np.ndarray) -> "Predictions":
-        return replace(self, **{name: values[index] for name, values in vars(self).items()})
+        return replace(self, **{name: values[index] for name, values in self.arrays.items()})
 
     def by(self, *columns: str) -> list["Predictions"]:
         """The rows of each repeat, say, or of each repeat and fold."""
@@ -57,6 +94,10 @@ class Predictions:
         return numbered(self.subject, self.label)
 
 
+def joined_rows(parts: Sequence[Predictions]) -> Predictions:
+    return replace(parts[0], **{key: np.concatenate([own.arrays[key] for own in parts]) for key in parts[0].arrays})
+
+
 def numbered(*columns: np.ndarray) -> np.ndarray:
     """Numbers the distinct rows of the columns, in their order."""
     number = np.zeros(len(columns[0]), int)
@@ -64,6 +105,12 @@ def numbered(*columns: np.ndarray) -> np.ndarray:
         values, inverse = np.unique(column, return_inverse=True)
         number = number * len(values) + inverse
     return np.unique(number, return_inverse=True)[1]
+
+
+def shares_its_block(block: np.ndarray, label: np.ndarray) -> np.ndarray:
+    """(rows,): whether a row's block holds another label too."""
+    block = numbered(block)
+    return np.bincount(block[first_of(numbered(block, label))])[block] > 1
 
 
 def called(probabilities: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
