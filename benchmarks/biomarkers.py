@@ -13,7 +13,7 @@ import torch
 
 from lesnet.api.biomarkers import SETTINGS, neighbours_of, samples_of
 from lesnet.data.biomarkers import BAND_NAMES, BiomarkerDataModule, profiles_of
-from lesnet.evaluation.biomarkers import LEVEL, Sample, compare_groups
+from lesnet.evaluation.biomarkers import LEVEL, Sample, compare_groups, plan
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.settings.config import resolve
 
@@ -62,7 +62,7 @@ def false_findings(cohort: Path, shuffles: int) -> None:
         findings, covered = 0, []
         for seed in range(shuffles):
             dealt = {"": shuffled(sample, is_confounded, rng)}
-            (result,) = compare_groups(dealt, ["a", "b"], neighbours_of(features.spec), seed)
+            (result,) = compare_groups(plan(dealt, ["a", "b"]), neighbours_of(features.spec), seed)
             effects = [effect for effect in result["measures"] if effect["p"] is not None]
             lowest = [result[kind]["p_corrected"].min() for kind in ("spectra", "maps")]
             findings += min(*lowest, *(effect["p_corrected"] for effect in effects)) <= LEVEL

@@ -88,7 +88,8 @@ def measure(config: str, cohort: Path, scratch: Path) -> dict[str, float]:
 
 def quick_against_exact(cohort: Path) -> None:
     """One fold, with the model's few weights chosen in float32, as for many subjects, and in float64."""
-    from lesnet.evaluation.metrics import auroc_of
+    from sklearn.metrics import roc_auc_score
+
     from lesnet.experiments.experiment import prepare
     from lesnet.models.weighted import evidence
     from lesnet.settings.config import resolve
@@ -101,7 +102,7 @@ def quick_against_exact(cohort: Path) -> None:
         data, start = experiment.serving(experiment.splits[0]), time.perf_counter()
         with quiet_libraries():
             found.append(train_fold(experiment.config, data, experiment.device)[1].probabilities[:, 1])
-        auroc = auroc_of(found[-1], data.subset("test").label == 1)
+        auroc = roc_auc_score(data.subset("test").label, found[-1])
         print(f"  one fold {name}: AUROC {auroc:.4f} in {time.perf_counter() - start:.0f} s")
     print(
         f"the probabilities differ by {abs(found[0] - found[1]).mean():.2g}, and at most "

@@ -10,10 +10,12 @@ import edfio
 import mne
 import numpy as np
 
+from lesnet.evaluation.exchange import Exchange
 from lesnet.evaluation.predictions import voted
+from lesnet.experiments import permutation
 from lesnet.experiments.experiment import prepare, window_predictions
 from lesnet.settings.config import resolve
-from lesnet.training.fitting import train_fold
+from lesnet.training.fitting import can_refit_many, train_fold
 from lesnet.training.trainer import quiet_libraries
 
 ROOT = Path(__file__).parents[1]
@@ -106,3 +108,23 @@ def with_other_test_subjects(experiment):
 def assert_fitted_alike(experiment):
     first, second = (fit(one)[0].state_dict() for one in (experiment, with_other_test_subjects(experiment)))
     assert first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
+
+
+def assert_the_shortcut_refits(experiment, monkeypatch, tolerance):
+    cases = experiment.features.study.cases
+    shuffle = Exchange.of(cases.among(np.isin(cases.subject, experiment.splits[0].test))).donors(
+        1, np.random.default_rng(0)
+    )
+    donors = np.vstack([np.arange(len(cases.label)), shuffle])
+
+    def refitted():
+        found = permutation.fold_results(experiment, experiment.splits, donors)
+        spreads = [[result.details.get("spread", np.nan) for result in own] for own in found]
+        return np.array([np.concatenate([result.probabilities for result in own]) for own in found]), spreads
+
+    assert can_refit_many(experiment.config, experiment.features)
+    quick = refitted()
+    monkeypatch.setattr(permutation, "can_refit_many", lambda *_: False)
+    for ours, expected in zip(quick, refitted(), strict=True):
+        np.testing.assert_allclose(ours, expected, atol=tolerance)
+    assert not np.allclose(*quick[0], atol=0.01)

@@ -1,13 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import assert_fitted_alike, experiment_of, fit, read_json, rows_of, with_cells
 from scipy import stats
+from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
 import lesnet
 from lesnet.cohort.simulation import simulate
-from lesnet.evaluation.alike import among_alike
-from lesnet.evaluation.intervals import estimates
+from lesnet.evaluation.intervals import estimates, scores_from
 from lesnet.evaluation.predictions import Predictions
 
 BRIEF = "--trainer.max_epochs", 2, "--threads", 1
@@ -15,7 +17,11 @@ BRIEF = "--trainer.max_epochs", 2, "--threads", 1
 
 def rows_for(label, score):
     n = np.arange(len(label))
-    return Predictions(0 * n, 0 * n, n, n, label, np.column_stack([-score, score]), 0 * n)
+    return Predictions(0 * n, 0 * n, n, n, label, expit(np.column_stack([-score, score])), 0 * n)
+
+
+def among_alike(rows):
+    return scores_from(estimates(rows, 1, ["auroc"]), ["auroc"])
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +37,8 @@ def test_with_a_category_it_is_the_auroc_within_its_levels():
     score = label + 3 * level + rng.normal(size=80)
     aurocs = [roc_auc_score(label[level == k], score[level == k]) for k in (0, 1)]
     expected = np.average(aurocs, weights=[np.bincount(label[level == k]).prod() for k in (0, 1)])
-    assert among_alike(rows_for(label, score), 1.0 * level[:, None], 1)["auroc"] == pytest.approx(expected)
-    everyone = among_alike(rows_for(label, score), np.ones((80, 1)), 1).intervals["auroc"]
+    assert among_alike(rows_for(label, score).among(level))["auroc"] == pytest.approx(expected)
+    everyone = among_alike(replace(rows_for(label, score), covariates=np.ones((80, 1)))).intervals["auroc"]
     np.testing.assert_allclose(everyone, estimates(rows_for(label, score), 1)["auroc"].interval, atol=0.02)
 
 
@@ -40,7 +46,9 @@ def test_a_score_that_is_nearly_the_covariate_is_at_chance_among_the_alike():
     rng, label, found = np.random.default_rng(0), np.arange(100) % 2, []
     for _ in range(100):
         age = 1.2 * label + rng.normal(size=100)
-        found.append(among_alike(rows_for(label, age + 0.1 * rng.normal(size=100)), age[:, None], 1))
+        found.append(
+            among_alike(replace(rows_for(label, np.exp(age / 2) + 0.1 * rng.normal(size=100)), covariates=age[:, None]))
+        )
     assert np.mean([one["auroc"] for one in found]) == pytest.approx(0.5, abs=0.025)
     assert sum(one.intervals["auroc"][0] > 0.5 for one in found) <= 3
 

@@ -8,7 +8,7 @@ from scipy import signal, sparse, stats
 
 from lesnet.api import biomarkers
 from lesnet.data.biomarkers import BAND_NAMES
-from lesnet.evaluation.biomarkers import Sample, compare_groups
+from lesnet.evaluation.biomarkers import Sample, compare_groups, plan
 from lesnet.evaluation.contrasts import Contrast, cluster_test, effect_of
 from lesnet.features.aperiodic import fit_spectrum
 from lesnet.features.biomarkers import Biomarkers
@@ -135,13 +135,53 @@ def test_a_cluster_is_found_where_it_was_planted_and_not_once_its_cause_is_adjus
 def test_relatives_count_once():
     values = np.repeat(np.random.default_rng(3).standard_normal((12, 6)), 8, axis=0)
     family = np.arange(96) // 8
-    sample = Sample(family // 6, family, np.empty((96, 0)), values, values[:, None], values[:, None])
+    sample = Sample(
+        family // 6, np.arange(96), family, 0 * family, np.empty((96, 0)), values, values[:, None], values[:, None]
+    )
 
     def lowest(own):
-        (result,) = compare_groups({"": own.independent()}, "ab", sparse.eye_array(6), 0)
+        (result,) = compare_groups(plan({"": own}, "ab"), sparse.eye_array(6), 0)
         return min(effect["p_corrected"] for effect in result["measures"])
 
     assert lowest(replace(sample, family=np.arange(96))) < 0.01 and lowest(sample) > 0.05
+
+
+def test_a_change_within_people_is_the_paired_t_test_and_needs_both_visits():
+    rng, subject = np.random.default_rng(0), np.arange(41) // 2
+    label = np.arange(41) % 2
+    values = 5 * rng.normal(size=(21, 6))[subject] + rng.normal(size=(41, 6)) + 2 * np.outer(label, np.arange(6) > 2)
+    sample = Sample(
+        label, subject, subject, 0 * label, 1.0 * subject[:, None], values, values[:, None], values[:, None]
+    )
+    (within,), (between,) = (plan({"": sample}, "ab", own) for own in (True, False))
+    expected = stats.ttest_rel(values[1:40:2], values[:40:2])
+    np.testing.assert_allclose(within.contrast.t(within.sample.measures), expected.statistic)
+    assert within.contrast.degrees == pytest.approx(19)
+    found, missed = (compare_groups([own], sparse.eye_array(6, k=1), 0)[0] for own in (within, between))
+    assert [own["p_corrected"] < 0.05 for own in found["measures"]] == [False] * 3 + [True] * 3
+    assert (found["maps"]["p_corrected"][0] < 0.05).tolist() == [False] * 3 + [True] * 3
+    assert min(own["p_corrected"] for own in missed["measures"]) > 0.05
+
+
+def test_conditions_can_be_compared_within_people(cli, paired_cohort, tmp_path):
+    out = cli("biomarkers", paired_cohort, "--out", tmp_path, "--data.target", "condition").out
+    rows = {row["compared"]: row for row in rows_of(tmp_path / "effects.csv") if row["measure"] == "power_alpha"}
+    assert "EO against EC, within people, shows" in out and len(rows_of(tmp_path / "biomarkers.csv")) == 24
+    assert float(rows["within people"]["g"]) < float(rows["between people"]["g"]) < 0
+    assert (
+        "a cluster in the spectrum" in out
+        and rows["within people"]["p_corrected"]
+        and not rows["between people"]["p_corrected"]
+    )
+
+
+def test_a_few_people_at_a_third_site_leave_the_other_groups_adjusted(study_of, study, tmp_path):
+    table = with_cells(
+        study, tmp_path, lambda row: {"site": "far", "group": "rare"} if row["subject"] < "sim005" else {}
+    )
+    found = study_of(table)
+    assert [(own["second"], own["by_site"]) for own in found["comparisons"]] == [("FES", True), *[("rare", False)] * 2]
+    assert len(found["caveats"]) == 2 and all("and rare" in caveat for caveat in found["caveats"])
 
 
 def test_the_command_on_planted_signals(cli, tmp_path):

@@ -8,40 +8,15 @@ from scipy import signal, stats
 from scipy.special import expit
 
 import lesnet
-from lesnet.cohort.columns import read_column
 from lesnet.cohort.simulation import simulate
 from lesnet.confounds.checks import check_confounds, judge
-from lesnet.confounds.measures import Measure
-from lesnet.data.examples import Examples
 from lesnet.evaluation.association import association_p, ranked
+from lesnet.evaluation.predictions import Predictions
 from lesnet.recordings.readers import read_recording
-from lesnet.tasks import Classification
+from lesnet.study.measures import Measure
 
 N = 40
 LABEL, PEOPLE = np.arange(N) % 2, np.arange(N)
-
-
-@pytest.mark.parametrize(
-    ("name", "texts", "values", "unread"),
-    [
-        (
-            "age",
-            ["25 y", "31,5", "90+", "40 years", "unknown", "", "6 months"],
-            [25, 31.5, 90, 40],
-            ["unknown", "6 months"],
-        ),
-        ("dose", ["5 mg", "0", "7.5mg", "n/a", "some"], [5, 0, 7.5], ["some"]),
-        ("seen", ["2020-01-01", "2020-01-03 10:00"], [737425, 737427], []),
-        ("sex", ["M", "male", "F", " Female", "w", "1", "?"], ["male", "male", *["female"] * 3], ["1", "?"]),
-        ("smoker", ["Y", "yes", "No", "FALSE"], ["yes", "yes", "no", "no"], []),
-        ("drug", ["None", "none", "Clozapine", "-"], ["none", "none", "clozapine"], []),
-        ("ward", ["1a", "1b", "2a", "2b"], ["1a", "1b", "2a", "2b"], []),
-    ],
-)
-def test_typed_values_are_read_and_the_rest_is_missing(name, texts, values, unread):
-    column = read_column(name, texts)
-    assert [value for value in column.values if value == value and value != ""] == values
-    assert list(column.unread) == unread
 
 
 def test_the_test_is_pearsons_and_kruskal_and_walliss():
@@ -55,10 +30,10 @@ def test_the_test_is_pearsons_and_kruskal_and_walliss():
 
 
 def judged(columns, scores=None, family=PEOPLE, label=LABEL):
-    cases = Examples([], PEOPLE, PEOPLE, PEOPLE, family, label, PEOPLE, Classification(("a", "b")), np.empty((N, 0)))
     p = expit(np.zeros(N) if scores is None else scores)
-    measures = [Measure(name, np.asarray(values), is_column=True) for name, values in columns.items()]
-    return {row.name: row.to_json() for row in judge(measures, cases, PEOPLE, cases.with_predictions(np.c_[1 - p, p]))}
+    cases = Predictions(0 * PEOPLE, 0 * PEOPLE, PEOPLE, family, label, np.c_[1 - p, p], PEOPLE)
+    measures = [Measure(name, np.asarray(values)) for name, values in columns.items()]
+    return {row.name: row.to_json() for row in judge(measures, cases, PEOPLE)}
 
 
 @pytest.mark.parametrize("twins", [False, True])
@@ -76,7 +51,9 @@ def test_it_says_whether_the_model_uses_a_flagged_confound():
     for _ in range(40):
         age = 3 * LABEL + rng.standard_normal(N)
         false_alarms += judged({"age": age}, 3 * LABEL + rng.standard_normal(N))["age"]["used"]
-    rows = judged({"age": age, "ward": LABEL, "dose": np.where(LABEL, age, np.nan), "id": PEOPLE.astype(str)}, age)
+    rows = judged(
+        {"age": age, "ward": 1.0 * LABEL, "dose": np.where(LABEL, age, np.nan), "id": PEOPLE.astype(str)}, age
+    )
     assert false_alarms <= 5 and rows["age"]["used"] and rows["ward"]["flagged"] and rows["ward"]["used"] is None
     assert rows["dose"]["flagged"] and "filled in" in rows["dose"]["note"] and "too few" in rows["id"]["not_tested"]
 

@@ -1,12 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import softmax
 from sklearn import metrics
 
-from lesnet.evaluation.bootstrap import weighted
 from lesnet.evaluation.group_tests import correct, holm, pairwise
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions, voted
+from lesnet.evaluation.ranking import Ranking
 from lesnet.experiments.results import accuracy_by_seconds
 from lesnet.models.calibration import calibrate
 from lesnet.tasks import Classification
@@ -19,15 +21,15 @@ def predictions(seed, classes=2, size=60, strength=1.0):
     return Predictions(zeros, zeros, people, people, label, softmax(logits.round(1), axis=1), zeros + 1.0)
 
 
-def oracle(rows, weights=None):
+def oracle(rows):
     truth, called, binary = rows.label, rows.probabilities.argmax(axis=1), rows.probabilities.shape[1] == 2
-    options = {"sample_weight": weights, "average": "binary" if binary else "macro"}
+    options = {"average": "binary" if binary else "macro"}
     scores = rows.probabilities[:, 1] if binary else rows.probabilities
-    tn, fp = metrics.multilabel_confusion_matrix(truth, called, sample_weight=weights)[int(binary) :, 0].T
+    tn, fp = metrics.multilabel_confusion_matrix(truth, called)[int(binary) :, 0].T
     return {
-        "accuracy": metrics.accuracy_score(truth, called, sample_weight=weights),
-        "balanced_accuracy": metrics.balanced_accuracy_score(truth, called, sample_weight=weights),
-        "auroc": metrics.roc_auc_score(truth, scores, multi_class="ovr", sample_weight=weights),
+        "accuracy": metrics.accuracy_score(truth, called),
+        "balanced_accuracy": metrics.balanced_accuracy_score(truth, called),
+        "auroc": metrics.roc_auc_score(truth, scores, multi_class="ovr"),
         "sensitivity": metrics.recall_score(truth, called, **options),
         "fnr": 1 - metrics.recall_score(truth, called, **options),
         "precision": metrics.precision_score(truth, called, **options),
@@ -38,14 +40,32 @@ def oracle(rows, weights=None):
 
 @pytest.mark.parametrize("classes", [2, 3])
 @pytest.mark.parametrize("seed", range(4))
-def test_metrics_and_their_resampled_form_equal_scikit_learn(seed, classes):
-    rows, counts = predictions(seed, classes), np.random.default_rng(seed).integers(0, 4, 60)
+def test_metrics_equal_scikit_learn(seed, classes):
+    rows = predictions(seed, classes)
     ours = score(rows, list("abc")[:classes])
     assert {key: ours[key] for key in oracle(rows)} == pytest.approx(oracle(rows), abs=1e-6)
     assert ours["confusion_matrix"] == metrics.confusion_matrix(rows.label, rows.probabilities.argmax(axis=1)).tolist()
-    assert {key: value[0] for key, value in weighted(rows, counts[None], np.zeros(60)).items()} == pytest.approx(
-        oracle(rows, counts)
-    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_auroc_is_the_weighted_share_of_the_pairs_that_may_be_compared(seed):
+    rng = np.random.default_rng(seed)
+    (block, model), subject, weight = rng.integers(2, size=(2, 60)), np.arange(60) // 2, rng.random(60)
+    rows = replace(predictions(seed), subject=subject, model=model).among(block)
+    pairs = (rows.label[:, None] > rows.label) & (block[:, None] == block) & (model[:, None] == model)
+    weights = pairs * (subject[:, None] != subject) * np.outer(weight, weight)
+    right = (np.sign(rows.probabilities[:, 1, None] - rows.probabilities[:, 1]) + 1) / 2
+    assert Ranking.of(rows, 1, weight).auroc == pytest.approx(np.average(right, weights=weights))
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_model_that_only_knows_the_site_decides_at_chance(classes):
+    site, place = np.divmod(np.arange(20 * classes), 20)
+    label = np.where(place < 14, site, place % classes)
+    rows = replace(predictions(0, classes, len(site)), label=label, probabilities=softmax(np.eye(classes)[site], 1))
+    pooled, found = (score(own, "abc"[:classes]) for own in (rows, rows.among(site)))
+    assert pooled["balanced_accuracy"] > 0.75 and found["balanced_accuracy"] == pytest.approx(1 / classes)
+    assert (found["auroc"], found["mcc"], found["sensitivity"] + found["specificity"]) == pytest.approx((0.5, 0, 1))
 
 
 def test_corrections_and_pairwise_tests():

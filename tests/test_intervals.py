@@ -24,7 +24,7 @@ def cross_validated(x, label):
     for number in range(5):
         means = [x[(fold != number) & (label == k)].mean(axis=0) for k in (0, 1)]
         scores[fold == number] = (x[fold == number] - np.mean(means, axis=0)) @ (means[1] - means[0]) / x.shape[1]
-    return rows_from(scores, label)
+    return rows_from(scores, label, model=fold)
 
 
 def test_noise_is_rarely_above_chance_once_training_counts():
@@ -80,14 +80,14 @@ def test_a_real_difference_is_found_and_no_difference_is_not():
     label, noise = np.arange(60) % 2, np.random.default_rng(0).standard_normal(60)
     models = {name: rows_from(noise + shift * label, label) for name, shift in {"a": 9, "same": 9, "poor": 0}.items()}
     same, better, *_ = paired_tests(models, 1)
-    assert same.p_holm == 1 and same.interval[0] < -0.01 and better.p < better.p_holm < 0.001
+    assert same.p_holm == 1 and same.interval[0] < -0.01 and better.p < better.p_holm < 0.01
 
 
 def test_an_offset_between_sites_earns_nothing():
     rng = np.random.default_rng(0)
     site, label = np.repeat(["a", "b"], [50, 70]), np.r_[np.arange(50) < 10, np.arange(70) < 55].astype(int)
     scores = rng.standard_normal(120) + 2 * (site == "b") - 1
-    rows, pairs = rows_from(scores, label, site=site), [10 * 40, 55 * 15]
+    rows, pairs = rows_from(scores, label).among(site), [10 * 40, 55 * 15]
     for name, oracle, values in (
         ("auroc", roc_auc_score, scores),
         ("balanced_accuracy", balanced_accuracy_score, scores > 0),

@@ -2,13 +2,16 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import copy_of, experiment_of, read_json, rows_of, write_edf, write_rows
+from scipy.signal import resample
 
 import lesnet
 from lesnet.checking.look_alikes import find_look_alikes
+from lesnet.checking.memory import Memory, acquaintances_of
 from lesnet.checking.quality import summarise
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.loading import load_cohort
@@ -150,6 +153,8 @@ def test_a_saved_model_knows_a_training_persons_new_recording(cli, long_cohort, 
     assert scored["n_subjects"] == 4 and "trained on them" in " ".join(scored["warnings"])
     assert "TRAINED ON THIS PERSON" in cli("classify", tmp_path / "run", folder / "HC/s00_2.edf").out
     (tmp_path / "run/model/people.safetensors").unlink()
+    blind = cli("score", tmp_path / "run", tmp_path / "later.csv").out
+    assert "12 of the 12 subjects could not be compared" in blind and "had not seen" not in blind
     assert not lesnet.load_model(tmp_path / "run").classify(folder / "HC/s00_2.edf")[0].seen
 
 
@@ -167,3 +172,20 @@ def test_floridas_blocks_of_four_stay_on_one_side(real_data):
     flags = "--data.conditions", "EC", "--data.drop_duplicates"
     features = experiment_of("log_spectrum", real_data / "florida", *flags).features
     assert "kept on one side" in features.cohort.caveats[0] and len(set(features.people.family[:4])) == 1
+
+
+@pytest.mark.parametrize(("channels", "sfreq"), [(slice(1, None), 100), (slice(None, None, 2), 100), (slice(None), 64)])
+def test_a_person_is_known_by_the_channels_and_bands_that_are_shared(long_cohort, channels, sfreq):
+    recordings = [read_recording(file) for file in sorted(long_cohort.glob("edf/*"))]
+    first = [summarise(own.with_pieces([own.data[:, :1800]])) for own in recordings[:8]]
+    memory = Memory(people=[acquaintances_of(first, list("abcdefgh"))])
+    later = [
+        summarise(
+            replace(own, sfreq=sfreq)
+            .with_pieces([resample(own.data[:, 1800:], 18 * sfreq, axis=1)])
+            .pick(own.channels[channels])
+        )
+        for own in recordings
+    ]
+    assert all(map(memory.can_judge, later)) and list(map(memory.recognises, later)) == [True] * 8 + [False] * 4
+    assert not memory.can_judge(summarise(recordings[0].pick(["O1", "O2"])))

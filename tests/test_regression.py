@@ -2,17 +2,26 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_fitted_alike, experiment_of, held_out, read_json, rows_of, with_cells, write_rows
+from helpers import (
+    assert_fitted_alike,
+    assert_the_shortcut_refits,
+    experiment_of,
+    held_out,
+    read_json,
+    rows_of,
+    with_cells,
+    write_rows,
+)
 from scipy import stats
 from sklearn import ensemble, linear_model, metrics, neighbors, svm, tree
 
 import lesnet
-from lesnet.evaluation.alike import within
 from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions
-from lesnet.experiments import permutation
 from lesnet.models.classical.rules import rule_of
+from lesnet.results.claims import of_those_compared
+from lesnet.tasks import Regression
 
 SCORE = "--task", "regression", "--data.target", "score"
 BRIEF = "--trainer.max_epochs", 1, "--trainer.limit_train_batches", 2, "--threads", 1
@@ -42,7 +51,7 @@ def test_metrics_equal_scikit_learn_and_scipy():
 def test_a_model_that_only_knows_the_group_has_nothing_within_groups():
     rng, group = np.random.default_rng(1), np.arange(90) % 3
     rows = scored(10.0 * group + rng.normal(size=90) * (group > 0), 10 * group + rng.normal(size=90), 10)
-    found = within(rows, group, 1)
+    found = of_those_compared(Regression("x"), rows.among(group), 1)
     assert measure(rows)["r2"] > 0.9 and found["n_subjects"] == 60
     assert found.intervals["correlation"][0] < 0 < found.intervals["correlation"][1]
 
@@ -73,10 +82,10 @@ def test_a_study_from_cv_to_score(cli, study, tmp_path):
     assert list(rows[0]) == ["repeat", "fold", "subject", "target", "predicted"] and len(rows) == 47
     true, predicted, fold = (np.array([float(row[key]) for row in rows]) for key in ("target", "predicted", "fold"))
     baseline = [true[fold != own].mean() for own in fold]
-    assert found["subject"]["r2"] == pytest.approx(1 - ((true - predicted) ** 2).sum() / ((true - baseline) ** 2).sum())
+    assert found["pooled"]["r2"] == pytest.approx(1 - ((true - predicted) ** 2).sum() / ((true - baseline) ** 2).sum())
     assert found["subject"]["r2"] > 0.6 and found["chance"]["above"] and (run / "figures/predicted.png").is_file()
     assert np.ptp(baseline) < 0.1 * true.std()  # the folds are stratified
-    assert "p = 0.050 for the first repeat's R²" in cli("audit", run, "--permutations", 19).out
+    assert "p = 0.050 for the correlation" in cli("audit", run, "--permutations", 19).out
 
     (left_out,) = json.loads(cli("classify", run, study / "edf/sim003.edf", "--json").out)
     assert left_out["predicted"] == pytest.approx(float(rows_of(study / "cohort.csv")[2]["score"]), abs=12)
@@ -127,12 +136,7 @@ def test_test_subjects_change_nothing_that_is_fitted(study, config, flags):
 
 def test_the_shuffles_shortcut_gives_what_refitting_gives(study, monkeypatch):
     experiment = experiment_of("les_weighted", study, *SCORE, "--adjust", "age", "--folds", 2)
-    features, rng = experiment.features, np.random.default_rng(0)
-    labellings = [features, permutation.Exchange.within(features, np.zeros(48)).shuffled(rng)]
-    quick = permutation.cross_validated(experiment, labellings, experiment.splits, lambda _: None)
-    monkeypatch.setattr(permutation, "can_refit_many", lambda *_: False)
-    slow = permutation.cross_validated(experiment, labellings, experiment.splits, lambda _: None)
-    np.testing.assert_allclose(*([rows.probabilities for rows in own] for own in (quick, slow)), atol=0.01)
+    assert_the_shortcut_refits(experiment, monkeypatch, 0.01)
 
 
 @pytest.mark.parametrize(

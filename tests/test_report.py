@@ -113,7 +113,7 @@ def test_the_participants_and_the_flow(study, tmp_path):
     features = experiment_of("log_spectrum", table, *flags.split()).features
     found = {
         "flow": flow_of(features.items, features.cohort.losses).to_json(),
-        "participants": participants_of(features.items, features.spec.classes).to_json(),
+        "participants": participants_of(features.study).to_json(),
     }
     assert found["flow"]["found"] == {"recordings": 50, "subjects": 49}
     assert found["flow"]["analysed"] == {"recordings": 44, "subjects": 44}

@@ -4,6 +4,7 @@ from helpers import copy_of, experiment_of, rows_of, write_rows
 
 from lesnet import InputError
 from lesnet.data.examples import Examples
+from lesnet.evaluation.predictions import shares_its_block
 from lesnet.experiments.results import splits_csv
 from lesnet.study.people import People
 from lesnet.study.splits import inner_folds, make_splits
@@ -82,3 +83,17 @@ def test_classes_and_subjects_weigh_the_same_whatever_their_length():
         [], subject, subject, subject, subject, label, subject, Classification(("a", "b")), subject[:, None]
     )
     np.testing.assert_allclose(np.bincount(subject, examples.weight) / len(subject), [1 / 6, 1 / 6, 1 / 6, 1 / 2])
+
+
+@pytest.mark.parametrize(
+    "sizes", [[(5, 1), (1, 5)] * 6, [(45, 5), (5, 45)], [(20, 2), (2, 20)], [(1, 1)] * 20 + [(15, 15)]]
+)
+def test_people_meet_the_other_group_of_their_site_in_their_fold(sizes):
+    block = np.repeat(np.arange(len(sizes)), np.sum(sizes, axis=1))
+    stratum = np.concatenate([np.repeat(["a", "b"], own) for own in sizes])
+    people = People(list(map(str, range(len(block)))), stratum, np.arange(len(block)), block.astype(str), block=block)
+    tests = [split.test for split in make_splits(people, "kfold", 5, 1, 0)]
+    assert sorted(np.concatenate(tests)) == list(range(len(block))) and len(tests) == 5
+    assert max(map(len, tests)) <= 2 * len(block) / 5
+    met = np.concatenate([shares_its_block(block[test], stratum[test]) for test in tests])
+    assert met.all() if (20, 2) not in sizes else met.mean() > 0.6

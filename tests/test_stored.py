@@ -136,3 +136,12 @@ def test_results_that_are_written_again_keep_every_key(cli, work_in, name, comma
 def test_a_named_config_is_still_that_of_the_second_release(file):
     """If one is retuned, `settings/retuned.py` must let its runs resume."""
     assert resolve([file]) == resolve([file.stem])
+
+
+def test_a_run_of_the_second_release_keeps_its_folds_and_its_reading_of_the_table(cli, work_in):
+    """Today its folds would follow the sites, its batches would be categories, and its 999 would be missing."""
+    here = work_in("v2")
+    outcome = cli("cv", "--out", "unfinished_sites", "--resume")
+    assert "Keeping 1 finished" in outcome.err and "999 lies far" in outcome.err and "batch (category" in outcome.out
+    assert_same_predictions(here / "unfinished_sites/predictions.csv", here / "unfinished_sites_predictions.csv")
+    assert "Chance:" in cli("audit", "unfinished_sites", "--permutations", 1).out

@@ -1,21 +1,21 @@
 """Can this number be believed? Leakage, chance and confounds of a finished run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from lesnet.api.runs import Run
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
-from lesnet.evaluation.metrics import measure
 from lesnet.experiments.experiment import PLAIN, Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.permutation import permutation_test
-from lesnet.experiments.results import read_subjects, write_results
+from lesnet.experiments.results import held_out_subjects, write_results
 from lesnet.experiments.runner import Execution, run_folds
 from lesnet.report.pages.run import write_run_page
 from lesnet.results.metrics import RunMetrics
-from lesnet.results.runs import Audit, Leakage, Shuffles
+from lesnet.results.runs import Audit, Leakage
 from lesnet.settings.config import read_config, resolve
 from lesnet.training.devices import on_one_device, world_size_of
 from lesnet.training.launch import launched
@@ -33,7 +33,7 @@ def audit(
     Args:
         run: A finished run, or its folder.
         permutations: Refits on shuffled labels. By default 999 for the default model on up to 600 subjects, and
-            else 99 or fewer.
+            else 199 or fewer.
         cohort: Where the cohort is now, if it has moved.
         trainer: Picks the device, as in {"accelerator": "cpu"}. By default the run's own, if this machine has it.
     """
@@ -58,10 +58,11 @@ def audit(
             honest, honest_folder = _other_split(honest, "kfold", folder)
         metrics = honest_folder.read(RunMetrics)
         leakage = _leakage(honest, folder, metrics)
-        shuffles = permutation_test(honest, sum(metrics.training.seconds) / honest.plan.repeats, permutations)
-    if not shuffles.count:
-        observed = measure(read_subjects(honest_folder)[0].by("repeat")[0])[metrics.main]
-        shuffles = shuffles.as_part_of(Shuffles, **{f"observed_{metrics.main}": observed})
+        seconds, subjects = (
+            sum(metrics.training.seconds) / honest.plan.repeats,
+            held_out_subjects(honest_folder, honest),
+        )
+        shuffles = permutation_test(honest, subjects, seconds, permutations)
     folder.write(Audit(leakage, shuffles, metrics.confounds))
     folder.write(folder.judged(folder.read(RunMetrics)))
     write_run_page(folder)
@@ -73,7 +74,8 @@ def _other_split(original: Experiment, scheme: str, folder: RunFolder) -> tuple[
     config: dict[str, Any] = original.config | PLAIN | {"split": scheme, "repeats": 1}
     if scheme == "leaky_window":  # it knows no people, and so no covariates
         config["data"] = config["data"] | {"init_args": config["data"]["init_args"] | {"adjust": None}}
-    experiment, inner = prepare(config, original.device), folder.inner("audit", scheme)
+    inner = folder.inner("audit", scheme)
+    experiment = replace(prepare(inner.as_begun(config), original.device), is_inner=True)
     log.info(f"Running the same model under the {scheme} split.")
     run_folds(experiment, inner, Execution(resume=True), None)
     return experiment, inner

@@ -19,17 +19,18 @@ from lesnet.confounds.checks import check_confounds
 from lesnet.data.biomarkers import CLINICAL_EDGES, BiomarkerDataModule, Profile, band_name, profiles_of
 from lesnet.data.examples import DataSpec
 from lesnet.data.feature_set import FeatureSet
-from lesnet.evaluation.alike import classes_overlap
-from lesnet.evaluation.biomarkers import Sample, compare_groups, mean_and_spread, untested_pairs
+from lesnet.evaluation.biomarkers import Planned, Sample, compare_groups, mean_and_spread, plan
 from lesnet.experiments.folder import RunFolder
 from lesnet.recordings.montages import make_info
 from lesnet.report.figures.canvas import scalp_points
 from lesnet.report.notebook import as_html
 from lesnet.report.pages.biomarkers import biomarker_page
 from lesnet.report.pages.page import Page, write_page
+from lesnet.report.words.biomarkers import compared
 from lesnet.settings.config import resolve
 from lesnet.settings.flags import as_flags
 from lesnet.settings.keys import FOR_BIOMARKERS
+from lesnet.study.columns import described
 from lesnet.study.participants import flow_of, participants_of
 from lesnet.study.people import subjects_of
 from lesnet.training.launch import one_device
@@ -41,7 +42,9 @@ if TYPE_CHECKING:
 SETTINGS = {"data": {"init_args": {"band_edges": CLINICAL_EDGES, "cleaning": {"max_sfreq": 128}}}}
 MAPPED = ("power", "relative_power", "aperiodic", "fuzzy", "theta_alpha")
 COMMON_SHARE = 0.8
-SITES_ARE_GROUPS = "A group has its sites to itself, so no difference here can be told from one between the sites."
+SITES_ARE_GROUPS = (
+    "A group has its sites to itself: no difference between {} and {} can be told from one between sites."
+)
 
 
 @dataclass(frozen=True)
@@ -85,13 +88,15 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
         )
     with folder.taking_proposals():
         features = data.load(one_device(config["trainer"]))
-    if not features.people.has_one_target.all():
-        raise InputError(f"{cohort}: {data.target} varies within subjects, and `lesnet biomarkers` compares people.")
     spec, markers = features.spec, data.markers(features.spec.sfreq)
     profiles, connectivity = profiles_of(features, markers)
     _write_tables(profiles, spec.channels, out)
 
     samples, facts = samples_of(profiles, features)
+    design = features.study
+    planned = plan(samples, spec.classes, design.is_paired)
+    beside = plan(samples, spec.classes, not design.is_paired) if design.varies_within_people else []
+    by_site = any(own.names.get("by_site") for own in planned)
     study = {
         "config": config,
         "versions": versions(),
@@ -100,19 +105,30 @@ def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str,
         "hertz": markers.hertz,
         "fitted_hertz": markers.hertz[markers.is_fitted],
         **facts,
-        "participants": participants_of(features.items, spec.classes),
+        "adjusted": list(dict.fromkeys([*design.statement.adjusted, *["site"] * by_site])),
+        "caveats": [*features.cohort.caveats, *_pooled_sites(planned)],
+        "columns": [column.reading() for column in described(design.statement.columns)],
+        "participants": participants_of(features.study),
         "flow": flow_of(features.items, features.cohort.losses),
         "notices": [*features.cohort.notices, *_reference_notice(features)],
         "skipped": features.cohort.skipped,
-        "confounds": check_confounds(features) if len(spec.classes) > 1 else [],
-        "groups": {condition: _groups(sample, spec.classes) for condition, sample in samples.items()},
+        "confounds": check_confounds(features),
+        "groups": {condition: _groups(sample.independent(), spec.classes) for condition, sample in samples.items()},
         "connectivity": connectivity,
-        "untested": untested_pairs(samples, spec.classes),
-        "comparisons": compare_groups(samples, spec.classes, neighbours_of(spec), config["seed_everything"]),
+        "untested": [own.names | {"reason": own.contrast.obstacle} for own in planned if own.contrast.obstacle],
+        "comparisons": compare_groups(planned, neighbours_of(spec), config["seed_everything"]),
+        # The study's other question is described, and takes none of the error rate.
+        "beside": [own.names | {"measures": own.effects()} for own in beside if not own.contrast.obstacle],
+        "varies_within_people": design.varies_within_people,
     }
     write_text(out / "effects.csv", _effects_csv(study))
     write_page(biomarker_page(study), out)
     return study
+
+
+def _pooled_sites(planned: Sequence[Planned]) -> list[str]:
+    pairs = dict.fromkeys((own.names["first"], own.names["second"]) for own in planned if own.names.get("pools_sites"))
+    return [SITES_ARE_GROUPS.format(*pair) for pair in pairs]
 
 
 def _reference_notice(features: FeatureSet) -> list[str]:
@@ -133,35 +149,27 @@ def _for_tests(name: str, values: np.ndarray) -> np.ndarray:
 
 
 def samples_of(profiles: Sequence[Profile], features: FeatureSet) -> tuple[dict[str, Sample], dict[str, Any]]:
-    """Each condition's independent people, and the names and caveats that go with their arrays."""
+    """Each condition's people, and the names that go with their arrays."""
     people = features.people
     subject = subjects_of([profile.item for profile in profiles], people)
     label = features.spec.task.encode([profile.item.label for profile in profiles])
-    sites = 1.0 * (people.site[subject, None] == np.unique(people.site))
-    has_sites = sites.shape[1] > 1 and len(set(label)) > 1
-    by_site = has_sites and classes_overlap(sites, label)
-    covariates = np.hstack([np.array([profile.item.covariates for profile in profiles]), sites * by_site])
     names = list(profiles[0].overall)
     mapped = [name for name in profiles[0].by_channel if name.startswith(MAPPED)]
     arrays = (
         label,
+        subject,
         people.family[subject],
-        covariates,
+        people.site[subject],
+        np.array([profile.item.covariates for profile in profiles]),
         np.array([[_for_tests(name, profile.overall[name]) for name in names] for profile in profiles]),
         np.array([10 * profile.spectra for profile in profiles]),
         np.array([[_for_tests(name, profile.by_channel[name]) for name in mapped] for profile in profiles]),
     )
     conditions = np.array([profile.condition for profile in profiles])
     samples = {
-        name: Sample(*(values[conditions == name] for values in arrays)).independent()
-        for name in sorted(set(conditions.tolist()))
+        name: Sample(*(values[conditions == name] for values in arrays)) for name in sorted(set(conditions.tolist()))
     }
-    return samples, {
-        "measures": names,
-        "maps": mapped,
-        "adjusted": list(dict.fromkeys([*features.question.adjust, *["site"] * by_site])),
-        "caveats": [*features.cohort.caveats, *[SITES_ARE_GROUPS] * (has_sites and not by_site)],
-    }
+    return samples, {"measures": names, "maps": mapped}
 
 
 def neighbours_of(spec: DataSpec) -> sparse.sparray:
@@ -206,7 +214,9 @@ def _effects_csv(study: dict[str, Any]) -> str:
     rows = (
         [result["condition"], result["second"], result["first"], name]
         + [_cell(value) for value in (own["g"], *(own["interval"] or (None, None)), own["p"], own.get("p_corrected"))]
-        for result in study["comparisons"]
+        + [compared(result)] * study["varies_within_people"]
+        for result in [*study["comparisons"], *study["beside"]]
         for name, own in zip(study["measures"], result["measures"], strict=True)
     )
-    return to_csv(["condition", "group", "against", "measure", "g", "g_low", "g_high", "p", "p_corrected"], rows)
+    header = ["condition", "group", "against", "measure", "g", "g_low", "g_high", "p", "p_corrected"]
+    return to_csv(header + ["compared"] * study["varies_within_people"], rows)

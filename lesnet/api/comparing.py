@@ -15,9 +15,9 @@ from lesnet.common.spreadsheet import to_csv
 from lesnet.common.storage import write_text
 from lesnet.evaluation.intervals import paired_tests
 from lesnet.experiments.choice import chosen_results, run_inner_folds
-from lesnet.experiments.experiment import prepare
+from lesnet.experiments.experiment import Experiment, prepare
 from lesnet.experiments.folder import RunFolder
-from lesnet.experiments.results import read_subjects, splits_csv
+from lesnet.experiments.results import held_out_subjects, splits_csv
 from lesnet.experiments.runner import Execution
 from lesnet.parallel.ranks import on_first_rank, rank_and_size
 from lesnet.report.pages.comparison import write_comparison_page
@@ -77,6 +77,9 @@ def run_comparison(
     """True if this process wrote the comparison."""
     runs = {name: RunFolder(folder.path / _folder_name(name)) for name in configs}
     configs = {name: runs[name].as_begun(config) for name, config in configs.items()}
+    adjusts_alike = len({str(config["data"]["init_args"]["adjust"]) for config in configs.values()}) == 1
+    if not (adjusts_alike and all(config["match_folds"] for config in configs.values())):  # all need the same folds
+        configs = {name: config | {"match_folds": False} for name, config in configs.items()}
 
     def check() -> None:
         resumable = execution.joins and any(run.path.exists() for run in runs.values())
@@ -109,28 +112,39 @@ def run_comparison(
                 run_inner_folds(experiment, runs[name], execution.jobs)
     if rank_and_size()[0] > 0:
         return False
-    _write(folder, runs, experiments[first].plan.reuse, chosen_results(experiments, runs, folder) if choose else None)
+    _write(folder, runs, experiments, adjusts_alike, chosen_results(experiments, runs, folder) if choose else None)
     write_comparison_page(folder)
     return True
 
 
-def _write(folder: RunFolder, runs: Mapping[str, RunFolder], reuse: float, chosen: Choice | None) -> None:
+def _write(
+    folder: RunFolder,
+    runs: Mapping[str, RunFolder],
+    experiments: Mapping[str, Experiment],
+    adjusts_alike: bool,
+    chosen: Choice | None,
+) -> None:
     metrics = {name: run.read(RunMetrics) for name, run in runs.items()}
     models = [
         Compared(
             name=name,
             folder=runs[name].path.name,
             seconds=sum(own.training.seconds),
-            **{key: getattr(own, key) for key in ("subject", "chance", "confounds", "adjusted")},
+            **{key: getattr(own, key) for key in ("subject", "chance", "confounds", "adjusted", "within_person")},
         )
         for name, own in metrics.items()
     ]
     first = next(iter(metrics.values()))
     compared = first.task.headline
-    tests = paired_tests({name: read_subjects(run)[0] for name, run in runs.items()}, reuse, compared)
+    rows_of = {
+        name: (study.decisive if adjusts_alike else study.between_people)(held_out_subjects(runs[name], experiment))
+        for name, experiment in experiments.items()
+        for study in [experiment.features.study]
+    }
+    tests = paired_tests(rows_of, next(iter(experiments.values())).plan.reuse, compared)
     shared = {key: getattr(first, key) for key in ("leaky", "warning", "n_subjects", "within_sites")}
     shared["caveats"] = list(dict.fromkeys(caveat for own in metrics.values() for caveat in own.caveats))
-    folder.write(Comparison(**shared, models=models, tests=tests, chosen=chosen))
+    folder.write(Comparison(**shared, models=models, tests=tests, chosen=chosen, by_main_question=adjusts_alike))
     header = ["model", *(f"{metric}{end}" for metric in compared for end in ("", "_low", "_high")), "leaky"]
     rows = (
         [

@@ -22,6 +22,10 @@ from lesnet.settings.config import resolve
 from lesnet.training.launch import one_device
 
 EIGENVALUE_SETTINGS = ("window", "run_length", "standardise")
+UNDESIGNED = (
+    "These tests pool the sites, and count relatives and a person's visits as strangers, so their p-values can "
+    "mislead here. `lesnet biomarkers` allows for all three."
+)
 
 
 def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Correction) -> dict[str, Any]:
@@ -34,7 +38,10 @@ def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Co
     if data.task == "regression" or data.adjust:
         raise InputError("`lesnet spectrum` compares groups as they are, and takes neither --task nor --adjust.")
     notices = data.load(device).warnings
-    labels, spec = _labels(data), data.spec
+    labels, spec, design = _labels(data), data.spec, data.load().study
+    if design.has_sites or len(set(design.cases.family)) < len(labels):
+        notices.append(UNDESIGNED)
+        log.warning(UNDESIGNED)
     if np.bincount(labels).min() < 2:
         raise InputError(f"{cohort}: tests between groups need two subjects or more in each.")
     people = [describe_person(windows, data.window) for windows in _by_subject(data)]

@@ -9,6 +9,7 @@ from lesnet.checking.layout import Layout, reconcile
 from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry, Loss
+from lesnet.cohort.roles import Stated
 from lesnet.common.errors import InputError, raise_all
 from lesnet.recordings.recording import ReadOptions
 
@@ -33,6 +34,7 @@ class CheckedCohort:
     caveats: tuple[str, ...]
     people_are_inferred: bool
     losses: tuple[Loss, ...]
+    stated: Mapping[str, Stated]
 
     def summary(self, entry: Entry) -> Summary:
         return self.summaries[entry.path]
@@ -71,6 +73,7 @@ def check_cohort(
         caveats=tuple(caveats),
         people_are_inferred=cohort.people_are_inferred,
         losses=tuple(cohort.losses),
+        stated=dict(cohort.stated),
     )
 
 

@@ -1,6 +1,5 @@
 """What `lesnet inspect` shows: every recording, and every problem at once."""
 
-from pathlib import Path
 from typing import Any
 
 from lesnet.checking.inventory import Inventory
@@ -15,10 +14,9 @@ SHORT_SECONDS = 2
 SHOWN = "sfreq", "n_samples", "channels", "flat", "clipped", "rank", "interpolated"
 
 
-def inspect_cohort(source: Path, selection: Selection) -> dict[str, Any]:
+def inspect_cohort(inventory: Inventory, selection: Selection) -> dict[str, Any]:
     """An error is raised only if no recording can be read."""
-    inventory = selection.inventory(source)
-    cohort = inventory.cohort
+    cohort, source = inventory.cohort, inventory.cohort.source
     if not cohort.entries:
         raise_all([*cohort.conflicts, *cohort.problems] or [f"{source}: no recording is left after the filters."])
     recordings = [

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from lesnet.checking.inventory import Inventory, take_inventory
-from lesnet.cohort.columns import unread_notices
 from lesnet.cohort.loading import load_cohort, select
+from lesnet.cohort.roles import ColumnSettings
 from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.text import as_names, read_text
 from lesnet.recordings.montages import load_montage
@@ -30,6 +30,7 @@ class Selection:
     sfreq: float | None = None
     channels: Names = None
     montage: str | None = None
+    columns: ColumnSettings | None = None
     needs_group: bool = True  # a score can be predicted without one
 
     def changed(self, **settings: Any) -> "Selection":
@@ -49,7 +50,7 @@ class Selection:
 
     def inventory(self, source: str | Path) -> Inventory:
         options = self.read_options()
-        cohort = load_cohort(Path(source).expanduser(), self.label_column, options, self.needs_group)
+        cohort = load_cohort(Path(source).expanduser(), self.label_column, options, self.needs_group, self.columns)
         filters = {
             "condition": self.conditions,
             "task": self.tasks,
@@ -62,5 +63,4 @@ class Selection:
             {key: as_names(value) for key, value in filters.items()},
             self.annotations,
         )
-        cohort.notices += unread_notices(cohort.entries)
         return take_inventory(cohort, options)

@@ -45,17 +45,26 @@ def _given(options: Namespace, flags: dict[str, Any]) -> dict[str, Any]:
     return {key: getattr(options, key) for key in flags}
 
 
+def _selection(options: Namespace) -> dict[str, Any]:
+    from lesnet.common.safe_yaml import text_mapping
+
+    columns = options.columns and text_mapping(options.columns, "--data.columns", "{batch: category, mmse: outcome}")
+    return _given(options, COHORT_FLAGS) | {"columns": columns}
+
+
 def _device(options: Namespace) -> dict[str, Any]:
     return {key: value for key, value in _given(options, DEVICE_FLAGS).items() if value}
 
 
 def inspect(options: Namespace) -> None:
-    from lesnet.checking.inspection import inspect_cohort
+    from lesnet.api.inspecting import inspected
     from lesnet.checking.selection import Selection
     from lesnet.common.safe_yaml import text_mapping
 
-    annotations = options.annotations and text_mapping(options.annotations, "--data.annotations")
-    found = inspect_cohort(options.source, Selection(annotations=annotations, **_given(options, COHORT_FLAGS)))
+    annotations = options.annotations and text_mapping(
+        options.annotations, "--data.annotations", "{EO: eyes open, EC: eyes closed}"
+    )
+    found = inspected(options.source, Selection(annotations=annotations, **_selection(options)))
     if options.json:
         return show_json(found)
     groups = defaultdict(list)
@@ -72,6 +81,8 @@ def inspect(options: Namespace) -> None:
     ]
     show_table(Table(["Group", "Subjects", "Recordings", "Hz", "Seconds", "Channels", "SD, uV"], lines))
     show("Channels: " + listing(dict.fromkeys(name for row in found["recordings"] for name in row["channels"]), 130))
+    if columns := [[own.get(key, "") for key in ("name", "type", "role", "note")] for own in found["columns"]]:
+        show_table(Table(["Column", "Read as", "Role", "Note"], columns))
     _show_people(found["inferred_people"])
     show(f"\n{len(found['warnings'])} to check:" if found["warnings"] else "\nNo problems found.")
     for warning in found["warnings"]:
@@ -162,12 +173,13 @@ def spectrum(options: Namespace) -> None:
 def biomarkers(options: Namespace) -> None:
     from lesnet.api.biomarkers import study_biomarkers
     from lesnet.report.words.biomarkers import biomarker_verdict, biomarker_warnings, effects_table
+    from lesnet.report.words.findings import columns_text
 
     study = study_biomarkers(options.cohort, options.out, options.settings)
     for result in study["comparisons"]:
         if (table := effects_table(study, result, only_found=True)).rows:
             show_table(table)
-    show(*biomarker_warnings(study), biomarker_verdict(study))
+    show(*filter(None, [columns_text(study["columns"]), *biomarker_warnings(study), biomarker_verdict(study)]))
     show(f"Table: {options.out / 'biomarkers.csv'}", f"Report: {options.out / 'report.html'}")
 
 
@@ -211,6 +223,7 @@ def score(options: Namespace) -> None:
     from lesnet.cli.summaries import show_metrics
     from lesnet.experiments.folder import RunFolder
     from lesnet.report.words import verdicts
+    from lesnet.report.words.confounds import confound_findings
     from lesnet.saved.folder import RESEARCH_ONLY, read_model
     from lesnet.saved.scoring import score_cohort
     from lesnet.training.launch import one_device
@@ -219,7 +232,7 @@ def score(options: Namespace) -> None:
         RunFolder(options.out).require_empty()
     model = read_model(options.model.expanduser(), options.trust_code, one_device(_device(options)))
     switches = {key: getattr(options, key) == "true" for key in SCORE_SWITCHES}
-    scored = score_cohort(model, options.cohort, **switches, **_given(options, COHORT_FLAGS))
+    scored = score_cohort(model, options.cohort, **switches, adjust=options.adjust, **_selection(options))
     metrics = scored.metrics
     for warning in verdicts.summed_up(metrics.warnings):
         log.warning(warning)
@@ -228,7 +241,9 @@ def score(options: Namespace) -> None:
     if options.json:
         return show_json(metrics.to_json())
     show_metrics(metrics)
-    show(*verdicts.warnings_of(metrics), f"\n{verdicts.verdict(metrics)} {RESEARCH_ONLY}")
+    show(*confound_findings(metrics.confounds, metrics.task.words))
+    show(*(own for own in verdicts.warnings_of(metrics) if not own.startswith("Confounds:")))
+    show(f"\n{verdicts.verdict(metrics)} {RESEARCH_ONLY}")
     show(f"Report: {options.out / 'report.html'}" if options.out else "--out DIR also writes a report.")
 
 

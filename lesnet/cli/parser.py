@@ -20,7 +20,10 @@ Any config key is a flag as well:
   --seed_everything 0
   --task regression --data.target COLUMN
                         predict a number, such as a symptom score
-  --adjust COLUMN ...   keep training from leaning on these
+  --adjust COLUMN ...   keep the result from leaning on these; also measures
+                        such as recording_length or interpolated_channels
+  --data.columns "{{batch: category, mmse: outcome, notes: ignore}}"
+                        correct how the table's columns are read
   --init_from MODEL     start from a saved network; with --model.freeze only its
                         last layer trains
   --data.*  --model.*  --trainer.*  --optimizer  --lr_scheduler
@@ -52,6 +55,7 @@ COHORT_FLAGS: dict[str, dict[str, Any]] = FILE_FLAGS | {
         for key in ("conditions", "tasks", "sessions", "runs")
     },
     "label_column": {"metavar": "COLUMN", "help": "the column that holds the group"},
+    "columns": {"metavar": "MAPPING", "help": 'types and roles: "{batch: category, mmse: outcome, notes: ignore}"'},
     "encoding": {"metavar": "CODE_PAGE", "help": "of a table that isn't Unicode"},
 }
 
@@ -124,7 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--permutations",
         type=int,
         metavar="N",
-        help="default: 999 for les_weighted on about 18 to 600 subjects, else 99 or fewer",
+        help="default: 999 for les_weighted on about 18 to 600 subjects, else 199 or fewer",
     )
     audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
     _on_device(audit)
@@ -149,6 +153,7 @@ def build_parser() -> argparse.ArgumentParser:
     score = _with_model(command("score", "score a saved model on a second, labelled cohort", cohort="MODEL_DIR {}"))
     score.add_argument("cohort", type=Path, metavar="COHORT")
     score.add_argument("--out", type=Path, metavar="DIR", help="also write a report and its tables here")
+    score.add_argument("--adjust", nargs="+", metavar="COLUMN", help="compare only people who are alike in these")
     _reading(score, COHORT_FLAGS)
     for key in SCORE_SWITCHES:
         score.add_argument(

@@ -3,6 +3,7 @@
 from lesnet.cli.output import show, show_table
 from lesnet.experiments.folder import RunFolder
 from lesnet.report.words import findings, tables, verdicts
+from lesnet.report.words.confounds import confound_findings
 from lesnet.results.metrics import Metrics, RunMetrics
 from lesnet.results.runs import Audit, Comparison, LearningCurve, Manifest
 
@@ -10,7 +11,7 @@ from lesnet.results.runs import Audit, Comparison, LearningCurve, Manifest
 def show_metrics(metrics: Metrics) -> None:
     for table in tables.result_tables(metrics):
         show_table(table)
-    show(*findings.further_findings(metrics))
+    show(*filter(None, [findings.columns_text(metrics.columns)]), *findings.further_findings(metrics))
 
 
 def show_run(folder: RunFolder) -> None:
@@ -19,7 +20,7 @@ def show_run(folder: RunFolder) -> None:
     show_metrics(metrics)
     if curve := folder.find(LearningCurve):
         show_table(tables.curve_table(curve, metrics))
-    show(*metrics.caveats, *verdicts.confound_findings(metrics.confounds, metrics.task.words))
+    show(*metrics.caveats, *confound_findings(metrics.confounds, metrics.task.words))
     show(f"\n{verdicts.verdict(metrics, folder.read(Manifest).config)}\nReport: {folder.path / 'report.html'}")
 
 
@@ -37,6 +38,6 @@ def show_comparison(folder: RunFolder) -> None:
 def show_audit(folder: RunFolder) -> None:
     audit, metrics = folder.read(Audit), folder.read(RunMetrics)
     show(*metrics.caveats, *verdicts.audit_findings(audit, metrics))
-    show(*verdicts.confound_findings(audit.confounds, metrics.task.words))
+    show(*confound_findings(audit.confounds, metrics.task.words))
     show_table(tables.confound_table(audit.confounds))
     show(f"Report: {folder.path / 'report.html'}")

@@ -61,12 +61,12 @@ def check_text(text: str, name: object) -> None:
         return
 
 
-def text_mapping(text: str, flag: str) -> dict[str, str]:
+def text_mapping(text: str, flag: str, example: str) -> dict[str, Any]:
     """A flag such as {EO: eyes open, EC: 01}, with every value kept as text."""
     try:
         found = load_yaml(text, flag, yaml.BaseLoader)
     except yaml.YAMLError:
         found = None
-    if not isinstance(found, dict) or not all(isinstance(value, str) for value in found.values()):
-        raise InputError(f'{flag}: write it as "{{EO: eyes open, EC: eyes closed}}".')
+    if not isinstance(found, dict) or any(isinstance(value, dict) for value in found.values()):
+        raise InputError(f'{flag}: write it as "{example}".')
     return found

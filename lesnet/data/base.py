@@ -21,6 +21,7 @@ from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.objects import cohort_path
+from lesnet.cohort.roles import stated_in
 from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.progress import log
 from lesnet.common.prose import Citations
@@ -73,7 +74,8 @@ class EEGDataModule(LightningDataModule):
         allow_look_alikes: Count subjects as different people though their EEG says that they are one.
         augment: Give stretches of signal a random sign and shift while training. Other features stay as they are.
         task: Whether the target is a class or a number. `--task` sets it.
-        adjust: Columns, such as age and sex, that training must not lean on. `--adjust` sets it.
+        adjust: Columns such as age, or measures such as recording_length, that the result must not lean on.
+        columns: Each column's type or role, where it is inferred wrongly: {batch: category, mmse: outcome}.
     """
 
     _fewest_classes = 2
@@ -108,13 +110,15 @@ class EEGDataModule(LightningDataModule):
         augment: bool = False,
         task: TaskName = "classification",
         adjust: list[str] | str | None = None,
+        columns: dict[str, str | list[str]] | None = None,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
         if num_workers < 0:
             raise InputError(f"num_workers must be 0 or more, not {num_workers}.")
         self.cohort = cohort if isinstance(cohort, str | Path | None) else str(cohort_path(cohort))
-        self.target, self.positive, self.pick_channels = target, positive, pick_channels
+        self.target = next((name for name, own in stated_in(columns).items() if own.role == "target"), target)
+        self.positive, self.pick_channels = positive, pick_channels
         self.selection = Selection(
             groups,
             conditions,
@@ -127,6 +131,7 @@ class EEGDataModule(LightningDataModule):
             sfreq,
             channels,
             montage,
+            columns,
             needs_group=task == "classification",
         )
         self.task, self.adjust = task, as_names(adjust) or ()
@@ -225,7 +230,7 @@ class EEGDataModule(LightningDataModule):
         cohort = replace(cohort, notices=(*cohort.notices, *notices))
         question = Question(self.task, self.target, self.positive, self.adjust, self._fewest_classes)
         features = compute_features(cohort, question, self.extractor(pipeline), device, self.skip_bad_files)
-        return replace(features, spec=self.describe(features.spec))
+        return replace(features, spec=self.describe(features.spec)).adjusted()
 
     @property
     def spec(self) -> DataSpec:

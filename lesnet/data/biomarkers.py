@@ -9,6 +9,7 @@ from torch import Tensor
 from lesnet.checking.quality import PROFILE_BANDS
 from lesnet.common.cache import mapped
 from lesnet.common.errors import InputError, listing
+from lesnet.common.text import name_key
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.spectra import SpectrumDataModule
 from lesnet.evaluation.metrics import defined_mean, ratio
@@ -52,38 +53,37 @@ class BiomarkerDataModule(SpectrumDataModule):
 
 @dataclass(frozen=True)
 class Profile:
-    """One subject in one condition. `overall` has numbers and `by_channel` (channels,) arrays, under columns' names.
+    """One subject in one condition and class. `overall` has numbers and `by_channel` (channels,) arrays, by column.
 
     `spectra` is (2, frequencies): the channels' mean log10 density, and the same of each channel's share.
     """
 
     item: Item
+    condition: str
     overall: Values
     by_channel: Values
     spectra: np.ndarray
-
-    @property
-    def condition(self) -> str:
-        return self.item.entries[0].value("condition")
 
 
 def profiles_of(features: FeatureSet, markers: Biomarkers) -> tuple[list[Profile], dict[tuple[str, str], np.ndarray]]:
     """Also the mean (2, bands, channels, channels) connectivity of each condition and class."""
     items_of, n_channels = defaultdict(list), len(features.spec.channels)
+    # Conditions that are themselves compared don't also part the comparisons.
+    by_condition = any(name_key(item.entries[0].value("condition")) != name_key(item.label) for item in features.items)
     for item in features.items:
-        items_of[item.subject, item.entries[0].value("condition")].append(item)
+        items_of[item.subject, item.entries[0].value("condition") * by_condition, item.label].append(item)
     profiles: list[Profile] = []
     totals: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(()))
-    for (_, condition), items in sorted(items_of.items()):
+    for (_, condition, _), items in sorted(items_of.items()):
         vectors = np.concatenate([mapped(item.features[0].path) for item in items]).astype(float)
         stored = markers.unpack(defined_mean(vectors, 0), n_channels)
-        profiles.append(_profile(items[0], stored, markers))
+        profiles.append(_profile(items[0], condition, stored, markers))
         matrices, key = stored["connectivity"], (condition, items[0].label)
         totals[key] = totals[key] + np.stack([np.nan_to_num(matrices), np.isfinite(matrices)])
     return profiles, {key: ratio(total, count) for key, (total, count) in totals.items()}
 
 
-def _profile(item: Item, stored: Values, markers: Biomarkers) -> Profile:
+def _profile(item: Item, condition: str, stored: Values, markers: Biomarkers) -> Profile:
     density, hertz, names = stored["density"], markers.hertz, list(map(band_name, markers.bands))
     step = markers.sfreq / markers.length
     power = np.array([density[:, (hertz >= low) & (hertz < high)].sum(axis=1) * step for low, high in markers.bands])
@@ -105,4 +105,4 @@ def _profile(item: Item, stored: Values, markers: Biomarkers) -> Profile:
     overall = {name: values[-1] for name, values in fitted.items()}
     overall |= {name: defined_mean(values, 0) for name, values in averaged.items()} | by_band("les", stored["les"])
     spectra = defined_mean(np.log10([density, density / power.sum(axis=0)[:, None]]), 1)
-    return Profile(item, overall, {name: values[:-1] for name, values in fitted.items()} | averaged, spectra)
+    return Profile(item, condition, overall, {name: values[:-1] for name, values in fitted.items()} | averaged, spectra)

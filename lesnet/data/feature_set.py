@@ -18,15 +18,18 @@ from lesnet.data.examples import DataSpec, Examples, side_by_side
 from lesnet.data.extraction import Extractor
 from lesnet.parallel.ranks import map_cached
 from lesnet.recordings.readers import read_recording
+from lesnet.study.adjusting import with_covariates
+from lesnet.study.design import Study
 from lesnet.study.items import Item
-from lesnet.study.people import People, people_of, read_only, subjects_of
-from lesnet.study.targets import Question, Targets, require_overlap, targets_of
+from lesnet.study.measures import Measure, of_recordings
+from lesnet.study.people import People, read_only, subjects_of
+from lesnet.study.targets import Question, Statement, Targets, targets_of
 
 
 @dataclass(frozen=True)
 class FeatureSet:
     cohort: CheckedCohort
-    question: Question
+    statement: Statement
     extractor: Extractor
     items: tuple[Item, ...]
     spec: DataSpec
@@ -34,8 +37,27 @@ class FeatureSet:
     inherited: Memory = field(default_factory=Memory)
 
     @cached_property
+    def study(self) -> Study:
+        return Study(self.statement, self.spec.task, self.items)
+
+    @property
     def people(self) -> People:
-        return read_only(people_of(self.items, self.spec.task))
+        return self.study.people
+
+    def measures(self) -> dict[str, Measure]:
+        """Of the recordings themselves."""
+        edges = [self.extractor.pipeline.cleaning.h_freq or np.inf, self.cohort.layout.sfreq / 2]
+        top = min([*edges, *(band[1] for band in self.spec.bands[-1:])])
+        return of_recordings(self.items, self.cohort, self.statement.columns, top)
+
+    def adjusted(self) -> "FeatureSet":
+        """With the covariates that the statement names. Some are known only once the recordings are cleaned."""
+        if not self.statement.adjusted:
+            return self
+        measures = self.measures() if self.statement.measured else {}
+        features = replace(self, items=with_covariates(self.items, self.statement, self.cohort, measures))
+        features.study.require_overlap(self.cohort.source)
+        return features
 
     @cached_property
     def examples(self) -> Examples:
@@ -60,10 +82,8 @@ class FeatureSet:
 def compute_features(
     cohort: CheckedCohort, question: Question, extractor: Extractor, device: torch.device, skip_bad_files: bool
 ) -> FeatureSet:
-    targets, pipeline = targets_of(cohort.entries, question, cohort.source), extractor.pipeline
-    task = question.task_for(targets.labels, cohort.source)  # refused now, before the slow part
-    if question.adjust:
-        require_overlap(targets, task, question.adjust, cohort.source)
+    targets, pipeline = targets_of(cohort, question), extractor.pipeline
+    question.task_for(targets.labels, cohort.source)  # refused now, before the slow part
     cohort, items = items_of(cohort, targets, extractor, device, skip_bad_files)
 
     task = question.task_for([item.label for item in items], cohort.source)
@@ -71,7 +91,7 @@ def compute_features(
     positions = {name: list(known[name]) for name in pipeline.channels if name in known}
     shape = side_by_side([np.empty((0, *cached.shape[1:])) for cached in items[0].features]).shape[1:]
     spec = DataSpec(pipeline.channels, pipeline.layout.sfreq, list(task.classes), list(shape), positions)
-    return FeatureSet(cohort, question, extractor, items, replace(spec, score=task.target))
+    return FeatureSet(cohort, targets.statement, extractor, items, replace(spec, score=task.target))
 
 
 def items_of(
@@ -81,7 +101,6 @@ def items_of(
     entries, notices = targets.entries, [*cohort.notices, *targets.notices]
     cohort = replace(cohort, entries=entries)
     labels = dict(zip(map(id, entries), targets.labels, strict=True))
-    covariates = dict(zip(labels, map(tuple, targets.covariates.tolist()), strict=True))
     results = dict(zip(labels, _cached_features(cohort, extractor, device), strict=True))
     failures = [*cohort.skipped, *(str(result) for result in results.values() if isinstance(result, InputError))]
     features = {key: result for key, result in results.items() if isinstance(result, Cached)}
@@ -90,9 +109,7 @@ def items_of(
     bundles = extractor.bundles(usable, notices)
     losses = [*cohort.losses, *targets.losses, *losses_between(entries, usable, "too little usable signal")]
     losses += losses_between(usable, (entry for own in bundles for entry in own), "its other condition is missing")
-    items = tuple(
-        Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b), covariates[id(b[0])]) for b in bundles
-    )
+    items = tuple(Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b)) for b in bundles)
     return replace(cohort, notices=tuple(notices), skipped=tuple(failures), losses=tuple(losses)), items
 
 

@@ -1,8 +1,9 @@
-"""Two groups against each other, given covariates: effect sizes, and cluster tests over channels or frequencies."""
+"""Two groups or two visits against each other: effect sizes, and cluster tests over channels or frequencies."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -27,8 +28,8 @@ class Contrast:
     is_second: np.ndarray
     covariates: np.ndarray
 
-    def take(self, index: np.ndarray) -> "Contrast":
-        return Contrast(self.is_second[index], self.covariates[index])
+    def take(self, index: np.ndarray) -> Self:
+        return replace(self, is_second=self.is_second[index], covariates=self.covariates[index])
 
     @cached_property
     def nuisance(self) -> np.ndarray:
@@ -46,11 +47,16 @@ class Contrast:
         return vectors[:, sizes > 1e-9 * sizes[0]]
 
     @property
+    def _too_few(self) -> str:
+        fewest = min(self.is_second.sum(), (~self.is_second).sum())
+        return f"a group has under {FEWEST_IN_A_GROUP} independent people" * bool(fewest < FEWEST_IN_A_GROUP)
+
+    @property
     def obstacle(self) -> str:
         """Why it can't be tested, if it can't."""
-        if min(self.is_second.sum(), (~self.is_second).sum()) < FEWEST_IN_A_GROUP:
-            return f"a group has under {FEWEST_IN_A_GROUP} independent people"
-        if self._own_part.std() <= 0.05:
+        if self._too_few:
+            return self._too_few
+        if np.sqrt((self._own_part**2).mean()) <= 0.05:
             return "the covariates or sites tell the groups apart"
         return "there are too few people for so many covariates" * (
             len(self._basis) - self._basis.shape[1] < FEWEST_DEGREES
@@ -82,6 +88,40 @@ class Contrast:
         degrees, groups = len(values) - 2, np.column_stack([self.is_second, ~self.is_second]).astype(float)
         return np.sqrt((without(values, groups) ** 2).sum(axis=0) / degrees) / (1 - 3 / (4 * degrees - 1))
 
+    def normal_scores(self, values: np.ndarray) -> np.ndarray:
+        return stats.norm.ppf((stats.rankdata(values, axis=0) - 0.5) / len(values))
+
+    def find_clusters(self, values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray], **options: Any) -> Any:
+        """MNE deals the rows into two parts, and the `statistic` needs them whole again."""
+        return mne.stats.permutation_cluster_test(
+            [values[:1], values[1:]], stat_fun=lambda *parts: statistic(np.concatenate(parts)), **options
+        )
+
+
+class Change(Contrast):
+    """The same within people. Each row is one person's change, in the values and in the covariates, and `is_second`.
+
+    Without covariates its t is the paired t, and its g the mean change in SDs of the changes.
+    """
+
+    @cached_property
+    def nuisance(self) -> np.ndarray:
+        return self.covariates
+
+    @property
+    def _too_few(self) -> str:
+        return f"under {FEWEST_DEGREES + 1} independent people have both" * (len(self.is_second) <= FEWEST_DEGREES)
+
+    def unit(self, values: np.ndarray) -> np.ndarray:
+        return values.std(axis=0, ddof=1) / (1 - 3 / (4 * (len(values) - 1) - 1))
+
+    def normal_scores(self, values: np.ndarray) -> np.ndarray:
+        return np.sign(values) * stats.halfnorm.ppf((stats.rankdata(np.abs(values), axis=0) - 0.5) / len(values))
+
+    def find_clusters(self, values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray], **options: Any) -> Any:
+        """A shuffle swaps a person's two visits, which turns their change round."""
+        return mne.stats.permutation_cluster_1samp_test(values, stat_fun=statistic, **options)
+
 
 def effect_of(contrast: Contrast, values: np.ndarray) -> dict[str, Any]:
     """Hedges' g of (people,) values with its 95% interval, and p. Whoever has NaN is left out.
@@ -94,8 +134,7 @@ def effect_of(contrast: Contrast, values: np.ndarray) -> dict[str, Any]:
         return {"g": None, "interval": None, "p": None}
     g = float(own.difference(known)[0][0] / own.unit(known)[0])
     reach = stats.t.ppf(0.975, own.degrees) * abs(g) * np.sqrt(1 / t**2 + 1 / (2 * (len(known) - 2)))
-    scores = stats.norm.ppf((stats.rankdata(known, axis=0) - 0.5) / len(known))
-    p = float(2 * stats.t.sf(abs(ranked_t := own.t(scores)[0]), own.degrees))
+    p = float(2 * stats.t.sf(abs(ranked_t := own.t(own.normal_scores(known))[0]), own.degrees))
     return {"g": g, "interval": [float(g - reach), float(g + reach)], "p": p, "is_higher": bool(ranked_t > 0)}
 
 
@@ -118,14 +157,12 @@ def cluster_test(
     threshold = stats.t.isf(CLUSTER_FORMING_P / 2, contrast.degrees)
     if np.abs(contrast.t(left)).max() > threshold:
         # MNE's null keeps each shuffle's highest sum, and not its largest in size. So both signs become maps.
-        both = _both_signs(left)
-        # It deals the rows into these two parts, and the contrast needs them whole again.
-        _, clusters, p_values, _ = mne.stats.permutation_cluster_test(
-            [both[:1], both[1:]],
-            0.0,
-            permutations,
+        _, clusters, p_values, _ = contrast.find_clusters(
+            _both_signs(left),
+            lambda both: _both_signs(contrast.t(both[:, : len(p)])) - threshold,
+            threshold=0.0,
+            n_permutations=permutations,
             tail=1,
-            stat_fun=lambda *parts: _both_signs(contrast.t(np.concatenate(parts)[:, : len(p)])) - threshold,
             adjacency=sparse.block_diag([neighbours] * 2 * values.shape[1], "coo"),
             buffer_size=None,
             rng=seed,

@@ -4,8 +4,9 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from lesnet.evaluation.intervals import Z
-from lesnet.evaluation.metrics import positive_classes, site_numbers, site_weights
+from lesnet.evaluation.metrics import positive_classes
 from lesnet.evaluation.predictions import Predictions, first_of, vote
+from lesnet.evaluation.ranking import ranked_by
 
 FALSE_POSITIVE_RATES = np.linspace(0, 1, 401)
 CALIBRATION_BINS = 5
@@ -18,28 +19,22 @@ def wilson(share: np.ndarray, count: np.ndarray | float, z: np.ndarray | float) 
 
 
 def class_roc(rows: Predictions, k: int) -> np.ndarray | None:
-    """The sensitivity for class k at each of `FALSE_POSITIVE_RATES`, averaged over the repeats that have both sides."""
-    curves = [
-        np.interp(FALSE_POSITIVE_RATES, *roc_curve(one.label == k, one.probabilities[:, k])[:2])
-        for one in rows.by("repeat")
-        if 0 < (one.label == k).sum() < len(one.label)
-    ]
-    return np.mean(curves, axis=0) if curves else None
+    """The sensitivity for class k at each of `FALSE_POSITIVE_RATES`: the mean of the cells' curves, by their pairs.
+
+    Its area is the AUROC.
+    """
+    scores, is_own, curves, pairs = ranked_by(rows, k, np.ones(len(rows.label))), rows.label == k, [], []
+    for cell in (rows.cell == number for number in range(rows.cell.max() + 1)):
+        if count := is_own[cell].sum() * (~is_own[cell]).sum():
+            curves.append(np.interp(FALSE_POSITIVE_RATES, *roc_curve(is_own[cell], scores[cell])[:2]))
+            pairs.append(count)
+    return np.average(curves, axis=0, weights=pairs) if curves else None
 
 
 def mean_roc(rows: Predictions) -> np.ndarray:
-    """Averaged over sites and classes as the AUROC is, which is its area."""
-    site = site_numbers(rows)
-    counts = np.zeros((site.max() + 1, rows.probabilities.shape[1]))
-    np.add.at(counts, (site, rows.label), 1)
-    weights, classes = site_weights(counts), positive_classes(counts.shape[1])
-    found = [
-        (curve, weights[number, k])
-        for number in range(len(counts))
-        for k in classes
-        if (curve := class_roc(rows.take(site == number), k)) is not None
-    ]
-    return np.average([curve for curve, _ in found], axis=0, weights=[weight for _, weight in found])
+    """Averaged over the classes, as the AUROC is."""
+    curves = [class_roc(rows, k) for k in positive_classes(rows.probabilities.shape[1])]
+    return np.mean([curve for curve in curves if curve is not None] or [FALSE_POSITIVE_RATES], axis=0)
 
 
 def roc_band(curve: np.ndarray, rows: Predictions, k: int, reuse: float) -> tuple[np.ndarray, np.ndarray]:

@@ -51,8 +51,17 @@ class Scores(Record, kw_only=True):
     @property
     def is_above_chance(self) -> bool:
         """By the interval of the AUROC, or else of a score's correlation."""
-        name, chance = ("auroc", 0.5) if "auroc" in self else ("correlation", 0)
+        name, chance = self._chance
         return (self.intervals[name][0] or 0) > chance
+
+    @property
+    def is_estimated_above_chance(self) -> bool:
+        name, chance = self._chance
+        return (self[name] or 0) > chance
+
+    @property
+    def _chance(self) -> tuple[str, float]:
+        return ("auroc", 0.5) if "auroc" in self else ("correlation", 0)
 
 
 class Difference(Record, kw_only=True):

@@ -1,12 +1,12 @@
 """A threshold for a wanted sensitivity or specificity, and predictive values at a prevalence."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
+from lesnet.evaluation.peers import decision_weights, overlap_weights
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.evaluation.scores import Scores
 from lesnet.experiments.experiment import Experiment, window_predictions
@@ -25,14 +25,19 @@ def choose_threshold(experiment: Experiment, split: Split) -> float | None:
     fitted = [train_fold(inner.config, inner.serving(own), inner.device)[1] for own in inner.splits]
     if not (results := [result for result in fitted if result]):
         return None
-    return threshold_for(voted(window_predictions(inner.features, inner.splits, results)), experiment.plan)
+    rows = inner.features.study.decisive(voted(window_predictions(inner.features, inner.splits, results)))
+    return threshold_for(rows, experiment.plan)
 
 
 def threshold_for(rows: Predictions, plan: Plan) -> float:
     """A new person falls among n others at any of n + 1 places, so the k-th from the end is passed k times in n + 1."""
-    own = np.sort(rows.probabilities[rows.label == bool(plan.sensitivity), 1])
-    k = max(1, math.floor((1 - (plan.sensitivity or plan.specificity or 1)) * (len(own) + 1) + 1e-9))
-    return float(np.nextafter(own[k - 1], -1) if plan.sensitivity else own[-k])
+    is_own, sign = rows.label == bool(plan.sensitivity), 1 if plan.sensitivity else -1
+    order = np.argsort(sign * rows.probabilities[is_own, 1])
+    # People weigh as they do in the result, and each has a mean weight of 1.
+    places = decision_weights(rows, overlap_weights(rows))[is_own][order].cumsum()
+    allowed = (1 - (plan.sensitivity or plan.specificity or 1)) * (len(places) + 1) + 1e-9
+    edge = rows.probabilities[is_own, 1][order][max(0, int((places <= allowed).sum()) - 1)]
+    return float(np.nextafter(edge, -1) if plan.sensitivity else edge)
 
 
 def decision_of(plan: Plan, results: Sequence[FoldResult]) -> Decision | None:

@@ -19,7 +19,9 @@ from lesnet.results.runs import Manifest
 from lesnet.saved.pretraining import load_with_start
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
+from lesnet.study.adjusting import trained_beside
 from lesnet.study.participants import by_group, group_quality
+from lesnet.study.people import subjects_of
 from lesnet.study.splits import Split, final_split, make_splits, most_folds
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult
@@ -32,11 +34,14 @@ PLAIN: Config = {"refit": False, "sensitivity": None, "specificity": None, "prev
 
 @dataclass(frozen=True)
 class Experiment:
+    """One that `is_inner` only serves another, and needs no test against chance."""
+
     config: Config
     data: EEGDataModule
     features: FeatureSet
     splits: tuple[Split, ...]
     device: torch.device
+    is_inner: bool = False
 
     @property
     def plan(self) -> Plan:
@@ -64,8 +69,10 @@ class Experiment:
         config = self.config | PLAIN | {"split": "kfold", "folds": folds, "repeats": 1}
         return replace(self, config=config, features=features, splits=draw_splits(features, plan_of(config)))
 
-    def unlogged(self) -> "Experiment":
-        return replace(self, config=self.config | {"trainer": self.config["trainer"] | {"logger": False}})
+    def as_inner(self) -> "Experiment":
+        return replace(
+            self, config=self.config | {"trainer": self.config["trainer"] | {"logger": False}}, is_inner=True
+        )
 
     def manifest(self) -> Manifest:
         features, cohort = self.features, self.features.cohort
@@ -94,10 +101,21 @@ def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
     _require_plan_suits(plan, data, None)
     features = load_with_start(config, data, device)
     _require_plan_suits(plan, data, len(features.spec.classes))
+    features = for_plan(features, plan)
     model.attach(features.spec)
     model.configure_optimizers()
     model.require_room(features.examples)
     return Experiment(config, data, features, draw_splits(features, plan), torch.device(device))
+
+
+def for_plan(features: FeatureSet, plan: Plan) -> FeatureSet:
+    """Leave-one-out compares the scores of different folds' models. Each has learnt that its site has one fewer of its
+    test subject's kind, which ranks that subject wrongly. So there the models must not learn from the site."""
+    study = features.study
+    if not (plan.split == "loso" and plan.match_folds and study.compares_within_sites):
+        return features
+    sites = study.people.site[subjects_of(features.items, study.people)]
+    return replace(features, items=trained_beside(features.items, sites))
 
 
 def _require_plan_suits(plan: Plan, data: EEGDataModule, n_classes: int | None) -> None:
@@ -111,6 +129,8 @@ def _require_plan_suits(plan: Plan, data: EEGDataModule, n_classes: int | None) 
 
 def draw_splits(features: FeatureSet, plan: Plan) -> tuple[Split, ...]:
     people, examples = features.people, features.examples
+    if plan.split == "leaky_window" or not plan.match_folds:
+        people = replace(people, block=None)
     if plan.split == "leaky_window":
         if np.bincount(examples.case).max() < 2:
             raise InputError("The window-level split needs several examples a subject, and these recordings give one.")
@@ -128,8 +148,12 @@ def window_predictions(features: FeatureSet, splits: Sequence[Split], results: S
     rows = features.examples.take(index).with_predictions(
         np.concatenate([r.probabilities for r in results]), repeat, fold
     )
-    threshold = np.repeat([result.details.get("threshold", 0.5) for result in results], sizes)
-    return replace(rows, site=features.people.site[rows.subject], threshold=threshold).take(np.lexsort((index, repeat)))
+    threshold, spread = (
+        np.repeat([result.details.get(key, default) for result in results], sizes)
+        for key, default in (("threshold", 0.5), ("spread", np.nan))
+    )
+    rows = replace(rows, site=features.people.site[rows.subject], threshold=threshold, spread=spread)
+    return rows.take(np.lexsort((index, repeat)))
 
 
 def _cohort_key(features: FeatureSet) -> str:

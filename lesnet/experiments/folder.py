@@ -9,9 +9,11 @@ from typing import Any
 from filelock import FileLock
 
 from lesnet.checking.look_alikes import SamePeople
+from lesnet.cohort.roles import AS_RELEASED
 from lesnet.common.errors import InputError, listing
 from lesnet.common.records import Kind, Record
 from lesnet.common.storage import read_json, write_bytes, write_json, write_text
+from lesnet.common.text import as_names
 from lesnet.results.claims import judged
 from lesnet.results.metrics import RunMetrics
 from lesnet.results.runs import Audit, Manifest
@@ -24,11 +26,12 @@ from lesnet.training.result import FoldResult
 
 FORMAT_VERSION = 3
 PROPOSAL = "proposed_cohort.csv"
-# These may change while a run is under way. The cohort is known by its content, wherever it lies.
+# These may change while a run is under way. The cohort is known by what is used of it, wherever it lies.
 FREE_SETTINGS = (
     "learning_curve",
     "prevalence",
     "data.cohort",
+    "data.columns",
     "data.num_workers",
     "trainer.accelerator",
     "trainer.devices",
@@ -100,15 +103,20 @@ class RunFolder:
             raise InputError(f"{self.path}: not a finished run. {remedy}")
 
     def as_begun(self, config: Config) -> Config:
-        """A run of version 1 keeps the named config of its day.
+        """A run of an earlier release goes on with its own folds, and with the values that it read from the table.
 
-        It never looked for look-alikes, so it counts them as it did, and its report says so.
+        One of version 1 also keeps the named config of its day. It never looked for look-alikes, so it counts them as
+        it did, and its report says so.
         """
-        if not (run := self.find(Manifest)) or "allow_look_alikes" in run.config["data"]["init_args"]:
+        if not (run := self.find(Manifest)) or "match_folds" in run.config:
             return config
-        config = with_values_of(resolve([run.config]), config)
+        kept: dict[str, Any] = {}
+        if "allow_look_alikes" not in (begun := run.config["data"]["init_args"]):
+            config, kept = with_values_of(resolve([run.config]), config), {"allow_look_alikes": True}
         data = config["data"]
-        return config | {"data": data | {"init_args": data["init_args"] | {"allow_look_alikes": True}}}
+        if used := [*[begun["target"]] * (begun.get("task") == "regression"), *(as_names(begun.get("adjust")) or ())]:
+            kept["columns"] = (data["init_args"]["columns"] or {}) | dict.fromkeys(used, AS_RELEASED)
+        return config | {"match_folds": False, "data": data | {"init_args": data["init_args"] | kept}}
 
     @contextmanager
     def taking_proposals(self) -> Iterator[None]:
@@ -169,7 +177,8 @@ class RunFolder:
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:
+    if (setting := key[1:].replace(".init_args", "")) in FREE_SETTINGS:
+        return []
     if isinstance(old, dict) and isinstance(new, dict):
         return [change for name in old | new for change in _differences(old.get(name), new.get(name), f"{key}.{name}")]
-    setting = key[1:].replace(".init_args", "")
-    return [] if old == new or setting in FREE_SETTINGS else [f"{setting} from {old} to {new}"]
+    return [] if old == new else [f"{setting} from {old} to {new}"]

@@ -31,7 +31,7 @@ def smaller(experiment: Experiment, parts: int) -> Experiment | None:
     splits = tuple(map(shrunk, experiment.splits))
     if not all(keeps_every_class(people, split.train) for split in splits):
         return None
-    return replace(experiment, config=experiment.config | PLAIN, splits=splits).unlogged()
+    return replace(experiment, config=experiment.config | PLAIN, splits=splits).as_inner()
 
 
 def run_learning_curve(experiment: Experiment, folder: RunFolder, jobs: int | None) -> None:

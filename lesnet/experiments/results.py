@@ -1,6 +1,7 @@
 """From the folds' results to predictions.csv, splits.csv and metrics.json."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from lesnet.common.errors import InputError, listing
 from lesnet.common.storage import write_text
 from lesnet.confounds.assessment import assess
 from lesnet.data.examples import DataSpec
+from lesnet.evaluation.peers import within_folds, within_sites
 from lesnet.evaluation.predictions import Predictions, first_of, voted
-from lesnet.experiments.adjustment import adjusted_results
+from lesnet.experiments.adjustment import with_gain
 from lesnet.experiments.decisions import decision_of, predictive_values
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
+from lesnet.experiments.permutation import cheap_test
 from lesnet.results.claims import result_of
 from lesnet.results.metrics import LEAKY_WARNING, FoldScores, RunMetrics, Training
 from lesnet.results.runs import Audit, Manifest
@@ -21,6 +24,9 @@ from lesnet.settings.config import plan_of
 from lesnet.study.splits import Split
 from lesnet.tasks import Task
 from lesnet.training.result import FoldResult
+
+# Not the covariates, among which may be dates.
+STORED = ("repeat", "fold", "subject", "family", "label", "probabilities", "seconds", "site", "threshold")
 
 
 def follows_split(experiment: Experiment, split: Split, result: FoldResult) -> bool:
@@ -65,17 +71,26 @@ def splits_csv(experiment: Experiment) -> str:
     return marked_csv(["repeat", "fold", "subject", "role"], lines, experiment.splits[0].leaky)
 
 
+def held_out_subjects(folder: RunFolder, experiment: Experiment) -> Predictions:
+    return voted(window_predictions(experiment.features, experiment.splits, finished_results(folder, experiment)))
+
+
 def write_results(folder: RunFolder, experiment: Experiment) -> None:
     data, leaky, results = experiment.features, experiment.splits[0].leaky, finished_results(folder, experiment)
-    task, names, plan = data.spec.task, data.people.names, experiment.plan
+    study, task, names, plan = data.study, data.spec.task, data.people.names, experiment.plan
     windows = window_predictions(data, experiment.splits, results)
     subjects = voted(windows)
     write_text(folder.path / "predictions.csv", predictions_csv(subjects, names, task, leaky))
     write_text(folder.path / "splits.csv", splits_csv(experiment))
-    folder.write_json("subjects", {"names": names} | {name: values.tolist() for name, values in vars(subjects).items()})
-    found = assess(data, windows, plan.reuse, plan.split)
+    stored = {name: values.tolist() for name, values in subjects.arrays.items() if name in STORED}
+    spread = {"spread": subjects.spread.tolist()} if np.isfinite(subjects.spread).all() else {}
+    folder.write_json("subjects", {"names": names} | stored | spread)
+
+    found = assess(data, windows, plan.reuse, plan.split, cheap_test(experiment))
     folds = [
-        task.score(voted(rows)).only(task.headline).as_part_of(FoldScores, repeat=rows.repeat[0], fold=rows.fold[0])
+        task.score(study.between_people(voted(rows)))
+        .only(task.headline)
+        .as_part_of(FoldScores, repeat=rows.repeat[0], fold=rows.fold[0])
         for rows in windows.by("repeat", "fold")
     ]
     training = Training(
@@ -89,21 +104,22 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
         leaky=leaky,
         warning=LEAKY_WARNING * leaky,
         split=plan.split,
-        adjusted=adjusted_results(experiment, subjects),
+        adjusted=with_gain(experiment, subjects, found.adjusted),
         decision=decision_of(plan, results),
-        predictive_values=predictive_values(found.subject, plan.prevalence) if plan.prevalence else None,
+        predictive_values=predictive_values(found.decisive, plan.prevalence) if plan.prevalence else None,
         folds=folds,
-        accuracy_by_seconds=accuracy_by_seconds(windows, task) if task.classes else [],
+        accuracy_by_seconds=accuracy_by_seconds(study.between_people(windows), task) if task.classes else [],
         training=training,
     )
     folder.write(folder.judged(metrics))
 
 
 def read_subjects(folder: RunFolder) -> tuple[Predictions, list[str]]:
-    """The voted predictions, and the subjects' names exactly as they were given."""
+    """The voted predictions as they are compared between people, and the subjects' names exactly as they were given."""
     content = folder.read_json("subjects")
     names = content.pop("names")
-    return Predictions(**{name: np.array(values) for name, values in content.items()}), names
+    arrays: dict[str, Any] = {name: np.array(values) for name, values in content.items()}
+    return within_sites(within_folds(Predictions(**arrays))), names
 
 
 def read_metrics(folder: RunFolder) -> RunMetrics:
@@ -112,7 +128,9 @@ def read_metrics(folder: RunFolder) -> RunMetrics:
         return RunMetrics.from_json(stored, folder.path)
     run, subjects = folder.read(Manifest), read_subjects(folder)[0]
     if (plan := plan_of(run.config)).split == "site":
-        subjects = replace(subjects, site=np.array([f"the site of fold {fold}" for fold in subjects.fold]))
+        subjects = within_sites(
+            replace(subjects, site=np.array([f"the site of fold {fold}" for fold in subjects.fold]))
+        )
     stored |= {"caveats": [], "has_windows": abs(stored["window"]["brier"] - stored["subject"]["brier"]) > 1e-9}
     stored |= result_of(DataSpec(**run.spec).task, subjects, plan.reuse, plan.split).to_json()
     stored["confounds"] = folder.read_json(Audit.FILE)["confounds"] if folder.has(Audit) else []

@@ -102,7 +102,7 @@ class Classifier(LightningModule):
     def refit_many(self, train: Examples, test: Examples, labels: np.ndarray, steps: int) -> np.ndarray:
         """What `steps` epochs and `finish` would predict for `test`, under each (labellings, train examples) row.
 
-        It gives (labellings, test examples, classes). A subject must have one class.
+        It gives (labellings, test examples, classes). The examples of a case keep one label.
         """
         raise NotImplementedError
 

@@ -1,39 +1,52 @@
 """A result from its predictions, and the one place that decides whether it may be called above chance."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
-from msgspec import UNSET
 
 from lesnet.evaluation.intervals import estimates, scores_from
+from lesnet.evaluation.peers import balancing
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
-from lesnet.results.metrics import Claim, Result
-from lesnet.results.runs import Shuffles
+from lesnet.results.metrics import Claim, Metrics, Result, Shuffles
 from lesnet.tasks import Task
 
-# An audit whose shuffles could have reached this p, and didn't, withdraws the claim.
-SHUFFLED_LEVEL = 0.05
-
-
+# One-sided, as the lower limit of a 95% interval is.
+LEVEL = 0.025
+# Shuffles that can't decide still withdraw a claim, if they could have reached this p and didn't.
+WITHDRAWING_LEVEL = 0.05
 Kind = TypeVar("Kind", bound=Result)
 
 
-def judged(result: Kind, shuffles: Shuffles | None = None) -> Kind:
-    """With the claim that all its parts allow."""
-    within_site = result.within_site
-    objections = {
-        "leaky": result.leaky,
-        "sites": len(result.sites) > 1 and result.within_sites is False,
-        "interval": not result.task.beats_chance(result.subject),
-        "within_site": within_site is not UNSET and not (within_site and within_site.is_above_chance),
-        "adjusted": result.adjusted and not result.adjusted.is_above_chance,
-        "shuffles": shuffles and 1 / (1 + shuffles.count) <= SHUFFLED_LEVEL < shuffles.p,
-    }
-    reason = next((name for name, applies in objections.items() if applies), None)
-    return msgspec.structs.replace(result, chance=Claim(reason is None, reason))
+def claim_of(scores: Scores, shuffles: Shuffles | None) -> Claim:
+    """The exact test decides where there is one, and else the interval."""
+    if shuffles and shuffles.decides:
+        is_above = shuffles.p <= LEVEL and scores.is_estimated_above_chance
+    else:
+        is_withdrawn = shuffles and 1 / (1 + shuffles.count) <= WITHDRAWING_LEVEL < shuffles.p
+        is_above = scores.is_above_chance and not is_withdrawn
+    return Claim(is_above, None if is_above else "shuffles" if scores.is_above_chance else "interval")
+
+
+def judged(result: Kind, audited: Shuffles | None = None) -> Kind:
+    """With the claim that all its parts allow. Of the run's shuffles and an audit's, the more count."""
+    tests = [own for own in (audited, result.shuffles) if own and own.count]
+    shuffles = max(tests, key=lambda own: (own.decides, own.count), default=None)
+    claim = claim_of(result.decisive, shuffles)
+    if result.leaky:
+        claim = Claim(False, "leaky")
+    elif len(result.sites) > 1 and result.within_sites is False:
+        claim = Claim(False, "sites")
+    elif claim.reason == "interval" and result.decisive is result.adjusted and result.subject.is_above_chance:
+        claim = Claim(False, "adjusted")
+    if (within := result.within_person) and (within.is_main or claim.reason in ("leaky", "sites")):
+        within = msgspec.structs.replace(within, chance=claim)
+    return msgspec.structs.replace(
+        result, chance=claim, within_person=within, shuffles=shuffles if shuffles and shuffles.decides else None
+    )
 
 
 def with_intervals(task: Task, subjects: Predictions, reuse: float) -> Scores:
@@ -49,10 +62,34 @@ def of_parts(task: Task, parts: Mapping[str, Predictions], reuse: float) -> dict
     }
 
 
-def result_of(task: Task, subjects: Predictions, reuse: float, split: str = "") -> Result:
-    by_site: dict[str, Any] = {}
-    if any(np.unique(subjects.site).tolist()):
+def of_those_compared(task: Task, rows: Predictions, reuse: float) -> Scores:
+    """The main metrics, and the number of people who have someone to be compared with."""
+    found = scores_from(estimates(rows, reuse, task.by_part), task.by_part)
+    return found.as_part_of(Scores, n_subjects=len(set(rows.subject[rows.is_compared])))
+
+
+def result_of(task: Task, rows: Predictions, reuse: float, split: str = "") -> Result:
+    """Of rows as they are compared between people."""
+    unblocked = replace(rows, block=np.array(0), is_centred=False)
+    pooled = replace(unblocked, model=np.array(0), spread=np.array(np.nan))
+    by_site: dict[str, Any] = {"pooled": task.score(pooled).only(task.by_part)}
+    if any(np.unique(rows.site).tolist()):
         # Under the site split, nobody who trained a site's model is tested at that site.
-        sites = of_parts(task, subjects.by_site(), 0 if split == "site" else reuse)
-        by_site = task.across_sites(subjects, reuse) | {"sites": sites}
-    return judged(Result(subject=with_intervals(task, subjects, reuse), chance=Claim(False, None), **by_site))
+        by_site["sites"] = of_parts(task, unblocked.by_site(), 0 if split == "site" else reuse)
+        by_site["within_sites"] = rows.is_centred
+    if len(set(rows.site)) > 1 and rows.is_score:
+        by_site["within_site"] = of_those_compared(task, rows, reuse) if rows.is_centred else None
+    elif rows.is_centred:
+        by_site["decisions_pool_sites"] = balancing(rows.label, rows.block, np.ones(len(rows.label))) is None
+    subject, has_folds = with_intervals(task, rows, reuse), bool(rows.model.any() or not rows.fold.any())
+    return judged(Result(subject=subject, chance=Claim(False, None), within_folds=has_folds, **by_site))
+
+
+def eeg_adds(result: Result) -> bool:
+    """A gain alone is not enough: a covariates' model that fits badly leaves the EEG something to learn of them."""
+    gain = result.adjusted and result.adjusted.gain
+    return bool(gain and gain.interval[0] > 0 and result.chance.above)
+
+
+def finds_more_than_the_group(metrics: Metrics) -> bool:
+    return bool(metrics.within_groups and metrics.within_groups.is_above_chance and metrics.chance.above)

@@ -17,6 +17,15 @@ class Flow(Record):
     analysed: Count
 
 
+class Reading(Record, kw_only=True):
+    """How a column of the table was read: as a number, a category or a date, and in which role."""
+
+    name: str
+    type: str
+    role: str
+    note: str = ""
+
+
 class Characteristic(Record, kw_only=True):
     """A column of the table. By group it has a `mean` and an `sd`, or for each category a count."""
 
@@ -58,4 +67,6 @@ class Confound(Record, kw_only=True):
     used: bool | UnsetType | None = UNSET
     used_p: float | UnsetType | None = UNSET
     of_halves: bool = False
+    may_be_outcome: bool = False
+    within_person: bool = False
     adjusted: bool = False

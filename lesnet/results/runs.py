@@ -1,13 +1,12 @@
 """The other JSON files of a run's folder, and of a comparison's."""
 
-import math
 from typing import Any, ClassVar
 
 from lesnet.checking.memory import Pretraining
 from lesnet.common.records import Record
 from lesnet.evaluation.scores import PairTest, Scores
 from lesnet.results.cohort import Confound, GroupQuality
-from lesnet.results.metrics import Result
+from lesnet.results.metrics import Result, Shuffles
 
 
 class Manifest(Record, kw_only=True):
@@ -35,28 +34,6 @@ class Leakage(Record):
     honest: dict[str, float | None] | None = None
     leaky: dict[str, float | None] | None = None
     not_tested: str = ""
-
-
-class Shuffles(Record, kw_only=True):
-    """The main metric with the true labels, and with `count` shuffled ones."""
-
-    count: int
-    estimated_seconds_each: float
-    not_tested: str = ""
-    observed_auroc: float | None = None
-    observed_r2: float | None = None
-    null_auroc: list[float] | None = None
-    null_r2: list[float] | None = None
-    p: float = math.nan
-    seconds: float = math.nan
-
-    @property
-    def observed(self) -> float:
-        return self.observed_auroc or self.observed_r2 or 0
-
-    @property
-    def null(self) -> list[float]:
-        return self.null_auroc or self.null_r2 or []
 
 
 class Audit(Record):
@@ -101,8 +78,12 @@ class Comparison(Record, kw_only=True):
     models: list[Compared]
     tests: list[PairTest]
     chosen: Choice | None = None
+    by_main_question: bool = False  # not in 0.2, nor where the models adjust for different things
+
+    def judged_by(self, model: Compared) -> Scores:
+        return model.decisive if self.by_main_question else model.subject
 
     @property
     def ranked(self) -> list[Compared]:
         """The best first."""
-        return sorted(self.models, key=lambda model: -model.subject[model.main])
+        return sorted(self.models, key=lambda model: -(self.judged_by(model)[model.main] or 0))

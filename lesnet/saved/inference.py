@@ -170,12 +170,17 @@ class SavedModel:
         skip_bad_files: bool = False,
         drop_duplicates: bool = False,
         allow_look_alikes: bool = False,
+        *,
+        adjust: list[str] | str | None = None,
         **selection: Any,
     ) -> dict[str, Any]:
-        """Metrics on a labelled cohort, leaving out the subjects whose recordings the model was trained on.
+        """Metrics on a labelled cohort, without the subjects whom the model recognises from its training.
 
         `selection` takes the `--data.*` settings that pick recordings; `groups=["HC=control"]` renames a group
         to the model's class. `predictions` in the result is a table in the form of predictions.csv.
+        `adjust` compares only people who are alike in these columns or measures.
         """
-        scored = score_cohort(self._stored, cohort, skip_bad_files, drop_duplicates, allow_look_alikes, **selection)
+        scored = score_cohort(
+            self._stored, cohort, skip_bad_files, drop_duplicates, allow_look_alikes, adjust, **selection
+        )
         return scored.metrics.to_json() | {"predictions": scored.table}

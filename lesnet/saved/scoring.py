@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,10 @@ from lesnet.checking.memory import Seen
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.checking.units import settle_units
-from lesnet.cohort.entries import Cohort, Entry
-from lesnet.cohort.loading import labels_of
+from lesnet.cohort.entries import Cohort
 from lesnet.common.errors import InputError, listing, raise_all
 from lesnet.common.progress import stage
-from lesnet.common.text import name_key
+from lesnet.common.text import as_names, name_key
 from lesnet.confounds.assessment import assess
 from lesnet.data.feature_set import FeatureSet, items_of
 from lesnet.evaluation.predictions import Predictions, voted
@@ -25,6 +25,7 @@ from lesnet.results.metrics import SecondCohort
 from lesnet.results.table import predictions_csv
 from lesnet.saved.familiarity import UNLIKE
 from lesnet.saved.stored import Stored
+from lesnet.study.shuffles import quick_test
 from lesnet.study.targets import Question, Targets, targets_of
 
 
@@ -45,12 +46,14 @@ def score_cohort(
     skip_bad_files: bool,
     drop_duplicates: bool,
     allow_look_alikes: bool,
+    adjust: list[str] | str | None = None,
     **selection: Any,
 ) -> Scored:
     """`SavedModel.score` documents it."""
     chosen = stored.selection(**selection)
     with shelf.in_use():
-        features = _features(stored, chosen, cohort, skip_bad_files, drop_duplicates, allow_look_alikes)
+        question = Question(stored.data.task, stored.data.target, adjust=as_names(adjust) or ())
+        features, seen = _features(stored, chosen, question, cohort, skip_bad_files, drop_duplicates, allow_look_alikes)
     examples, people, task = features.examples, features.people, features.spec.task
     heard, notices, unfamiliar = [], [], set()
     with stage("Scoring", len(features.items)) as progress:
@@ -69,36 +72,39 @@ def score_cohort(
         threshold=np.array(stored.threshold),
     )
     subjects = voted(windows)
-    metrics = assess(features, windows, reuse=0).as_part_of(
-        SecondCohort, unfamiliar=sorted(unfamiliar), warnings=[*features.warnings, *notices]
+    metrics = assess(features, windows, reuse=0, test=partial(quick_test, refit=None, seed=0)).as_part_of(
+        SecondCohort,
+        unfamiliar=sorted(unfamiliar),
+        unchecked=sorted(seen.unchecked.intersection(people.names)),
+        warnings=[*features.warnings, *notices],
     )
-    return Scored(metrics, subjects, people.names, predictions_csv(subjects, people.names, task), stored.description)
+    rows = features.study.between_people(subjects)
+    return Scored(metrics, rows, people.names, predictions_csv(subjects, people.names, task), stored.description)
 
 
 def _features(
     stored: Stored,
     chosen: Selection,
+    question: Question,
     source: str | Path,
     skip_bad_files: bool,
     drop_duplicates: bool,
     allow_look_alikes: bool,
-) -> FeatureSet:
-    """Of the people whom the model has not seen, as the model reads them."""
+) -> tuple[FeatureSet, Seen]:
+    """Of the people whom the model doesn't recognise, as the model reads them."""
     inventory = chosen.inventory(source)
     if drop_duplicates:
         inventory.drop_duplicates()
     found = inventory.cohort
     raise_all(found.conflicts)
     raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
-    _leave_out_seen(found, Seen.in_cohort(stored.memory, chosen, source).people)
+    _leave_out_seen(found, (seen := Seen.in_cohort(stored.memory, chosen, source)).people)
     look_alikes = find_look_alikes(found.entries, inventory.summaries)
     entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
-    question = Question(stored.data.task, stored.data.target)
-    targets = _targets(entries, question, stored.model.spec.classes, found.source)
     cohort = CheckedCohort(
         source=found.source,
-        entries=targets.entries,
-        summaries=settle_units(inventory.summaries, targets.entries, stored.layout.amplitude)[0],
+        entries=tuple(entries),
+        summaries=settle_units(inventory.summaries, entries, stored.layout.amplitude)[0],
         options=inventory.options,
         layout=stored.layout,
         notices=(*found.notices, *look_alikes.notices()),
@@ -106,9 +112,13 @@ def _features(
         caveats=tuple(caveats),
         people_are_inferred=found.people_are_inferred,
         losses=tuple(found.losses),
+        stated=found.stated,
     )
+    targets = _in_the_models_words(targets_of(cohort, question), stored.model.spec.classes, found.source)
     cohort, items = items_of(cohort, targets, stored.extractor, stored.model.device, skip_bad_files)
-    return FeatureSet(cohort, question, stored.extractor, items, stored.model.spec, stored.memory)
+    return FeatureSet(
+        cohort, targets.statement, stored.extractor, items, stored.model.spec, stored.memory
+    ).adjusted(), seen
 
 
 def _leave_out_seen(found: Cohort, known: set[str]) -> None:
@@ -121,14 +131,14 @@ def _leave_out_seen(found: Cohort, known: set[str]) -> None:
         )
 
 
-def _targets(entries: Sequence[Entry], question: Question, classes: Sequence[str], source: Path) -> Targets:
+def _in_the_models_words(targets: Targets, classes: Sequence[str], source: Path) -> Targets:
     """A class goes by the model's name for it."""
     if not classes:
-        return targets_of(entries, question, source)
-    labels, known = labels_of(entries, question.target, source), {name_key(name): name for name in classes}
+        return targets
+    labels, known = targets.labels, {name_key(name): name for name in classes}
     if foreign := sorted({label for label in labels if name_key(label) not in known}):
         raise InputError(
             f"{source}: the model knows {listing(classes)}, and not {listing(foreign)}. "
             f"Pick or rename groups, as in --data.groups {classes[0]}={foreign[0]} ..."
         )
-    return Targets(tuple(entries), [known[name_key(label)] for label in labels], np.empty((len(entries), 0)), [], [])
+    return replace(targets, labels=[known[name_key(label)] for label in labels])

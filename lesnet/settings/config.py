@@ -52,6 +52,8 @@ class Plan:
         prevalence: Give the predictive values where this share of the people is positive.
         learning_curve: Also train each fold on a quarter, a half and three quarters of its subjects.
         init_from: Start each fit from the network of this saved model, which must not have seen these people.
+        match_folds: Deal the folds so that people share theirs with others of their site, and of their categories in
+            `adjust`. Under `loso`, adjust training for the site instead. False does neither, as in lesnet 0.2.
     """
 
     split: Scheme = "kfold"
@@ -65,6 +67,7 @@ class Plan:
     prevalence: float | None = None
     learning_curve: bool = False
     init_from: str | None = None
+    match_folds: bool = True
 
     def __post_init__(self) -> None:
         require_positive(repeats=self.repeats)

@@ -99,7 +99,7 @@ def _value(key: str, words: list[str], typed: bool) -> Any:
         return None
     if key not in PATHS and (typed or text.startswith(("[", "{"))):
         try:
-            return yaml.load(text, yaml.BaseLoader if key in (*LISTS, "annotations") else yaml.SafeLoader)
+            return yaml.load(text, yaml.BaseLoader if key in (*LISTS, "annotations", "columns") else yaml.SafeLoader)
         except yaml.YAMLError:
             return text
     return text.split(",") if key == "views" else text

@@ -7,11 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lesnet.checking.checked import CheckedCohort
-from lesnet.cohort.columns import ANY_DATE, Column, read_columns
 from lesnet.cohort.entries import Entry, Loss
 from lesnet.common.text import name_key
 from lesnet.evaluation.metrics import plain
 from lesnet.results.cohort import Characteristic, Count, Flow, GroupQuality, Participants
+from lesnet.study.columns import Column, described, is_known
+from lesnet.study.dates import ANY_DATE
+from lesnet.study.design import Study
 from lesnet.study.items import Item
 
 MOST_CATEGORIES = 8
@@ -44,41 +46,42 @@ def flow_of(items: Sequence[Item], losses: Sequence[Loss]) -> Flow:
     )
 
 
-def participants_of(items: Sequence[Item], classes: Sequence[str]) -> Participants:
-    groups = by_group(items, classes)
+def participants_of(study: Study) -> Participants:
+    groups = by_group(study.items, study.task.classes)
     entries: list[Entry] = []
     people: dict[str, dict[str, list[int]]] = {name: defaultdict(list) for name in groups}
     for name, items in groups.items():
         for entry in (entry for item in items for entry in item.entries):
             people[name][entry.subject].append(len(entries))
             entries.append(entry)
-    described = {}
-    for column in read_columns(entries):
-        texts = [entry.value(column.name) for entry in entries]
-        if not (NOT_DESCRIBED.search(column.name) or any(ANY_DATE.search(text) for text in set(texts))):
-            described[column.name] = _described(column, texts, people)
+    found = {
+        column.name: _described(column, entries, people)
+        for column in described(study.statement.columns)
+        if not (column.name == "group" or column.type == "date" or column.role in ("family", "person", "ignore"))
+        if not (NOT_DESCRIBED.search(column.name) or any(ANY_DATE.search(key) for key in column.meanings[0]))
+    }
     sizes = {name: len(own) for name, own in people.items()}
-    return Participants(sizes, {name: own for name, own in described.items() if own})
+    return Participants(sizes, {name: own for name, own in found.items() if own})
 
 
 def _described(
-    column: Column, texts: Sequence[str], people: Mapping[str, Mapping[str, list[int]]]
+    column: Column, entries: Sequence[Entry], people: Mapping[str, Mapping[str, list[int]]]
 ) -> Characteristic | None:
     """Each group's mean and SD, or its people in each category. None for free text."""
-    values = column.values
-    is_known = np.isfinite(values) if values.dtype.kind == "f" else values != ""
+    values = column.of(entries)
+    known = is_known(values)
     held = {
-        name: [own for rows in group.values() if len(own := values[rows][is_known[rows]])]
+        name: [own for rows in group.values() if len(own := values[rows][known[rows]])]
         for name, group in people.items()
     }
     missing = {name: len(people[name]) - len(own) for name, own in held.items()}
-    levels = np.unique(values[is_known]).tolist()
-    if values.dtype.kind == "f" and len(levels) > 2:
+    levels = np.unique(values[known]).tolist()
+    if (column.type == "number" or column.is_guessed) and len(levels) > 2:
         means = {name: np.array([own.mean() for own in group]) for name, group in held.items()}
         return Characteristic(numbers={name: _mean_and_sd(own) for name, own in means.items()}, missing=missing)
     if not 0 < len(levels) <= min(MOST_CATEGORIES, max(2, sum(map(len, held.values())) // 2)):
         return None
-    spelt = {name_key(text): text for text in sorted(texts, reverse=True)}
+    spelt = {name_key(text): text for text in sorted((entry.value(column.name) for entry in entries), reverse=True)}
     counts = {
         spelt.get(level, level) if isinstance(level, str) else f"{level:g}": {
             name: sum(level in own for own in group) for name, group in held.items()

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
+from lesnet.evaluation.predictions import numbered
 from lesnet.study.items import Item
 from lesnet.tasks import Task
 
@@ -27,6 +28,7 @@ class People:
     """One value a subject, in order of name. `stratum` is the class, or all of a subject's classes joined.
 
     For a score it is the score, and `band` numbers the ranges of scores that splits spread evenly.
+    Only people of one `block` will be compared: a site, and the categories that are adjusted for.
     """
 
     names: list[str]
@@ -34,6 +36,7 @@ class People:
     family: np.ndarray
     site: np.ndarray
     band: np.ndarray | None = None
+    block: np.ndarray | None = None
 
     @property
     def dealt_by(self) -> np.ndarray:
@@ -44,15 +47,12 @@ class People:
         """What every fold needs some of. With a score, everyone is of one kind."""
         return self.stratum if self.band is None else np.full(len(self.stratum), "The cohort")
 
-    @property
-    def has_one_target(self) -> np.ndarray:
-        return np.strings.find(self.stratum, "\n") < 0
-
 
 def people_of(items: Sequence[Item], task: Task) -> People:
     values: Mapping[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for item in items:
         values[item.subject]["label"].add(item.label)
+        values[item.subject]["category"].add(item.category)
         for entry in item.entries:
             values[item.subject]["site"] |= {entry.value("site")} - {""}
             values[item.subject]["family"] |= {entry.family} - {""}
@@ -65,7 +65,8 @@ def people_of(items: Sequence[Item], task: Task) -> People:
 
     first: dict[str, int] = {}
     numbers = [first.setdefault(name, index) if name else index for index, name in enumerate(joined("family"))]
-    people = People(names, joined("label"), np.array(numbers), joined("site"))
+    block = numbered(joined("site"), joined("category"))
+    people = People(names, joined("label"), np.array(numbers), joined("site"), block=block)
     if task.classes:
         return people
     return replace(

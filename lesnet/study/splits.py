@@ -1,5 +1,6 @@
 """Who trains, who validates and who is tested. It depends on the people and the seed alone."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,8 @@ import numpy as np
 
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import to_number
+from lesnet.evaluation.peers import FEWEST_FOR_A_SCORE, FEWEST_IN_A_FOLD
+from lesnet.evaluation.predictions import first_of, numbered
 from lesnet.study.people import People, read_only
 
 Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
@@ -52,6 +55,39 @@ def deal(strata: np.ndarray, units: np.ndarray, parts: int, rng: np.random.Gener
         part[index] = np.lexsort((filled.sum(axis=1), filled @ (members[index] / members.sum(axis=0))))[0]
         filled[part[index]] += members[index]
     return part[unit]
+
+
+def deal_by_block(people: People, parts: int, rng: np.random.Generator) -> np.ndarray:
+    """The same, such that people find others to be compared with in their own part.
+
+    Each block is cut into no more pieces than leave all its classes in each, so a small site stays whole.
+    """
+    if people.block is None or not np.ptp(people.block):
+        return deal(people.dealt_by, people.family, parts, rng)
+    stratum, block = numbered(people.dealt_by), people.block[first_of(people.family)][numbered(people.family)]
+    filled, part = np.zeros((parts, stratum.max() + 1)), np.empty(len(block), int)
+    order = rng.permutation(np.unique(block))
+    for number in order[np.argsort(-np.bincount(block)[order], kind="stable")]:
+        own = np.flatnonzero(block == number)
+        pieces = deal(stratum[own], people.family[own], _pieces(people, own, parts), rng)
+        free = list(range(parts))
+        for piece in np.argsort(-np.bincount(pieces), kind="stable")[: len(set(pieces))]:
+            members = np.bincount(stratum[own[pieces == piece]], minlength=filled.shape[1])
+            emptiest = min(free, key=lambda at: (filled[at].sum(), filled[at] @ members))
+            free.remove(emptiest)
+            part[own[pieces == piece]] = emptiest
+            filled[emptiest] += members
+    return part
+
+
+def _pieces(people: People, own: np.ndarray, parts: int) -> int:
+    """For the block of these subjects. No piece may be much larger than a part."""
+    families = [len(set(people.family[own][people.kind[own] == kind])) for kind in set(people.kind[own])]
+    if people.band is not None:
+        most = families[0] // FEWEST_FOR_A_SCORE
+    else:
+        most = min(families) if len(families) > 1 else families[0] // FEWEST_IN_A_FOLD
+    return min(parts, max(most, math.ceil(parts * len(own) / len(people.kind))))
 
 
 def with_validation(people: People, test: np.ndarray, repeat: int, fold: int, seed: int) -> Split:
@@ -98,7 +134,9 @@ def _test_sets(people: People, scheme: Scheme, folds: int, rng: np.random.Genera
     else:
         parts = HOLDOUT_PARTS if scheme == "holdout" else folds
         _require_enough(people, parts, HOLDOUT_REMEDY if scheme == "holdout" else "Lower --folds, or use --split loso.")
-        part = deal(people.dealt_by, people.family, parts, rng)
+        part = deal_by_block(people, parts, rng)
+        if not all(_classes(people.kind[part != own]) == _classes(people.kind) for own in range(parts)):
+            part = deal(people.dealt_by, people.family, parts, rng)  # a rare class lies in one small block
     for value in np.unique(part)[: 1 if scheme == "holdout" else None]:
         yield part == value
 

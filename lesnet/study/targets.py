@@ -2,17 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
-from lesnet.cohort.columns import column_in
+from lesnet.checking.checked import CheckedCohort
 from lesnet.cohort.entries import Entry, Loss, losses_between
-from lesnet.cohort.loading import column_of, labels_of
+from lesnet.cohort.loading import column_of, find_column, labels_of
 from lesnet.common.errors import InputError, listing
-from lesnet.evaluation.alike import classes_overlap
-from lesnet.evaluation.covariates import columns_of, without
+from lesnet.common.text import name_key
+from lesnet.study.cells import quantities_of
+from lesnet.study.columns import Column, Columns, is_known, read_columns
+from lesnet.study.measures import MEASURES, POWER_ABOVE, measure_named
 from lesnet.tasks import Classification, Regression, Task
 
 TaskName = Literal["classification", "regression"]
@@ -43,90 +43,96 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Targets:
-    """`labels` are classes, or scores as text. `covariates` is (entries, numbers), with a category as 0 and 1."""
+class Statement:
+    """A question, with how it reads the table. `adjusted` has the columns' own names, and keys of the measures."""
 
+    question: Question
+    columns: Columns
+    adjusted: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()  # those of them that are measures
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The entries that have all that the `statement` needs. `labels` are their classes, or their scores as text."""
+
+    statement: Statement
     entries: tuple[Entry, ...]
     labels: list[str]
-    covariates: np.ndarray
     notices: list[str]
     losses: list[Loss]
 
 
-def scores_of(entries: Sequence[Entry], target: str, source: object) -> np.ndarray:
-    """(entries,), with NaN for a missing one."""
-    if target == "group" and not any(character.isdigit() for entry in entries for character in entry.group):
+def state(cohort: CheckedCohort, question: Question) -> Statement:
+    """Read the table for this question, and refuse what it can't answer."""
+    entries, source, is_score = cohort.entries, cohort.source, question.task == "regression"
+    if is_score and question.target == "group" and not any(c.isdigit() for entry in entries for c in entry.group):
         raise InputError("--task regression needs a column of numbers. Name it with --data.target.")
-    column = column_of(entries, target, source)
-    values = column_in(entries, column).values
-    if values.dtype.kind != "f":
-        raise InputError(f"{source}: the column {target} holds no numbers, and --task regression needs them.")
-    return values
+    target = column_of(entries, question.target, source)
+    columns = read_columns(entries, cohort.stated, target, is_score)
+    if is_score and columns[target].type != "number":
+        raise InputError(f"{source}: the column {question.target} holds no numbers, and --task regression needs them.")
+    if not is_score:
+        _refuse_a_score(entries, columns[target], source)
+    adjusted, measured = [], []
+    for name in question.adjust:
+        if not find_column(entries, name) and (measure := measure_named(name)):
+            measured.append(measure)
+            adjusted.append(measure)
+        else:
+            column = _adjustable(cohort, columns, name)
+            columns[column.name] = column
+            adjusted.append(column.name)
+    return Statement(question, columns, tuple(dict.fromkeys(adjusted)), tuple(measured))
 
 
-def targets_of(entries: Sequence[Entry], question: Question, source: object) -> Targets:
-    """Whoever lacks the score or a covariate is left out by name."""
-    task, target, adjust = question.task, question.target, question.adjust
-    notices: list[str] = []
-    losses: list[Loss] = []
-
-    def having(known: np.ndarray, what: str) -> list[Entry]:
-        if lacking := dict.fromkeys(entry.subject for entry, has in zip(entries, known, strict=True) if not has):
-            notices.append(f"Left out, since they have no {what}: {listing(lacking, len(lacking))}.")
-        kept = [entry for entry, has in zip(entries, known, strict=True) if has]
-        losses.extend(losses_between(entries, kept, f"no {what} is given"))
-        return kept
-
-    if task == "regression":
-        entries = having(np.isfinite(scores_of(entries, target, source)), target)
-    else:
-        _refuse_a_score(entries, target, source)
-    own = column_of(entries, target, source)
-    before = {entry.value(own) for entry in entries}
-    columns = list(dict.fromkeys(column_of(entries, name, source, "adjust for") for name in adjust))
-    for column in columns:
-        if column == own:
-            raise InputError(f"--adjust {column}: that is the target.")
-        values = column_in(entries, column).values
-        entries = having(np.isfinite(values) if values.dtype.kind == "f" else values != "", column)
-        if not entries or (task == "classification" and before - {entry.value(own) for entry in entries} - {""}):
-            raise InputError(f"{source}: a whole group has no {column}, {NO_ADJUSTMENT}.")
-    if task == "regression":
-        labels = list(map(repr, scores_of(entries, target, source).tolist()))
-    else:
-        labels = labels_of(entries, target, source)
-    numbers = [_as_numbers(column_in(entries, column).values) for column in columns]
-    return Targets(tuple(entries), labels, np.hstack([np.empty((len(entries), 0)), *numbers]), notices, losses)
-
-
-def _as_numbers(values: np.ndarray) -> np.ndarray:
-    return values[:, None] if values.dtype.kind == "f" else 1.0 * (values[:, None] == np.unique(values))
-
-
-def _refuse_a_score(entries: Sequence[Entry], target: str, source: object) -> None:
-    """Numbers that one person alone has can't be classes."""
-    values = column_in(entries, column_of(entries, target, source)).values
-    if values.dtype.kind != "f":
-        return
-    people = Counter(value for _, value in {(e.subject, v) for e, v in zip(entries, values, strict=True) if v == v})
-    if len(people) > MOST_NUMBERED_CLASSES and min(people.values()) == 1:
-        raise InputError(f"{source}: {target} holds {len(people)} different numbers. Add --task regression.")
-
-
-def require_overlap(targets: Targets, task: Task, adjust: Sequence[str], source: object) -> None:
-    first = list(
-        {
-            (e.subject, label): at for at, (e, label) in enumerate(zip(targets.entries, targets.labels, strict=True))
-        }.values()
-    )
-    values, label = targets.covariates[first], task.encode([targets.labels[at] for at in first])
-    if isinstance(task, Classification) and not classes_overlap(values, label):
+def _adjustable(cohort: CheckedCohort, columns: Columns, name: str) -> Column:
+    try:
+        column = columns[column_of(cohort.entries, name, cohort.source, "adjust for")]
+    except InputError as error:
+        measures = listing((own.replace(" ", "_") for own in [*MEASURES, POWER_ABOVE]), 30)
+        raise InputError(f"{error} Of the recordings themselves, there are {measures}.") from None
+    if column.role == "target":
+        raise InputError(f"--adjust {column.name}: that is the target.")
+    if len(column.meanings) > 1:
         raise InputError(
-            f"{source}: the groups don't overlap in {listing(adjust)}, {NO_ADJUSTMENT}: the EEG's share can't be told "
-            "from theirs. Adjust for fewer columns, or add people who are alike in them."
+            f"{cohort.source}: the dates in {column.name} may have the day or the month first. Say which, as in "
+            f'--data.columns "{{{column.name}: day_first}}", or month_first.'
         )
-    if (
-        isinstance(task, Regression)
-        and without((label - label.mean())[:, None], columns_of(values)).std() < 0.05 * label.std()
-    ):
-        raise InputError(f"{source}: {listing(adjust)} leave next to nothing of {task.target}, {NO_ADJUSTMENT}.")
+    if column.type == "category" and column.is_guessed and not column.trains_as_number:
+        warning = (
+            f"The numbers in {column.name} may be codes, so only people with the same one are compared. If they are a "
+            f'quantity, add --data.columns "{{{column.name}: number}}".'
+        )
+        column = replace(column, warnings=(*column.warnings, warning))
+    return replace(column, role="adjusted") if column.role in ("covariate", "outcome", "likely outcome") else column
+
+
+def targets_of(cohort: CheckedCohort, question: Question) -> Targets:
+    """Whoever lacks the score or a covariate is left out by name."""
+    statement, entries, source = state(cohort, question), list(cohort.entries), cohort.source
+    columns, is_score = statement.columns, question.task == "regression"
+    target = next(own for own in columns.values() if own.role == "target")
+    notices = [warning for own in columns.values() for warning in own.warnings]
+    losses: list[Loss] = []
+    before = {entry.value(target.name) for entry in entries}
+    needed = [columns[name] for name in statement.adjusted if name not in statement.measured]
+    for column in [target] * is_score + needed:
+        kept = [entry for entry, has in zip(entries, is_known(column.of(entries)), strict=True) if has]
+        lost = losses_between(entries, kept, f"no {column.name} is given")
+        if lacking := dict.fromkeys(loss.subject for loss in lost):
+            notices.append(f"Left out, since they have no {column.name}: {listing(lacking, len(lacking))}.")
+        entries, losses = kept, losses + lost
+        if not entries or (not is_score and before - {entry.value(target.name) for entry in entries} - {""}):
+            raise InputError(f"{source}: a whole group has no {column.name}, {NO_ADJUSTMENT}.")
+    labels = list(map(repr, target.of(entries).tolist())) if is_score else labels_of(entries, question.target, source)
+    return Targets(statement, tuple(entries), labels, notices, losses)
+
+
+def _refuse_a_score(entries: Sequence[Entry], target: Column, source: object) -> None:
+    """Numbers that one person alone has can't be classes."""
+    numbers = quantities_of([name_key(entry.value(target.name)) for entry in entries], target.name)
+    held = {(entry.subject, numbers.get(name_key(entry.value(target.name)))) for entry in entries}
+    people = Counter(number for _, number in held if number is not None)
+    if len(people) > MOST_NUMBERED_CLASSES and min(people.values()) == 1 and 2 * people.total() >= len(held):
+        raise InputError(f"{source}: {target.name} holds {len(people)} different numbers. Add --task regression.")

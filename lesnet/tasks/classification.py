@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,18 +33,20 @@ class Classification:
         target="class",
         chance="chance (0.5)",
         figures="AUROC {auroc} and balanced accuracy {balanced_accuracy}",
+        brief="AUROC {auroc}",
         alike="Among people alike in {columns}: AUROC {auroc}, on {scores.n_subjects}.",
         main_measure="the area under the ROC curve (AUROC)",
-        adjusted="The adjusted AUROC compared only pairs of people who shared every category and lay within half an SD "
-        "in every number, once the scores' remaining slopes on the covariates were removed.",
+        adjusted="The adjusted AUROC compared only people who shared every category. For a number, the groups were "
+        "given the same mean by overlap weights, and the scores' remaining slope on it was removed.",
+        compared="The AUROC is the share of rightly ranked pairs among the participants {whom}.",
         imbalance="Methods; not recalibrated to a prevalence",
         output="Probabilities, and a decision {decision}",
         predicted="the class",
         unequal="Unequal between the groups",
-        uses={
-            True: "The model uses {}: among people of one group, its score depends on that.",
-            False: "Within groups the score is not shown to depend on {}, which doesn't rule it out.",
-            None: "Whether the model uses {} can't be told, since that doesn't vary within a group.",
+        follows={
+            True: "Among people of one group, the model's score correlates with {}.",
+            False: "Within groups the score is not shown to correlate with {}, which doesn't rule it out.",
+            None: "Whether the score follows {} can't be told, since that doesn't vary within a group.",
         },
     )
 
@@ -100,14 +102,6 @@ class Classification:
 
     def score(self, rows: Predictions) -> Scores:
         return metrics.score(rows, self.classes)
-
-    def across_sites(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
-        """The fields of a `Result` that come with sites, apart from each site's own scores."""
-        pooled = self.score(replace(subjects, site=np.array("")))
-        return {"pooled": pooled.only(self.headline), "within_sites": metrics.compares_within_sites(subjects)}
-
-    def beats_chance(self, scores: Scores) -> bool:
-        return scores.is_above_chance
 
     @property
     def columns(self) -> list[str]:

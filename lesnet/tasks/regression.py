@@ -8,7 +8,6 @@ import numpy as np
 from scipy.stats import rankdata
 
 from lesnet.evaluation import metrics
-from lesnet.evaluation.alike import within
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
 from lesnet.tasks.words import Words
@@ -33,18 +32,21 @@ class Regression:
         chance="chance",
         figures="R² {r2}, correlation {correlation} and MAE {mae} against {scores.baseline_mae:.3f} for the training "
         "mean",
+        brief="R² {r2} and correlation {correlation}",
         alike="Beyond {columns}: R² {r2} and correlation {correlation}.",
         main_measure="R² against the training mean",
         adjusted="The adjusted result is the partial correlation.",
+        compared="The correlation was taken among the participants {whom}, with each fold's predictions divided by "
+        "their SD in its training set.",
         imbalance="Does not apply to a score",
         output="A score",
         predicted="the upper half of the scores",
         unequal="Related to the score",
-        uses={
-            True: "The model uses {}: among people of like scores, its prediction depends on that.",
-            False: "Among people of like scores the prediction is not shown to depend on {}, which doesn't rule it "
-            "out.",
-            None: "Whether the model uses {} can't be told, since that doesn't vary among people of like scores.",
+        follows={
+            True: "Among people of like scores, the model's prediction correlates with {}.",
+            False: "Among people of like scores the prediction is not shown to correlate with {}, which "
+            "doesn't rule it out.",
+            None: "Whether the prediction follows {} can't be told: it doesn't vary among people of like scores.",
         },
     )
 
@@ -81,13 +83,6 @@ class Regression:
     def score(self, rows: Predictions) -> Scores:
         found: dict[str, Any] = {name: metrics.plain(value) for name, value in metrics.measure(rows).items()}
         return Scores(**found)
-
-    def across_sites(self, subjects: Predictions, reuse: float) -> dict[str, Any]:
-        return {"within_site": within(subjects, subjects.site, reuse)} if len(set(subjects.site)) > 1 else {}
-
-    def beats_chance(self, scores: Scores) -> bool:
-        """The predictions follow the score, and do no worse than the mean."""
-        return scores.is_above_chance and scores["r2"] > 0
 
     @property
     def columns(self) -> list[str]:

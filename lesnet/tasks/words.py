@@ -10,13 +10,15 @@ class Words:
     target: str
     chance: str
     figures: str
+    brief: str
     alike: str
     # For the Methods and the checklist.
     main_measure: str
     adjusted: str
+    compared: str
     imbalance: str
     output: str
-    # For the confounds. `uses` goes by whether the model uses one.
+    # For the confounds. `follows` goes by whether the model's output correlates with one.
     predicted: str
     unequal: str
-    uses: dict[bool | None, str]
+    follows: dict[bool | None, str]

@@ -3,7 +3,6 @@
 import inspect
 import time
 import zipfile
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,22 +12,25 @@ import torch
 from lightning import Callback, Trainer
 from threadpoolctl import threadpool_limits
 
+from lesnet.checking.traits import evenly
 from lesnet.common.errors import InputError
 from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
+from lesnet.evaluation.peers import needs_spread
 from lesnet.models import Classifier
 from lesnet.models.schedule import Schedule
 from lesnet.parallel.ranks import gather, rank_and_size
 from lesnet.parallel.threads import torch_threads
 from lesnet.settings.building import make_model, own_model_class
 from lesnet.settings.config import Config
+from lesnet.tasks import Task
 from lesnet.training.callbacks import LastCheckpoint
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult
 from lesnet.training.trainer import fit, make_trainer
 
-EMBEDDED_EXAMPLES = 400
+EMBEDDED_EXAMPLES, REFERENCE_EXAMPLES = 400, 100
 # The inner products that `refit_many` keeps grow with the square of this.
 MOST_BATCHED_SUBJECTS = 600
 HARMLESS_SETTINGS = {"max_epochs", "accelerator", "devices", "logger", "default_root_dir", "deterministic"}
@@ -58,19 +60,38 @@ def train_fold(
         predicted = model.probabilities(test) if len(test) else np.empty((0, max(2, test.task.n_outputs)))
         if not np.isfinite(predicted).all():
             raise InputError("The model's probabilities are not finite. Lower --model.lr, or check the recordings.")
-        result = FoldResult(fold.indices("test"), predicted)
+        details: dict[str, Any] = {}
+        if len(reference := _reference(fold, model)):
+            details["spread"] = float(_spread(model.probabilities(fold.features.examples.take(reference)), test.task))
+        result = FoldResult(fold.indices("test"), predicted, details=details)
         if logs is None:
             return model, result
         if fold.split.name == "repeat0_fold0":
             shown = test.thinned(max(1, EMBEDDED_EXAMPLES // len(set(test.source))))
             result = replace(result, embeddings=model.embeddings(shown), embedded_labels=shown.label)
-        details = training | {
+        details |= training | {
             "device": device_name(model.device),
             "seconds": time.perf_counter() - started,
             "cpu_seconds": time.process_time() - cpu_started,
             "explanation": model.explain(fold.subset(*model.fitted_roles)),
         }
     return model, replace(result, details=details)
+
+
+def _reference(fold: Fold, model: Classifier) -> np.ndarray:
+    """Some training examples, whose outputs give the model's scale. None if that scale won't matter."""
+    tested = set(fold.features.examples.family[fold.indices("test")])
+    if fold.split.leaky or not (tested and needs_spread(bool(fold.features.spec.score), len(tested))):
+        return np.empty(0, int)
+    return np.array(evenly(fold.indices(*model.fitted_roles).tolist(), REFERENCE_EXAMPLES))
+
+
+def _spread(predicted: np.ndarray, task: Task) -> np.ndarray:
+    """(..., examples, outputs) to (...): the SD of a score, or of the log odds."""
+    if task.target:
+        return predicted[..., 0].std(axis=-1)
+    logs = np.log(predicted.clip(min=1e-12))
+    return np.sqrt((logs - logs.mean(axis=-1, keepdims=True)).var(axis=-2).mean(axis=-1))
 
 
 def _is_plain(config: Config, *also_harmless: str) -> bool:
@@ -88,8 +109,7 @@ def is_light(config: Config, features: FeatureSet) -> bool:
 
 def can_refit_many(config: Config, features: FeatureSet) -> bool:
     """Whether the model has a shortcut for many labellings, and the config asks for nothing that it leaves out."""
-    people = features.people
-    suits = len(people.names) <= MOST_BATCHED_SUBJECTS and people.has_one_target.all()
+    suits = len(features.study.cases.label) <= MOST_BATCHED_SUBJECTS
     return bool(
         own_model_class(config).refits_many
         and config["trainer"].get("max_epochs", 0) > 0
@@ -98,15 +118,18 @@ def can_refit_many(config: Config, features: FeatureSet) -> bool:
     )
 
 
-def refit_many(config: Config, fold: Fold, labellings: Sequence[FeatureSet], device: torch.device) -> list[FoldResult]:
-    """What `train_fold` gives for each labelling of the fold's subjects, where `can_refit_many`."""
-    model = make_model(config)
+def refit_many(config: Config, fold: Fold, labels: np.ndarray, device: torch.device) -> list[FoldResult]:
+    """What `train_fold` gives under each row of (labellings, examples) labels, where `can_refit_many`."""
+    model, examples, test = make_model(config), fold.features.examples, fold.indices("test")
     model.attach(fold.features.spec)
-    labels = np.array([one.examples.label for one in labellings])[:, fold.indices(*model.fitted_roles)]
-    train, test = fold.subset(*model.fitted_roles), fold.subset("test")
-    with threadpool_limits(1, "blas"):
-        predicted = model.to(device).refit_many(train, test, labels, config["trainer"]["max_epochs"])
-    return [FoldResult(index, probabilities) for index in [fold.indices("test")] for probabilities in predicted]
+    train, scored = fold.indices(*model.fitted_roles), np.concatenate([test, _reference(fold, model)])
+    steps = config["trainer"]["max_epochs"]
+    predicted = model.to(device).refit_many(examples.take(train), examples.take(scored), labels[:, train], steps)
+    spreads = _spread(predicted[:, len(test) :], examples.task) if len(scored) > len(test) else [np.nan] * len(labels)
+    return [
+        FoldResult(test, own[: len(test)], details={"spread": spread})
+        for own, spread in zip(predicted, spreads, strict=True)
+    ]
 
 
 def _solve(model: Classifier, fold: Fold, device: torch.device) -> dict[str, Any]:

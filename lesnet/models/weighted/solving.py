@@ -82,8 +82,10 @@ def fit_labellings(
     with torch.no_grad():
         kernel = _kernel(train, mixed := evidence.mixture(sizes))
         inverse = inverse_of(kernel, evidence.noise(weight))
-        unseen = (kernel[..., None] * leave_family_out(inverse, targets, labelled.family)).sum(2)
-        scores = (_kernel(test, mixed) @ inverse @ targets).cpu()
+        # The scores that `leave_family_out` leads to, for all families in one solve.
+        dual, related = inverse @ targets, labelled.family[:, None] == labelled.family
+        unseen = kernel @ dual - (kernel @ inverse * related) @ torch.linalg.solve(inverse * related, dual)
+        scores = (_kernel(test, mixed) @ dual).cpu()
     held_out = without(unseen.cpu().numpy(), labelled.covariates.cpu().numpy())
     slopes, offsets = calibrate_many(held_out, labelled.labels, weight.cpu().numpy())
     return torch.from_numpy(slopes)[:, None, None] * scores + torch.from_numpy(offsets)[:, None]

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from sklearn.metrics import precision_recall_curve
 
 from lesnet.evaluation.curves import FALSE_POSITIVE_RATES, calibration_points, class_roc, mean_roc, roc_band
-from lesnet.evaluation.metrics import positive_classes, site_numbers
+from lesnet.evaluation.metrics import positive_classes
+from lesnet.evaluation.peers import decision_weights
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
 from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal
@@ -34,9 +35,9 @@ def _draw_roc(axes: Any, curve: np.ndarray, line: str = "-", **style: Any) -> No
 def roc(
     rows: Predictions, classes: Sequence[str], subject: Scores, sites: Mapping[str, Scores], reuse: float | None
 ) -> Figure:
-    """A curve for each site and class, with its band if `reuse` is given."""
+    """A curve for each class and for each of a few sites, with its band if `reuse` is given."""
     figure, axes = _roc_canvas()
-    is_binary, has_sites = len(classes) == 2, site_numbers(rows).any()
+    is_binary, has_sites = len(classes) == 2, rows.is_centred and 1 < len(sites) <= MOST_BANDS
     parts = list((rows.by_site() if has_sites else {"": rows}).items())
     shown = list(product(positive_classes(len(classes)), range(len(parts))))
     for k, number in shown:
@@ -72,7 +73,8 @@ def precision_recall(rows: Predictions, classes: Sequence[str]) -> Figure:
         ink = colour(k * (len(classes) > 2))
         axes.axhline((rows.label == k).mean(), linestyle=":", color=GREY)
         for one in (one for one in repeats if (one.label == k).any()):
-            precision, recall, _ = precision_recall_curve(one.label == k, one.probabilities[:, k])
+            weight = decision_weights(one, np.ones(len(one.label)))
+            precision, recall, _ = precision_recall_curve(one.label == k, one.probabilities[:, k], sample_weight=weight)
             label = literal(classes[k]) if one is repeats[0] else None
             axes.step(recall, precision, where="post", color=ink, alpha=1 if len(repeats) == 1 else 0.5, label=label)
     legend(axes, "lower left")

@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from lesnet.evaluation.scores import Scores
 from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal, name_ticks, wrapped
 from lesnet.report.words.tables import METRIC_NAMES
-from lesnet.results.runs import Compared, CurvePoint, Shuffles
+from lesnet.results.metrics import Shuffles
+from lesnet.results.runs import Compared, CurvePoint
 
 CHANCE = {"auroc": 0.5, "r2": 0.0}
 

@@ -24,7 +24,7 @@ EFFECTS = "Effect sizes with 95% intervals, each for itself. A filled dot is sig
 
 
 def biomarker_page(study: Values) -> Page:
-    sections = participants_section(study["participants"], study["flow"])
+    sections = participants_section(study["participants"], study["flow"], study["columns"])
     for number, condition in enumerate(study["groups"], start=1):
         sections += _condition(study, condition, f"_{number}" * (len(study["groups"]) > 1))
     if study["confounds"]:
@@ -44,7 +44,8 @@ def _condition(study: Values, condition: str, suffix: str) -> list[Section]:
     caption = "Group means over all channels, with 95% intervals and the numbers of independent people."
     caption += f" Black bars are significant clusters. {CLUSTERS}" * bool(results)
     effects = [Plot(f"effects{suffix}", EFFECTS, plots.effects(study["measures"], results))] if results else []
-    shown = [means_table(study, groups), *(effects_table(study, result) for result in results)]
+    beside = [result for result in study["beside"] if result["condition"] == condition]
+    shown = [means_table(study, groups), *(effects_table(study, result) for result in [*results, *beside])]
     matrices = [
         Plot(
             f"{name}{suffix}",
@@ -106,6 +107,11 @@ def _methods(study: Values) -> Section:
         "0.01 and one null distribution for all maps. The measures, the spectra and the maps were each given a third "
         f"of a family-wise error rate of 5%, over all comparisons {cite('holm')}."
     )
+    if any(result["within_people"] for result in [*study["comparisons"], *study["beside"]]):
+        tests += (
+            " Within participants, each one's change was tested against zero, shuffles turned its sign, and g is the "
+            "mean change over the SD of the changes."
+        )
     people = people_text(study["participants"].subjects, study["flow"], study["channels"])
     paragraphs = [people, cleaning_text(settings, study["sfreq"], cite), measures]
     return methods_section([*paragraphs, *[tests] * bool(study["comparisons"])], study["versions"], cite)

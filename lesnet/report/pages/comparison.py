@@ -26,8 +26,11 @@ def write_comparison_page(folder: RunFolder) -> Path:
     run, metrics = next(iter(runs.values())), next(iter(folders.values())).read(RunMetrics)
     links = {name: f"./{quote(own.path.name)}/report.html" for name, own in folders.items()}
     table = replace(tables.comparison_table(comparison), links=links)
+    best = comparison.ranked[0]
+    question = f" ({text.lower()})" if comparison.by_main_question and (text := tables.question_of(best)) else ""
+    figure = tables.with_interval(comparison.judged_by(best), best.main)
     verdict = (
-        f"{table.rows[0][0]} has the highest {table.header[1]}, {table.rows[0][1]} with its 95% interval, on "
+        f"{best.name} has the highest {table.header[1]}{question}, {figure} with its 95% interval, on "
         f"{comparison.n_subjects} subjects in {tables.scheme_text(run.config)}. The best of "
         f"{len(table.rows)} is an optimistic estimate, since it was picked on these subjects."
     )
@@ -36,13 +39,15 @@ def write_comparison_page(folder: RunFolder) -> Path:
         Plot("comparison", "Subject-level metrics with 95% intervals.", performance_plots.comparison(comparison.models))
     ]
     if metrics.classes:
-        best = {row[0]: (read_subjects(folders[row[0]])[0], row[1]) for row in table.rows[: len(COLOURS)]}
-        which = "Each model's ROC curve" if len(best) == len(table.rows) else f"The best {len(best)} models' ROC curves"
+        shown = {row[0]: (read_subjects(folders[row[0]])[0], row[1]) for row in table.rows[: len(COLOURS)]}
+        which = (
+            "Each model's ROC curve" if len(shown) == len(table.rows) else f"The best {len(shown)} models' ROC curves"
+        )
         caption = f"{which}, averaged over any repeats, sites and classes, with the AUROC and its 95% interval."
-        plots.append(Plot("roc", caption, curve_plots.overlaid_rocs(best)))
+        plots.append(Plot("roc", caption, curve_plots.overlaid_rocs(shown)))
     sections = [
         Section("Models", ["Each name leads to that model's own report."], [table, _pairs(comparison)], plots=plots),
-        *participants_section(metrics.participants, metrics.flow),
+        *participants_section(metrics.participants, metrics.flow, metrics.columns),
         quality_section(run),
         comparison_methods(runs, metrics, bool(comparison.chosen)),
     ]

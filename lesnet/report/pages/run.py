@@ -36,10 +36,13 @@ def run_page(folder: RunFolder) -> Page:
     run, metrics, audit = folder.read(Manifest), read_metrics(folder), folder.find(Audit)
     results = [result for name in run.folds[:MOST_FOLDS_SHOWN] if (result := folder.result(name))]
     of_folds = fold_plots(metrics, [result.details["history"] for result in results if _took_minibatches(result)])
+    rows, names = read_subjects(folder)
+    if metrics.within_folds is None:  # lesnet 0.2 pooled the folds, and the curves must show its figures
+        rows = replace(rows, model=np.array(0))
     sections = [
         _belief(metrics, audit),
-        *participants_section(metrics.participants, metrics.flow),
-        performance(metrics, *read_subjects(folder), plan_of(run.config).reuse, list(of_folds)),
+        *participants_section(metrics.participants, metrics.flow, metrics.columns),
+        performance(metrics, rows, names, plan_of(run.config).reuse, list(of_folds)),
         *([learning_curve(curve, metrics)] if (curve := folder.find(LearningCurve)) else []),
         *_explanation(run, metrics, folder.result("final"), results),
         quality_section(run),
@@ -57,12 +60,16 @@ def _took_minibatches(result: FoldResult) -> bool:
 
 
 def _belief(metrics: RunMetrics, audit: Audit | None) -> Section:
-    text = verdicts.audit_findings(audit, metrics) if audit else ["`lesnet audit` adds tests of leakage and of chance."]
+    text = (
+        verdicts.audit_findings(audit, metrics)
+        if audit
+        else ["`lesnet audit` adds a test of leakage, and more shuffles."]
+    )
     null = []
     if audit and audit.chance.count:
-        name = tables.METRIC_NAMES[metrics.main]
+        name = tables.METRIC_NAMES[audit.chance.metric]
         caption = f"The {name} with the true labels, and with labels shuffled between subjects."
-        null.append(Plot("permutations", caption, plots.null_distribution(audit.chance, metrics.main)))
+        null.append(Plot("permutations", caption, plots.null_distribution(audit.chance, audit.chance.metric)))
     section = confound_section(BELIEF, metrics.confounds, metrics.task.words)
     return replace(section, text=[*text, *section.text], plots=null)
 

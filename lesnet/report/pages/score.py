@@ -7,7 +7,7 @@ from lesnet.common.storage import versions
 from lesnet.data.examples import DataSpec
 from lesnet.report.pages.page import Page, write_page
 from lesnet.report.sections.cohort import BELIEF, confound_section, participants_section
-from lesnet.report.sections.methods import methods_section
+from lesnet.report.sections.methods import design_text, methods_section
 from lesnet.report.sections.performance import performance
 from lesnet.report.sections.section import Section
 from lesnet.report.words import verdicts
@@ -15,8 +15,8 @@ from lesnet.report.words.pipeline import cleaning_text, features_text, model_nam
 from lesnet.saved.scoring import Scored
 
 APPLYING = (
-    "The model was applied as it had been saved, without refitting or recalibration. People whose recordings it had "
-    "been trained on were left out, with their relatives. The 95% intervals cover the choice of test participants, and "
+    "The model was applied as it had been saved, without refitting or recalibration. People whom it recognised from "
+    "its training were left out, with their relatives. The 95% intervals cover the choice of test participants, and "
     "hold for this one fitted model."
 )
 
@@ -29,11 +29,12 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
         cleaning_text(scored.model["data"]["init_args"], spec.sfreq, cite),
         features_text(scored.model, spec, cite),
         sentences(pretraining_text(metrics.pretraining, scored.model), APPLYING),
+        sentences(*design_text(metrics, cite)),
     ]
     notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
     sections = [
         confound_section(BELIEF, metrics.confounds, metrics.task.words),
-        *participants_section(metrics.participants, metrics.flow),
+        *participants_section(metrics.participants, metrics.flow, metrics.columns),
         performance(metrics, scored.subjects, scored.names, reuse=0),
         *[Section("Data quality", points=verdicts.summed_up(notes))] * bool(notes),
         methods_section(paragraphs, versions(), cite),

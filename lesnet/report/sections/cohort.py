@@ -7,18 +7,25 @@ from lesnet.checking.checked import notes_of
 from lesnet.common.errors import listing
 from lesnet.common.terminal import Table
 from lesnet.report.sections.section import Section
+from lesnet.report.words.confounds import confound_findings
+from lesnet.report.words.findings import columns_text
 from lesnet.report.words.tables import confound_table, number
-from lesnet.report.words.verdicts import confound_findings
-from lesnet.results.cohort import Confound, Flow, Participants
+from lesnet.results.cohort import Confound, Flow, Participants, Reading
 from lesnet.results.runs import Manifest
 from lesnet.tasks.words import Words
 
 BELIEF = "Can this number be believed?"
 
 
-def participants_section(participants: Participants | None, flow: Flow | None) -> list[Section]:
+def participants_section(
+    participants: Participants | None, flow: Flow | None, columns: Sequence[Reading]
+) -> list[Section]:
     """A run of version 1 has none until it is audited."""
-    return [Section("Participants", tables=[_participants(participants), _flow(flow)])] if participants and flow else []
+    if not (participants and flow):
+        return []
+    return [
+        Section("Participants", [columns_text(columns)] * bool(columns), [_participants(participants), _flow(flow)])
+    ]
 
 
 def _participants(participants: Participants) -> Table:

@@ -8,15 +8,16 @@ from lesnet.data.examples import DataSpec
 from lesnet.report.sections.section import Section
 from lesnet.report.words import tables
 from lesnet.report.words.pipeline import cleaning_text, features_text, model_text, people_text, pretraining_text
+from lesnet.results.claims import LEVEL
 from lesnet.results.cohort import Count, Flow
-from lesnet.results.metrics import RunMetrics
+from lesnet.results.metrics import Metrics, RunMetrics
 from lesnet.results.runs import Audit, Manifest
 from lesnet.settings.config import plan_of
 
 SOFTWARE = {"torch": "PyTorch", "lightning": "Lightning", "mne": "MNE-Python", "numpy": "NumPy", "scipy": "SciPy"}
 COMPARING = (
     "All models were run on identical folds. The interval and p of a difference were derived from the two models' "
-    "intervals and their correlation in shared resamples, and p was corrected for the number of pairs {}."
+    "intervals and their correlation over participants, and p was corrected for the number of pairs {}."
 )
 
 
@@ -30,7 +31,7 @@ def run_methods(run: Manifest, metrics: RunMetrics, audit: Audit | None) -> Sect
     paragraphs = [
         _people(run, metrics),
         *_pipeline(run, cite),
-        _validation(run.config, metrics),
+        _validation(run.config, metrics, cite),
         " ".join([*_confounds(metrics, cite), *_audit(audit, cite)]),
     ]
     return methods_section(list(filter(None, paragraphs)), run.versions, cite)
@@ -48,7 +49,7 @@ def comparison_methods(runs: Mapping[str, Manifest], metrics: RunMetrics, has_ch
     paragraphs = [
         _people(first, metrics) + " The models' channels differed." * (not same_channels),
         *(text if len(names) == len(runs) else f"{series(names)}: {text}" for text, names in names_of.items()),
-        _validation(first.config, metrics),
+        _validation(first.config, metrics, cite),
         COMPARING.format(cite("holm")) + choice,
     ]
     return methods_section(paragraphs, first.versions, cite)
@@ -72,7 +73,7 @@ def _pipeline(run: Manifest, cite: Citations) -> list[str]:
     ]
 
 
-def _validation(config: Mapping[str, Any], metrics: RunMetrics) -> str:
+def _validation(config: Mapping[str, Any], metrics: RunMetrics, cite: Citations) -> str:
     isolation = (
         "The same people were therefore in training and test, and the results do not apply to new people."
         if metrics.leaky
@@ -80,7 +81,7 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics) -> str:
         "calibration and early stopping used no test participant."
     )
     intervals = (
-        "The 95% intervals rest on the larger of an analytic variance and that of 2,000 bootstrap resamples of "
+        "The 95% intervals rest on the larger of an analytic variance and an empirical one, over "
         "participants, with a family counted once."
     )
     if plan_of(dict(config)).reuse > 0:
@@ -94,12 +95,11 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics) -> str:
         f"The main measure was {metrics.task.words.main_measure}.",
         "With more than two classes, each was set against the rest and the results were averaged."
         * (len(metrics.classes) > 2),
-        "Predictions were pooled over the folds"
-        + " of a repeat, and measures averaged over repeats" * (config["repeats"] > 1)
-        + ".",
-        "The AUROC and the balanced accuracy compared people only within a site." * bool(metrics.within_sites),
+        "Measures were averaged over the repeats." * (config["repeats"] > 1),
+        "The site was adjusted for in training."
+        * bool(config["split"] == "loso" and config.get("match_folds") and metrics.within_sites),
+        *design_text(metrics, cite),
         intervals,
-        metrics.task.words.adjusted * bool(metrics.adjusted),
     ]
     if metrics.decision:
         ((name, wanted),) = metrics.decision.wanted.items()
@@ -107,6 +107,32 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics) -> str:
             f"Each fold's threshold was set for a {name} of {wanted:g}, on inner folds of its training set."
         )
     return " ".join(filter(None, sentences))
+
+
+def design_text(metrics: Metrics, cite: Citations) -> list[str]:
+    """Who was compared with whom, and what decided the claim."""
+    words, is_run = metrics.task.words, isinstance(metrics, RunMetrics)
+    if metrics.within_folds is None:  # a run of lesnet 0.2
+        by_site = "The AUROC and the balanced accuracy compared people only within a site." * bool(metrics.within_sites)
+        return ["Predictions were pooled over the folds.", by_site]
+    shared = ["a site"] * bool(metrics.within_sites) + ["a test fold"] * (metrics.within_folds and is_run)
+    return [
+        words.compared.format(whom=f"who shared {series(shared)}") * bool(shared),
+        "The folds' outputs were each divided by their SD in the training set, and pooled."
+        * (not metrics.within_folds and not metrics.leaky),
+        "For sensitivity and specificity, participants were weighted so that every group had the same mix of sites."
+        * bool(metrics.within_sites and metrics.classes and not metrics.decisions_pool_sites),
+        words.adjusted * bool(metrics.adjusted),
+        "The result within participants compared each one's own visits." * bool(metrics.within_person),
+        _shuffles_text(metrics.shuffles.count, is_run, cite) if metrics.shuffles else "",
+    ]
+
+
+def _shuffles_text(count: int, is_run: bool, cite: Citations) -> str:
+    return (
+        f"The main result was tested against chance by {count} shuffles of the outcome among the participants who were "
+        f"compared {cite('shuffles')}, at a one-sided level of {LEVEL}."
+    ) + " Training was repeated for each shuffle that changed a training participant's outcome." * is_run
 
 
 def _confounds(metrics: RunMetrics, cite: Citations) -> list[str]:
@@ -118,7 +144,7 @@ def _confounds(metrics: RunMetrics, cite: Citations) -> list[str]:
     ]
     if any(isinstance(row.used, bool) for row in tested):
         sentences.append(
-            f"Where it could, we tested whether the model's output depended on the confound, given the outcome "
+            f"Where it could, we tested whether the model's output correlated with the confound, given the outcome "
             f"{cite('spisak')}."
         )
     return sentences
@@ -126,7 +152,7 @@ def _confounds(metrics: RunMetrics, cite: Citations) -> list[str]:
 
 def _audit(audit: Audit | None, cite: Citations) -> list[str]:
     sentences = []
-    if audit and audit.chance.count:
+    if audit and audit.chance.count and not audit.chance.decides:
         sentences.append(
             f"As a test against chance, the first repeat was refitted {audit.chance.count} times with outcomes "
             f"shuffled between participants {cite('shuffles')}."

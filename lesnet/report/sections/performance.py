@@ -52,6 +52,7 @@ def _of_classes(
         )
     ]
     averaged = ", averaged over repeats" * bool(rows.repeat.any())
+    mean_of = ", averaged over the folds" if rows.model.any() else averaged
     calibration = (
         f"Calibration (Brier score {metrics.subject['brier']:.3f}), with each bin's number of subjects and Wilson's "
         "95% interval. Training weighs all classes alike, so a rare class lies below the diagonal."
@@ -60,7 +61,11 @@ def _of_classes(
     precision = curve_plots.precision_recall(rows, classes)
     confusion = plots.confusion(metrics.subject.confusion_matrix, classes)
     figures = [
-        Plot("roc", f"ROC curve by subject{averaged}. Shading is a pointwise 95% band.", roc),
+        Plot(
+            "roc",
+            f"ROC curve by subject{mean_of}. Shading is a pointwise 95% band.",
+            roc,
+        ),
         Plot("precision_recall", "Precision and recall, at this cohort's share of each class.", precision),
         Plot("confusion", f"Subjects by true and predicted class{averaged}.", confusion),
         Plot("calibration", calibration, curve_plots.calibration(rows, classes)),

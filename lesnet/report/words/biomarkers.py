@@ -8,7 +8,7 @@ import numpy as np
 from lesnet.common.errors import listing
 from lesnet.common.terminal import Table
 from lesnet.evaluation.biomarkers import LEVEL
-from lesnet.report.words import verdicts
+from lesnet.report.words.confounds import flagged_text
 from lesnet.report.words.tables import estimate, number
 from lesnet.tasks import Classification
 
@@ -42,6 +42,10 @@ def against(result: Values) -> str:
     return f"{result['second']} less {result['first']}"
 
 
+def compared(result: Values) -> str:
+    return "within people" if result["within_people"] else "between people"
+
+
 def _whole_name(result: Values) -> str:
     return against(result) + f" ({result['condition']})" * bool(result["condition"])
 
@@ -73,8 +77,9 @@ def effects_table(study: Values, result: Values, only_found: bool = False) -> Ta
         for name, effect in zip(study["measures"], result["measures"], strict=True)
         if not only_found or is_found(effect)
     ]
-    header = [_whole_name(result), "Hedges' g (95% interval)", "p", "Corrected p"]
-    return Table(header, rows, f"Every effect size: {against(result)}", folded=True)
+    which = f", {compared(result)}" * study["varies_within_people"]
+    header = [_whole_name(result) + which, "Hedges' g (95% interval)", "p", "Corrected p"]
+    return Table(header, rows, f"Every effect size: {against(result)}{which}", folded=True)
 
 
 def _findings(study: Values, result: Values) -> list[str]:
@@ -105,16 +110,21 @@ def biomarker_verdict(study: Values) -> str:
     for result in study["comparisons"]:
         where = f"In {result['condition']}, " * bool(result["condition"])
         found = "; ".join(_findings(study, result))
+        whom = f", {compared(result)}," * study["varies_within_people"]
         sentences.append(
-            f"{where}{result['second']} against {result['first']} shows {found or 'no significant difference'}."
+            f"{where}{result['second']} against {result['first']}{whom} shows {found or 'no significant difference'}."
         )
+    if beside := study["beside"]:
+        sentences.append(f"The effect sizes {compared(beside[0])} are given beside these, without a corrected test.")
     return " ".join(sentences)
 
 
 def biomarker_warnings(study: Values) -> list[str]:
-    unadjusted = [row for row in study["confounds"] if row.name not in study["adjusted"]]
-    flagged = verdicts.flagged_text(unadjusted, Classification.words)
-    untested = [f"Not tested: {_whole_name(pair)}, since {pair['reason']}." for pair in study["untested"]]
+    flagged = flagged_text(study["confounds"], Classification.words)
+    untested = [
+        f"Not tested: {_whole_name(pair)}, since {pair['reason']}{' at shared sites' * pair.get('by_site', False)}."
+        for pair in study["untested"]
+    ]
     return [
         *study["caveats"],
         *untested,

@@ -1,22 +1,20 @@
 """Sentences on a study's further questions: groups, covariates, thresholds and the choice of a model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from lesnet.common.errors import listing
 from lesnet.common.prose import sentences
-from lesnet.evaluation.scores import Scores
 from lesnet.report.words.tables import METRIC_NAMES, estimate, filled, number, with_interval
+from lesnet.results.claims import eeg_adds, finds_more_than_the_group
+from lesnet.results.cohort import Reading
 from lesnet.results.metrics import Metrics, Result, RunMetrics
 from lesnet.results.runs import Choice
 
+ROLES = {"covariate": "", "adjusted": "adjusted for", "ignore": "ignored"}
 CURVE_READING = (
     "A curve that still rises at its end suggests that more people would help. It doesn't say how far the rise "
     "would go on."
 )
-
-
-def score_text(scores: Scores) -> str:
-    return filled("R² {r2} and correlation {correlation}", scores)
 
 
 def group_finding(metrics: Metrics) -> str:
@@ -25,8 +23,20 @@ def group_finding(metrics: Metrics) -> str:
     start = f"The groups differ in {metrics.target}."
     if not (within := metrics.within_groups):
         return f"{start} It doesn't vary within them, so this only tells the groups apart."
-    reading = "so it finds more than the group" if within.is_above_chance else "so the model may only find the group"
-    return f"{start} Within them: {score_text(within)}, {reading}."
+    where = "them and the sites" if metrics.within_sites else "them"
+    reading = (
+        "it finds more than the group" if finds_more_than_the_group(metrics) else "the model may only find the group"
+    )
+    return f"{start} Within {where}: {filled(metrics.task.words.brief, within)}, so {reading}."
+
+
+def columns_text(columns: Sequence[Reading]) -> str:
+    """How the table was read."""
+    shown = []
+    for own in columns:
+        facts = [own.type * (own.role != "ignore"), ROLES.get(own.role, own.role), own.note]
+        shown.append(f"{own.name} ({', '.join(filter(None, facts))})")
+    return f"Columns: {'; '.join(shown)}. --data.columns corrects this." * bool(columns)
 
 
 def alike_text(result: Result) -> str:
@@ -39,17 +49,26 @@ def further_findings(metrics: Metrics) -> Iterator[str]:
     """Those that the verdict doesn't hold."""
     yield metrics.task.note
     if metrics.within_sites and metrics.pooled:
+        # Before folds were kept apart, only two metrics kept to the sites.
+        is_partial = metrics.within_folds is None
+        which = "The AUROC and the balanced accuracy compare" if is_partial else "Every metric compares"
+        which = "No site has every group, so only the AUROC compares" if metrics.decisions_pool_sites else which
         yield (
-            "The AUROC and the balanced accuracy compare people within a site; the other metrics pool the sites. "
-            f"Pooled, the AUROC would be {number(metrics.pooled['auroc'])}, which also counts any offset between "
-            "the sites."
+            f"{which} people within a site. Pooled, the {METRIC_NAMES[metrics.main]} would be "
+            f"{number(metrics.pooled[metrics.main])}, which also counts any offset between the sites."
         )
-    if metrics.within_site:
-        yield f"Within sites: {score_text(metrics.within_site)}."
+    elif metrics.within_site:
+        yield f"Within sites: {filled(metrics.task.words.brief, metrics.within_site)}."
+    for name, group in metrics.groups.items():
+        if group.is_constant:
+            yield (
+                f"Everyone in {name} has the same {metrics.target}, {group.mean:g}. If that was filled in and not "
+                "measured, leave the group out with --data.groups."
+            )
     if (own := metrics.adjusted) and own.gain and own.covariates_alone and own.with_eeg:
         yield (
             f"Does the EEG add anything to {' and '.join(own.columns)}? "
-            f"{'Yes' if own.gain.interval[0] > 0 else 'That is not shown'}: {METRIC_NAMES[metrics.main]} is "
+            f"{'Yes' if eeg_adds(metrics) else 'That is not shown'}: {METRIC_NAMES[metrics.main]} is "
             f"{with_interval(own.covariates_alone, metrics.main)} without the EEG and "
             f"{with_interval(own.with_eeg, metrics.main)} with it, a difference of "
             f"{estimate(own.gain.difference, own.gain.interval, '+.3f')}, p = {own.gain.p:.2g}."
@@ -74,6 +93,9 @@ def choice_finding(chosen: Choice) -> str:
     return sentences(
         f"Choosing inside each fold gives {METRIC_NAMES[chosen.main]} {with_interval(chosen.subject, chosen.main)}.",
         alike_text(chosen),
+        f"Within people: {filled(chosen.task.words.brief, within)}."
+        if (within := chosen.within_person) and within.is_main
+        else "",
         f"That is {'above' if chosen.chance.above else 'not shown to be above'} chance, and it is the figure to "
         f"report. Picked of {sum(chosen.picked.values())} folds: {picks}.",
     )

@@ -6,7 +6,7 @@ from typing import Any
 from lesnet.common.terminal import Table
 from lesnet.evaluation.scores import PairTest, Scores
 from lesnet.results.cohort import Confound
-from lesnet.results.metrics import Metrics
+from lesnet.results.metrics import Metrics, Result
 from lesnet.results.runs import Comparison, LearningCurve
 from lesnet.tasks import Task
 
@@ -69,7 +69,12 @@ def metrics_table(metrics: Metrics) -> Table:
         for key, name in METRIC_NAMES.items()
         if key in metrics.subject
     ]
-    return Table(["Metric", "By subject (95% interval)", "By window"][:width], [row[:width] for row in rows])
+    whom = "Between people" if metrics.within_person else "By subject"
+    header, rows = ["Metric", f"{whom} (95% interval)", "By window"][:width], [row[:width] for row in rows]
+    if not (within := metrics.within_person):
+        return Table(header, rows)
+    cells = [with_interval(within, key) if key in within else "" for key in METRIC_NAMES if key in metrics.subject]
+    return Table([*header, "Within people"], [[*row, cell] for row, cell in zip(rows, cells, strict=True)])
 
 
 def class_table(metrics: Metrics) -> Table:
@@ -84,18 +89,24 @@ def gap_cells(test: PairTest, sign: int = 1) -> list[str]:
     return [estimate(sign * test.difference + 0.0, edges, "+.3f"), f"{test.p:.2g}", f"{test.p_holm:.2g}"]
 
 
+def question_of(result: Result) -> str:
+    """What sets the main result apart from the plain one, if anything."""
+    return "Within people" if result.decisive is result.within_person else "Adjusted" * bool(result.adjusted)
+
+
 def comparison_table(comparison: Comparison) -> Table:
     """Best first, and each other model's main metric against the best's."""
     best, rows = comparison.ranked[0], []
+    has_more = any(model.decisive is not model.subject for model in comparison.models)
     for model in comparison.ranked:
         against = ["", "", ""]
         for test in comparison.tests:
             if test.metric == best.main and {test.first, test.second} == {best.name, model.name}:
                 against = gap_cells(test, -1 if test.first == best.name else 1)
         scores = [with_interval(model.subject, metric) for metric in best.task.headline]
-        scores += [with_interval(model.adjusted, best.main)] if model.adjusted else []
+        scores += [with_interval(model.decisive, best.main)] * has_more
         rows.append([model.name, *scores, *against, f"{model.seconds:.0f}"])
-    names, alike = [METRIC_NAMES[key] for key in best.task.headline], ["Adjusted"] * bool(best.adjusted)
+    names, alike = [METRIC_NAMES[key] for key in best.task.headline], [question_of(best) or "Adjusted"] * has_more
     return Table(["Model", *names, *alike, f"{names[0]} less the best's", "p", "Holm p", "Seconds"], rows)
 
 
@@ -111,7 +122,10 @@ def _parts_table(parts: Mapping[str, Scores], task: Task, kind: str, title: str)
 
 def result_tables(metrics: Metrics) -> list[Table]:
     parts: Any = {("Site", "Each site"): metrics.sites, ("Group", "Within each group"): metrics.groups}
-    return [metrics_table(metrics), *(_parts_table(own, metrics.task, *names) for names, own in parts.items() if own)]
+    by_part = [_parts_table(own, metrics.task, *names) for names, own in parts.items() if own]
+    pairs = [[f"{pair.second} against {pair.first}", estimate(pair.auroc, pair.interval)] for pair in metrics.pairs]
+    by_pair = [Table(["Pair of groups", "AUROC (95% interval)"], pairs, "Each pair of groups")] * bool(pairs)
+    return [metrics_table(metrics), *by_pair, *by_part]
 
 
 def subgroup_tables(metrics: Metrics) -> list[Table]:
@@ -121,7 +135,7 @@ def subgroup_tables(metrics: Metrics) -> list[Table]:
 
 def curve_table(curve: LearningCurve, metrics: Metrics) -> Table:
     rows = [[f"{point.training_subjects:.0f}", with_interval(point, metrics.main)] for point in curve.points]
-    name = "Adjusted " * bool(metrics.adjusted) + METRIC_NAMES[metrics.main]
+    name = f"{question_of(metrics)} {METRIC_NAMES[metrics.main]}".strip()
     return Table(["Training subjects", f"{name} (95% interval)"], rows)
 
 
@@ -130,7 +144,9 @@ def confound_table(confounds: Sequence[Confound]) -> Table:
     rows = [
         [row.name, estimate(row.auroc, row.interval, ".2f"), number(row.p_holm, ".2g"), ", ".join(filter(None, notes))]
         for row in sorted(confounds, key=lambda row: 1 if row.p is None else row.p)
-        for notes in [["FLAGGED" * row.flagged, row.note]]
+        for notes in [
+            ["accounted for" if row.adjusted else "FLAGGED" * row.flagged, "outcome?" * row.may_be_outcome, row.note]
+        ]
         if not row.not_tested
     ]
     return Table(["Confound alone", "AUROC (95% interval)", "Holm p", ""], rows)

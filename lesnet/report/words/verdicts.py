@@ -7,13 +7,14 @@ from typing import Any
 
 from lesnet.common.errors import listing
 from lesnet.common.prose import sentences
+from lesnet.report.words.confounds import flagged_text, open_flags
 from lesnet.report.words.findings import alike_text, group_finding
 from lesnet.report.words.tables import METRIC_NAMES, filled, number, scheme_text
-from lesnet.results.cohort import Confound
-from lesnet.results.metrics import LEAKY_WARNING, Claim, Metrics, RunMetrics, SecondCohort
-from lesnet.results.runs import Audit, Comparison, Leakage, Shuffles
+from lesnet.results.claims import LEVEL, WITHDRAWING_LEVEL
+from lesnet.results.metrics import LEAKY_WARNING, Claim, Metrics, RunMetrics, SecondCohort, Shuffles
+from lesnet.results.runs import Audit, Comparison, Leakage
+from lesnet.study.shuffles import FIRST_COUNT
 from lesnet.tasks import Task
-from lesnet.tasks.words import Words
 
 MOST_ALIKE = 3
 WITHIN_SITES = ", comparing people within each site"
@@ -23,7 +24,7 @@ NO_CLAIM = {
     "interval": "This is not shown to be above {chance}.",
     "within_site": "Within sites the predictions are not shown to follow the score, so this may only tell the site.",
     "adjusted": "Beyond what was adjusted for, this is not shown to be above {chance}.",
-    "shuffles": "In the audit, shuffled labels did as well too often, so this is not shown to be above {chance}.",
+    "shuffles": "Shuffled labels did as well too often, so this is not shown to be above {chance}.",
 }
 
 
@@ -31,31 +32,67 @@ def verdict(metrics: Metrics, config: Mapping[str, Any] | None = None) -> str:
     """Of a run with this config, or else of a saved model on a second cohort."""
     if metrics.subject[metrics.main] is None and not config:
         return f"{metrics.n_subjects} subjects, all alike in what is predicted, so nothing can be set against chance."
-    where = f"in {scheme_text(config)}" if config else "of a second cohort"
-    basis = f"with 95% intervals, on {metrics.n_subjects} subjects {where}{WITHIN_SITES * bool(metrics.within_sites)}"
-    figures = filled(metrics.task.words.figures, metrics.subject)
-    return sentences(f"{figures}, {basis}.", alike_text(metrics), _reading(metrics), group_finding(metrics))
+    words, within = metrics.task.words, metrics.within_person
+    basis = f"with 95% intervals, on {{}} subjects {f'in {scheme_text(config)}' if config else 'of a second cohort'}"
+    if within and within.is_main:
+        adjusted = f", and adjusted for {' and '.join(metrics.adjusted.columns)}" if metrics.adjusted else ""
+        first = f"Within people: {filled(words.brief, within)}, {basis.format(within.n_subjects)}{adjusted}."
+        between = f"Between different people: {filled(words.brief, metrics.adjusted or metrics.subject)}."
+        return sentences(first, _reading(metrics), between, group_finding(metrics))
+    basis = basis.format(metrics.n_subjects) + WITHIN_SITES * bool(metrics.within_sites)
+    first = f"{'Between people: ' * bool(within)}{filled(words.figures, metrics.subject)}, {basis}."
+    return sentences(first, alike_text(metrics), _reading(metrics), _within_people(metrics), group_finding(metrics))
+
+
+def _within_people(metrics: Metrics) -> str:
+    if not (within := metrics.within_person):
+        return ""
+    words = metrics.task.words
+    reading = f"{'above' if within.chance.above else 'not shown to be above'} {words.chance}"
+    figures = filled(words.brief, within)
+    return f"Within people, from visit to visit: {figures}, on {within.n_subjects}, which is {reading}."
+
+
+def _provisos(metrics: Metrics) -> list[str]:
+    is_run = isinstance(metrics, RunMetrics)
+    found = {
+        "no person stands on both sides of a split" if is_run else "no person was counted twice": (
+            metrics.caveats != metrics.doubts_of_weights
+        ),
+        "the pretrained weights never saw these people": metrics.doubts_of_weights,
+        "these people are new to the model": isinstance(metrics, SecondCohort) and metrics.unchecked,
+    }
+    return [text for text, applies in found.items() if applies]
 
 
 def _reading(metrics: Metrics) -> str:
-    chance = metrics.task.words.chance
-    if metrics.chance.reason:
-        return NO_CLAIM[metrics.chance.reason].format(chance=chance)
-    if metrics.caveats:
-        twice = (
-            "no person stands on both sides of a split"
-            if isinstance(metrics, RunMetrics)
-            else "no person was counted twice"
-        )
-        provisos = [twice] * (metrics.caveats != metrics.doubts_of_weights)
-        provisos += ["the pretrained weights never saw these people"] * bool(metrics.doubts_of_weights)
+    chance, scores = metrics.task.words.chance, metrics.decisive
+    if reason := metrics.chance.reason:
+        return sentences(NO_CLAIM[reason].format(chance=chance), _exact_test(metrics))
+    if provisos := _provisos(metrics):
         reading = f"This is above {chance} only if {' and '.join(provisos)}: see the warning."
+    elif isinstance(metrics, SecondCohort):
+        reading = f"This is above {chance} on people whom the model did not recognise from its training."
     else:
         reading = f"This is above {chance} on people that the model had not seen."
-    if "r2" in metrics.subject and (metrics.subject.intervals["r2"][0] or 0) <= 0:
-        reading += " The interval of R² holds 0, so it may do no better than the mean."
-    flagged = [row.name for row in metrics.confounds if row.flagged and not row.adjusted]
-    return reading + f" But it may come from a confound: {listing(flagged)}." * bool(flagged)
+    is_unsure = "r2" in scores and (scores.intervals["r2"][0] or 0) <= 0
+    flagged = [row.name for row in open_flags(metrics.confounds)]
+    return sentences(
+        reading,
+        _exact_test(metrics),
+        "The predictions follow the score, though their errors are not shown to be below the mean's." * is_unsure,
+        f"But it may come from a confound: {listing(flagged)}." * bool(flagged),
+    )
+
+
+def _exact_test(metrics: Metrics) -> str:
+    if not (shuffles := metrics.shuffles) or metrics.chance.reason in ("leaky", "sites"):
+        return ""
+    as_good = round(shuffles.p * (1 + shuffles.count)) - 1
+    p = f"p {'=' if as_good else '≤'} {shuffles.p:.2g}"
+    text = f"Of {shuffles.count} shuffles of the labels, {as_good or 'none'} did as well ({p})."
+    is_at_odds = metrics.chance.above and not metrics.decisive.is_above_chance
+    return text + " That exact test decides; the interval errs on the wide side." * is_at_odds
 
 
 def summed_up(warnings: Sequence[str]) -> list[str]:
@@ -78,6 +115,12 @@ def warnings_of(metrics: Metrics) -> list[str]:
             f"{len(metrics.unfamiliar)} of the {metrics.n_subjects} subjects are unlike the training data, so the "
             "model may not suit them."
         )
+    if isinstance(metrics, SecondCohort) and metrics.unchecked:
+        found.append(
+            f"{len(metrics.unchecked)} of the {metrics.n_subjects} subjects could not be compared with the people whom "
+            "the model was trained on: it keeps no fingerprints, or shares under three channels with their recordings. "
+            "If it has seen them, every figure is inflated."
+        )
     return list(filter(None, found))
 
 
@@ -88,36 +131,9 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
     return list(filter(None, [*comparison.caveats, NO_CLAIM["sites"] * (best.chance.reason == "sites"), flagged]))
 
 
-def flagged_text(confounds: Sequence[Confound], words: Words) -> str:
-    if not (flagged := [row for row in confounds if row.flagged]):
-        return ""
-    sources = " and from ".join(f"{row.name} (AUROC {row.auroc:.2f})" for row in flagged)
-    found = [f"Confounds: FLAGGED: {words.predicted} can be predicted from {sources} alone."]
-    if adjusted := [row.name for row in flagged if row.adjusted]:
-        found.append(f"The adjusted result accounts for {listing(adjusted, 20)}.")
-    for used, wording in words.uses.items():
-        if names := [row.name for row in flagged if row.used is used and not row.adjusted]:
-            found.append(wording.format(listing(names, 20)))
-    return " ".join(found)
-
-
-def confound_findings(confounds: Sequence[Confound], words: Words) -> list[str]:
-    """Never a bare all-clear: it says how much was tested, and what was not."""
-    tested = [row for row in confounds if not row.not_tested]
-    none = f"Confounds: none of the {len(tested)} tested is shown to predict the {words.target}."
-    found = flagged_text(confounds, words) or none
-    if doubtful := [row.name for row in tested if not row.flagged and row.p is not None and row.p <= 0.05]:
-        found += f" {words.unequal} before the correction for {len(tested)} tests: {listing(doubtful, 20)}."
-    by_reason = defaultdict(list)
-    for row in confounds:
-        by_reason[row.not_tested].append(row.name)
-    reasons = "; ".join(f"{listing(names, 20)} ({reason})" for reason, names in by_reason.items() if reason)
-    return [found, *[f"Not tested: {reasons}."] * bool(reasons)]
-
-
 def audit_findings(audit: Audit, metrics: Metrics) -> list[str]:
     """One plain answer each for leakage and chance."""
-    return [_leakage(audit.leakage, metrics.task), _shuffles(audit.chance, metrics.chance, metrics.main)]
+    return [_leakage(audit.leakage, metrics.task), _shuffles(audit.chance, metrics.chance)]
 
 
 def _leakage(leakage: Leakage, task: Task) -> str:
@@ -132,23 +148,23 @@ def _leakage(leakage: Leakage, task: Task) -> str:
     )
 
 
-def _shuffles(shuffles: Shuffles, claim: Claim, main: str) -> str:
+def _shuffles(shuffles: Shuffles, claim: Claim) -> str:
     if not (count := shuffles.count):
         cost = f"Each shuffle takes about {shuffles.estimated_seconds_each:.0f} s"
-        why = shuffles.not_tested or f"{cost}; --permutations 19 is the least that can reach p = 0.05."
+        why = shuffles.not_tested or f"{cost}; --permutations {FIRST_COUNT} is the least that can decide."
         return f"Chance: not tested. {why}"
-    if shuffles.p > 0.05:
+    if shuffles.p > WITHDRAWING_LEVEL:
         reading = "The result is not shown to beat chance." if count >= 19 else "So few shuffles can't reach p = 0.05."
     elif claim.above:
         reading = "The result beats chance."
-    elif claim.reason in ("adjusted", "within_site"):
-        reading = "Shuffling also breaks the tie to covariates and sites, so that doesn't mend the verdict."
     elif claim.reason == "leaky":
         reading = "This is for the split by subject, not for the run's own figures."
+    elif shuffles.decides:
+        reading = f"A claim needs p of {LEVEL} or less, as the lower limit of a 95% interval does."
     else:
         reading = "That is suggestive, but the verdict asks for more, and makes no claim."
+    name = METRIC_NAMES[shuffles.metric].replace("Corr", "corr")
     return (
-        f"Chance: p = {shuffles.p:.3f} for the first repeat's {METRIC_NAMES[main]} of {shuffles.observed:.3f}, from "
-        f"{count} refits on shuffled labels (mean {METRIC_NAMES[main]} {sum(shuffles.null) / count:.3f}; "
-        f"{shuffles.seconds:.0f} s). {reading}"
+        f"Chance: p = {shuffles.p:.3f} for the {name} of {shuffles.observed:.3f}, from {count} refits on "
+        f"shuffled labels (mean {name} {sum(shuffles.null) / count:.3f}; {shuffles.seconds:.0f} s). {reading}"
     )
