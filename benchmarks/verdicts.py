@@ -1,181 +1,272 @@
-"""How often the intervals and the claim "above chance" are wrong, on cohorts where the truth is known.
+"""How often each claim that `cv` prints is wrong, and how often a true one is missed, in studies of known truth.
 
-    python benchmarks/verdicts.py DATA SCRATCH [null | simulated]
+    python benchmarks/verdicts.py SCRATCH [--draws 400] [--data DATA] [--only WORD ...]
 
-DATA has moscow/, ahepa/, bissau/ and alzheimer_sites.csv. Null cohorts are people drawn from those, with labels dealt
-at random. Simulated cohorts are drawn from a large simulated pool, and their truth is the mean score of a single
-fold over all draws: that of the method on new people. Predictions are kept in SCRATCH, so a stopped run continues,
-and `null` and `simulated` only compute their half, so that two processes can share the work.
+It crosses the designs of `designs.py` with both tasks and the splits, without an effect and with one, and prints the
+table of docs/results.md. `--data` adds real EEG with labels dealt at random, from DATA/moscow, ahepa and bissau.
+Each draw is kept in SCRATCH, so a stopped run continues, and several processes can share the work.
 """
 
+import argparse
+import json
 import logging
-import pickle
-import sys
-from collections.abc import Iterator
+import tempfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import torch
+from designs import ADJUSTED, DESIGNS, Row
+from filelock import FileLock, Timeout
 
+from lesnet.cohort.entries import Entry
 from lesnet.cohort.simulation import simulate
+from lesnet.common.cache import Cached, mapped
+from lesnet.confounds.assessment import assess
 from lesnet.data.feature_set import FeatureSet
-from lesnet.evaluation.intervals import difference, estimates
 from lesnet.evaluation.metrics import measure
-from lesnet.evaluation.predictions import Predictions
-from lesnet.experiments.experiment import Experiment, draw_splits, prepare
-from lesnet.experiments.permutation import Exchange, cross_validated
-from lesnet.settings.config import resolve
-from lesnet.study.splits import reuse_of
+from lesnet.evaluation.predictions import first_of, voted
+from lesnet.experiments.adjustment import with_gain
+from lesnet.experiments.decisions import predictive_values
+from lesnet.experiments.experiment import Experiment, draw_splits, for_plan, prepare
+from lesnet.experiments.permutation import cheap_test, held_out, permutation_test
+from lesnet.results.claims import LEVEL, eeg_adds, finds_more_than_the_group
+from lesnet.settings.config import plan_of, resolve
+from lesnet.study.items import Item
+from lesnet.study.splits import Split
+from lesnet.study.targets import Question, targets_of
 from lesnet.training.trainer import quiet_libraries
 
-SIZES, EFFECTS, POOL = (20, 60, 97), (0.1, 0.2, 0.4), 1500
-COMPARED = "auroc", "balanced_accuracy"
-FLAGS = {"les_nn": ["--trainer.max_epochs=10"]}
+POOL, NEW_PEOPLE, DRAWS_FOR_THE_TRUTH, A_BATCH = 600, 240, 50, 25
+EFFECT, PAIRED_EFFECT, PREVALENCE, EXACT_COUNT = 0.16, 0.13, 0.1, 399
+REAL = "real EEG"
+# Nearly the default's fit, in a quarter of its steps. Real EEG gets the default itself.
+FEWER_STEPS = "--trainer.max_epochs=6", "--model.lr=0.4"
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`effect` is None for null cohorts. Each draw of people gets `labellings` sets of labels."""
-
-    config: str
-    people: int
+    design: str
+    is_score: bool
     split: str = "kfold"
-    repeats: int = 1
-    classes: int = 2
-    effect: float | None = None
-    draws: int = 100
-    labellings: int = 4
+    size: int = 48
 
     def __str__(self) -> str:
-        return "_".join(map(str, vars(self).values()))
+        return f"{self.design}, {'score' if self.is_score else 'class'}, {self.split}, {self.size}"
 
 
-NULL = [
-    *(
-        Setting(config, size, labellings=n)
-        for config, n in (("les_weighted", 10), ("log_spectrum", 4))
-        for size in SIZES
-    ),
-    Setting("les_weighted", 20, "loso", draws=40, labellings=10),
-    Setting("les_weighted", 60, "holdout", labellings=10),
-    Setting("les_weighted", 60, "site", labellings=10),
-    Setting("les_weighted", 60, classes=3, labellings=10),
-    Setting("log_spectrum", 60, repeats=3, draws=400, labellings=1),
-    Setting("les_svm", 20),
-    Setting("les_nn", 20),
-]
-SIMULATED = [
-    Setting(config, size, effect=effect, draws=150, labellings=1)
-    for effect in EFFECTS
-    for config in ("les_weighted", "log_spectrum")
-    for size in SIZES
+SETTINGS = [
+    Setting(design, is_score, split, size)
+    for split, size, designs in (
+        ("kfold", 48, DESIGNS),
+        ("kfold", 24, ["plain"]),
+        ("site", 48, ["two sites"]),
+        ("holdout", 100, ["plain", "two sites"]),
+        ("loso", 16, ["plain", "two sites"]),
+    )
+    for design in designs
+    for is_score in (False, True)
 ]
 
 
 @cache
-def pool_of(config: str, cohort: Path, *flags: str) -> Experiment:
-    shared = f"--data.cohort={cohort}", "--data.allow_look_alikes"
-    return prepare(resolve([config], [*shared, *FLAGS.get(config, ()), *flags]))
+def pool_of(cohort: Path, *flags: str) -> tuple[Experiment, np.ndarray]:
+    """With its (people, parts, features)."""
+    pool = prepare(resolve([], [f"--data.cohort={cohort}", "--data.allow_look_alikes", *flags]))
+    return pool, pool.features.examples.features().numpy().reshape(
+        len(pool.features.items), -1, *pool.features.spec.input_shape
+    )
 
 
-def cohort_for(setting: Setting, draw: int, data: Path, scratch: Path) -> Path:
-    if setting.effect is not None:
-        folder = scratch / f"pool_{setting.effect}"
-        return (
-            folder
-            if folder.exists()
-            else simulate(folder, POOL, effect=setting.effect, channels=8, sfreq=100, seconds=10)
+def simulated_pool(scratch: Path, size: int = POOL) -> tuple[Experiment, np.ndarray]:
+    """Each recording's three parts serve as a person's visits."""
+    with FileLock(scratch / "pool.lock"):
+        if not (folder := scratch / "pool").exists():
+            simulate(folder, size, effect=0, channels=6, sfreq=100, seconds=24)
+        return pool_of(folder, "--data.parts=3", *FEWER_STEPS)
+
+
+def features_of(
+    setting: Setting, rows: Sequence[Row], pool: Experiment, x: np.ndarray, effect: float, seed: int, folder: Path
+) -> FeatureSet:
+    """The rows' table is read as a user's would be."""
+    base, mean = pool.features, x.mean(axis=(0, 1))
+    order, entries, cached = np.random.default_rng(seed).permutation(len(x)), [], []
+
+    def pattern(name: str, draw: int) -> np.ndarray:
+        """As two people differ, with an SD of 1 in each feature's own."""
+        first, second = np.random.default_rng([zlib.crc32(name.encode()), draw]).choice(len(x), 2, replace=False)
+        return (x[first, 0] - x[second, 0]) / 2**0.5
+
+    illness = effect * pattern("illness", 0)
+    for number, row in enumerate(rows):
+        own = x[order[row.person], row.visit] - mean
+        if row.relative is not None:
+            own = (own + x[order[-1 - row.relative], 0] - mean) / 2**0.5
+        own = own + row.illness * illness + sum(size * pattern(name, seed) for name, size in row.causes.items())
+        np.save(path := folder / f"{number}.npy", (mean + own)[None].astype(np.float32))
+        like, cells = base.items[order[row.person]], {name: str(cell) for name, cell in row.cells.items()}
+        entries.append(Entry(like.entries[0].path, f"p{row.person:04}", cells.pop("group", ""), cells))
+        cached.append(Cached(path, (1, len(own)), like.features[0].details))
+    mapped.cache_clear()
+    target = "panss" if setting.is_score else "session" if setting.design == "before and after" else "group"
+    task = "regression" if setting.is_score else "classification"
+    cohort = replace(base.cohort, entries=tuple(entries), caveats=())
+    targets = targets_of(cohort, Question(task, target, adjust=ADJUSTED.get(setting.design, ())))
+    items = tuple(Item((e,), label, (own,)) for e, label, own in zip(entries, targets.labels, cached, strict=True))
+    task = targets.statement.question.task_for(targets.labels, "")
+    spec = replace(base.spec, classes=list(task.classes), score=task.target)
+    return FeatureSet(cohort, targets.statement, base.extractor, items, spec).adjusted()
+
+
+def experiment_of(setting: Setting, pool: Experiment, features: FeatureSet, seed: int) -> Experiment:
+    config = pool.config | {"split": setting.split, "seed_everything": seed}
+    features = for_plan(features, plan_of(config))
+    return replace(pool, config=config, features=features, splits=draw_splits(features, plan_of(config)))
+
+
+def on_new_people(setting: Setting, experiment: Experiment, everyone: FeatureSet) -> dict[str, float]:
+    """The first fold's model on many more people, from the sites and batches that it is tested on."""
+    split, old = experiment.splits[0], len(experiment.features.people.names)
+    block = everyone.people.block
+    new = np.flatnonzero(np.isin(block, block[split.test]) & (np.arange(len(block)) >= old))
+    splits = (Split(0, 0, split.train, split.val, new),)
+    larger = replace(experiment, features=for_plan(everyone, experiment.plan), splits=splits)
+    rows = larger.features.study.decisive(voted(held_out(larger)))
+    groups = np.array([item.entries[0].group for item in everyone.items])[first_of(everyone.examples.subject)]
+    return measure(rows.among(groups[rows.subject]) if setting.is_score and len(set(groups)) > 1 else rows)
+
+
+def outcome_of(setting: Setting, experiment: Experiment, has_effect: bool) -> dict:
+    """What `cv` would say: its estimates with their intervals, and whether it makes each claim."""
+    windows, plan = held_out(experiment), experiment.plan
+    found = assess(experiment.features, windows, plan.reuse, plan.split, cheap_test(experiment))
+    scores, main = found.within_groups or found.decisive, "correlation" if setting.is_score else "auroc"
+    names = [main] if setting.is_score else [main, "balanced_accuracy"]
+    estimates = {name: [scores[name], *scores.intervals[name]] for name in names}
+    # Where the groups differ in the score and in their EEG, only a claim beyond them can be false.
+    is_claimed = finds_more_than_the_group(found) if found.groups else found.chance.above
+    claims = {"above chance": is_claimed, "by the interval": scores.is_above_chance}
+    if not setting.is_score and not has_effect and len(found.classes) == 2:
+        values = predictive_values(scores, PREVALENCE)
+        claims["PPV above the prevalence"] = (values.intervals["ppv"][0] or 0) > PREVALENCE
+    if found.adjusted:
+        adjusted = with_gain(experiment, voted(windows), found.adjusted)
+        claims["the EEG adds"] = eeg_adds(found.as_part_of(type(found), adjusted=adjusted))
+    if found.within_person and not found.within_person.is_main:
+        claims["within people"] = found.within_person.chance.above
+    for pair in found.pairs:
+        if not has_effect or pair.first != "HC":
+            estimates[f"{pair.first} and {pair.second}"] = [pair.auroc, *pair.interval]
+    claims["a confound"] = any(
+        row.flagged and row.name not in ("site", "batch", "age", "group") and "session" not in row.name
+        for row in found.confounds
+    )
+    if has_effect and not found.groups:  # many more shuffles, wherever they could change the answer
+        p = found.shuffles.p if found.shuffles else 0.05
+        is_open = not found.shuffles or (found.shuffles.count > 39 and 0.01 < p < 0.08)
+        exact = (
+            permutation_test(experiment, voted(windows), 1, EXACT_COUNT if found.shuffles else 79).p if is_open else p
         )
-    if setting.split == "site":
-        return data / "alzheimer_sites.csv"
-    return data / ("bissau" if setting.people > 84 else ("moscow", "ahepa", "bissau")[draw % 3])
+        claims["the exact test"] = bool(exact <= LEVEL)
+    return {"estimates": estimates, "claims": {name: bool(made) for name, made in claims.items()}}
 
 
-def drawn(pool: FeatureSet, setting: Setting, draw: int) -> FeatureSet:
-    """Every second cohort is unbalanced, 2 to 1. Under the site split the sites are too, in opposite ways."""
-    rng = np.random.default_rng([setting.people, draw])
-    weights = [1 + draw % 2, *[1] * (setting.classes - 1)]
-    labels = np.resize(np.repeat(np.arange(setting.classes), weights), setting.people)
-    order = [pool.items[index] for index in rng.permutation(len(pool.items))]
-    if setting.effect is not None:
-        members = [(item for item in order if item.label == name) for name in pool.spec.classes[:1]]
-        members += [(item for item in order if item.label != pool.spec.classes[0])]
-        return replace(pool, items=tuple(sorted((next(members[k]) for k in labels), key=lambda item: item.subject)))
-    flips = [draw % 2 and item.entries[0].value("site") == "florida" for item in order]
-    items = [replace(item, label="abc"[k ^ flip]) for item, k, flip in zip(order, labels, flips, strict=False)]
-    spec = replace(pool.spec, classes=list("abc"[: setting.classes]))
-    return replace(pool, items=tuple(sorted(items, key=lambda item: item.subject)), spec=spec)
+def draw(setting: Setting, has_effect: bool, seed: int, scratch: Path, data: Path | None = None) -> dict:
+    is_real, rng = setting.design == REAL, np.random.default_rng([seed, zlib.crc32(str(setting).encode()), has_effect])
+    pool, x = pool_of(data / ("moscow", "ahepa", "bissau")[seed % 3]) if data and is_real else simulated_pool(scratch)
+    wants_truth = has_effect and seed < DRAWS_FOR_THE_TRUTH
+    design = DESIGNS["plain" if is_real else setting.design]
+    rows = list(design(setting.size + NEW_PEOPLE * wants_truth, setting.is_score, rng))
+    people = setting.size // (2 if setting.design in ("visits", "before and after") else 1)
+    effect = has_effect * (
+        PAIRED_EFFECT if setting.design == "before and after" else EFFECT * (48 / setting.size) ** 0.3
+    )
+    with tempfile.TemporaryDirectory() as folder, quiet_libraries():
+        everyone = features_of(setting, rows, pool, x, effect, own := int(rng.integers(2**31)), Path(folder))
+        experiment = experiment_of(setting, pool, everyone.of_subjects(np.arange(people)), own)
+        truth = {"truth": on_new_people(setting, experiment, everyone)} if wants_truth else {}
+        return outcome_of(setting, experiment, has_effect) | truth
 
 
-def run(setting: Setting, data: Path, scratch: Path) -> Iterator[Predictions]:
-    for draw in range(setting.draws):
-        pool = pool_of(setting.config, cohort_for(setting, draw, data, scratch))
-        features = drawn(pool.features, setting, draw)
-        config = pool.config | {"split": setting.split, "repeats": setting.repeats, "seed_everything": draw}
-        experiment = replace(pool, config=config, features=features)
-        splits, part = draw_splits(features, experiment.plan), np.full(setting.people, -1)
-        for split in splits * (setting.split != "loso"):
-            part[split.test] = split.fold
-        rng, exchange = np.random.default_rng(draw), Exchange.within(features, part)
-        labellings = [features, *(exchange.shuffled(rng) for _ in range(setting.labellings - 1))]
-        yield from cross_validated(experiment, labellings, splits, lambda _: None)
+def kept(setting: Setting, has_effect: bool, batch: int, options: argparse.Namespace) -> list[dict]:
+    """Nothing while another process works on the batch."""
+    file = options.scratch / f"{setting}, {has_effect}, {batch}.json"
+    if not file.exists() and not options.table:
+        try:
+            with FileLock(file.with_suffix(".lock"), timeout=0):
+                seeds = range(batch * A_BATCH, (batch + 1) * A_BATCH)
+                file.write_text(
+                    json.dumps([draw(setting, has_effect, s, options.scratch, options.data) for s in seeds])
+                )
+        except Timeout:
+            pass
+    return json.loads(file.read_text()) if file.exists() else []
 
 
-def kept(setting: Setting, data: Path, scratch: Path) -> list[Predictions]:
-    if not (file := scratch / f"{setting}.pickle").exists():
-        with quiet_libraries():
-            file.write_bytes(pickle.dumps(list(run(setting, data, scratch))))
-    return pickle.loads(file.read_bytes())
+def share(outcomes: Sequence[dict], claim: str) -> float:
+    return float(np.mean([own["claims"][claim] for own in outcomes]))
 
 
-def truth_of(setting: Setting, cohorts: list[Predictions], metric: str) -> float:
-    if setting.effect is None:
-        return 0.5 if metric == "auroc" else 1 / setting.classes
-    return float(np.mean([measure(rows)[metric] for cohort in cohorts for rows in cohort.by("fold")]))
+def coverage(outcomes: Sequence[dict], truths: dict[str, float]) -> float:
+    """The lowest of any estimate. One that has no truth of its own is an AUROC without an effect."""
+    found = defaultdict(list)
+    for own in outcomes:
+        for name, (_, low, high) in own["estimates"].items():
+            found[name] += [low <= truths.get(name, 0.5) <= high] if low is not None else []
+    return min(map(np.mean, found.values()))
 
 
-def judged(setting: Setting, cohorts: list[Predictions]) -> list[str]:
-    """The width needed is that of the narrowest interval of one width, around each estimate, that covers 95%."""
-    found = [estimates(cohort, reuse_of(setting.split, setting.repeats), COMPARED) for cohort in cohorts]
-    truth = {metric: truth_of(setting, cohorts, metric) for metric in ("auroc", "balanced_accuracy")}
-    limits = {metric: np.array([one[metric].interval for one in found]) for metric in truth}
-    covered = [((low <= truth[m]) & (truth[m] <= high)).mean() for m in truth for low, high in [limits[m].T]]
-    needed = 2 * np.quantile([abs(one["auroc"].value - truth["auroc"]) for one in found], 0.95)
-    first = f"{(limits['auroc'][:, 0] > 0.5).mean():.1%}" if setting.effect is None else f"{truth['auroc']:.2f}"
-    return [first, *(f"{share:.1%}" for share in covered), f"{np.diff(limits['auroc']).mean():.2f}", f"{needed:.2f}"]
+def cells_of(setting: Setting, null: Sequence[dict], effect: Sequence[dict]) -> Iterator[str]:
+    main = "correlation" if setting.is_score else "auroc"
+
+    def mean(outcomes: Sequence[dict]) -> float:
+        return float(np.nanmean(np.array([own["estimates"][main][0] for own in outcomes], float)))
+
+    chance = {"correlation": 0.0, "balanced_accuracy": 1 / (3 if setting.design == "three groups" else 2)}
+    others = [name for name in null[0]["claims"] if name not in ("above chance", "a confound")]
+    yield from (*str(setting).split(", "), str(len(null)), f"{mean(null):.3f}", f"{share(null, 'above chance'):.1%}")
+    yield from (f"{max(share(null, name) for name in others):.1%}", f"{share(null, 'a confound'):.1%}")
+    yield f"{coverage(null, chance):.0%}"
+    if effect:
+        truths = {
+            name: np.nanmean([own["truth"][name] for own in effect if "truth" in own]) for name in effect[0]["truth"]
+        }
+        yield from (str(len(effect)), f"{mean(effect):.2f} ({truths[main]:.2f})", f"{coverage(effect, truths):.0%}")
+        yield " / ".join(
+            f"{share(effect, name):.0%}" if name in effect[0]["claims"] else "-"
+            for name in ("above chance", "the exact test", "by the interval")
+        )
 
 
-def compared(first: Setting, ours: list[Predictions], second: Setting, theirs: list[Predictions]) -> str:
-    """The share of cohorts in which a difference's interval misses the true difference."""
-    ours = [cohort for index, cohort in enumerate(ours) if index % first.labellings < second.labellings]
-    truth = truth_of(first, ours, "auroc") - truth_of(second, theirs, "auroc")
-    tests = [
-        difference(*(estimates(one, 1, COMPARED)["auroc"] for one in pair)) for pair in zip(ours, theirs, strict=True)
-    ]
-    return f"{np.mean([not test.interval[0] <= truth <= test.interval[1] for test in tests]):.1%} of {len(tests)}"
-
-
-def main(data: Path, scratch: Path, half: str = "") -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("scratch", type=Path)
+    parser.add_argument("--draws", type=int, default=400, help="without an effect; a quarter as many have one")
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--only", nargs="+", default=[""], metavar="WORD", help="the settings with one of these")
+    parser.add_argument("--table", action="store_true", help="compute nothing, and print what SCRATCH holds")
+    options = parser.parse_args()
     logging.getLogger("lesnet").setLevel(logging.ERROR)
-    scratch.mkdir(parents=True, exist_ok=True)
-    if half:
-        for setting in {"null": NULL, "simulated": SIMULATED}[half]:
-            kept(setting, data, scratch)
-        return
-    cohorts = {setting: kept(setting, data, scratch) for setting in (*NULL, *SIMULATED)}
-    for setting, own in cohorts.items():
-        split = setting.split + f" x {setting.repeats}" * (setting.repeats > 1) + ", 3 groups" * (setting.classes > 2)
-        print(
-            "|",
-            " | ".join([f"`{setting.config}`", str(setting.people), split, str(len(own)), *judged(setting, own)]),
-            "|",
-        )
-    for second in (one for one in cohorts if one.config == "log_spectrum" and one.repeats == 1):
-        first = replace(second, config="les_weighted", labellings=1 if second.effect else 10)
-        missed = compared(first, cohorts[first], second, cohorts[second])
-        print(f"les_weighted less log_spectrum, {second.people} people, effect {second.effect}: missed in {missed}")
+    torch.set_num_threads(1)
+    options.scratch.mkdir(parents=True, exist_ok=True)
+    settings = [*SETTINGS, *(Setting(REAL, is_score) for is_score in (False, True) if options.data)]
+    settings = [setting for setting in settings if any(word in str(setting) for word in options.only)]
+    found = defaultdict(list)
+    for batch in range(options.draws // A_BATCH):  # all settings advance together
+        for setting in settings:
+            if batch % 2 and (setting.split == "loso" or setting.design == REAL):  # these cost most
+                continue
+            found[setting, False] += kept(setting, False, batch, options)
+            if batch % 4 == 0 and setting.design != REAL:
+                found[setting, True] += kept(setting, True, batch // 4, options)
+    for setting in (setting for setting in settings if found[setting, False]):
+        print("|", " | ".join(cells_of(setting, found[setting, False], found[setting, True])), "|")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), *sys.argv[3:])
+    main()
