@@ -1,6 +1,6 @@
 """Any configs on the five real tasks and at a new site, on identical folds. It prints the table for the docs.
 
-    python benchmarks/tasks.py DATA OUT CONFIG... [--repeats N] [--tasks NAME...] [-- FLAG...]
+    python benchmarks/tasks.py DATA OUT CONFIG... [--repeats N] [--tasks NAME...] [--pooled] [-- FLAG...]
 
 DATA has moscow/, bissau/, ahepa/ and alzheimer_sites.csv. A config is a name or a file, and the flags go to every run.
 Stopped, it continues where it was. Each fold trains on one thread, so the seconds are those of one core.
@@ -48,7 +48,7 @@ def metrics_of(config: str, task: str, options: argparse.Namespace, flags: list[
 def cells_of(config: str, options: argparse.Namespace, flags: list[str]) -> dict[str, str]:
     found = {task: metrics_of(config, task, options, flags) for task in options.tasks}
     sites = found.pop(SITES)["sites"] if SITES in found else {}
-    aurocs = {task: metrics["subject"]["auroc"] for task, metrics in found.items()}
+    aurocs = {task: metrics["pooled" if options.pooled else "subject"]["auroc"] for task, metrics in found.items()}
     aurocs |= {"mean": mean(aurocs.values())} if aurocs else {}
     aurocs |= {f"new site: {name}": own["auroc"] for name, own in sites.items()}
     seconds = sum(sum(metrics["training"]["cpu_seconds"]) for metrics in found.values()) / options.repeats
@@ -63,6 +63,7 @@ def main() -> None:
     parser.add_argument("configs", nargs="+")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    parser.add_argument("--pooled", action="store_true", help="the AUROC of the pooled folds, as papers give it")
     parser.add_argument("--jobs", type=int, default=1)
     end = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     options = parser.parse_args(sys.argv[1:end])

@@ -179,3 +179,31 @@ def test_a_confound_is_said_to_predict_only_if_its_interval_shows_that():
     assert flagged_text(rows, Classification.words).endswith(
         "from a (AUROC 0.70) alone. Unequal between the groups: b."
     )
+
+
+def test_recording_days_are_batches_and_days_of_two_are_flagged(people, tmp_path):
+    def dated(day):
+        return with_cells(people, tmp_path, lambda row: {"date": date(2021, 1, 1) + timedelta(day(number_of(row)))})
+
+    assert (
+        len(
+            {
+                item.category
+                for item in experiment_of("log_spectrum", dated(lambda n: n // 8), "--adjust", "date").features.items
+            }
+        )
+        == 5
+    )
+    assert "date" in flagged(dated(lambda n: n // 4 * 2 + n % 2))
+
+
+def test_a_covariate_that_no_smooth_curve_accounts_for_stays_flagged(people, tmp_path):
+    def confound(age):
+        table = with_cells(people, tmp_path, lambda row: {"date": date(2021, 1, 1) + timedelta(age(number_of(row)))})
+        return check_confounds(experiment_of("log_spectrum", table, "--adjust", "date").features)[0]
+
+    in_waves, smooth = (
+        confound(lambda n: 100 * (n // 10 * 2 + n % 2) + 9 * (n % 10)),
+        confound(lambda n: 9 * n + 150 * (n % 2) + n % 2),
+    )
+    assert in_waves.flagged and not in_waves.adjusted and smooth.adjusted

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from lesnet.confounds.forms import SAME, Form, forms_of
+from lesnet.confounds.forms import SAME, Form, forms_of, uneven_forms
 from lesnet.data.feature_set import FeatureSet
 from lesnet.evaluation.association import association_p, ranked
 from lesnet.evaluation.group_tests import holm
 from lesnet.evaluation.intervals import estimates
-from lesnet.evaluation.peers import centred
+from lesnet.evaluation.peers import centred, fit_of_labels
 from lesnet.evaluation.predictions import Predictions, numbered, vote
 from lesnet.results.cohort import Confound
 from lesnet.study.measures import Measure, of_table
@@ -24,6 +24,7 @@ from lesnet.tasks import Regression
 
 # Flagged when the corrected p is this low and the effect isn't slight.
 LEVEL, FLAG_AUROC = 0.05, 0.6
+STILL_UNEQUAL = 0.01
 ALIKE = "the same among the people who are compared"
 
 
@@ -66,6 +67,8 @@ def judge(
             continue
         p, form = best
         row |= {"p": p, "note": form.note, **_auroc_of(form, own.take(form.known))}
+        if row["adjusted"] and _is_still_unequal(measure, cases, case_of_item):
+            row |= {"adjusted": False, "note": "still unequal after the adjustment, which fits a smooth curve"}
         if measure.role == "likely outcome":
             row["may_be_outcome"] = True
         else:
@@ -75,6 +78,14 @@ def judge(
     if np.isfinite(cases.probabilities).any():
         _add_whether_followed([(row, form) for row, form in tested if row["flagged"]], cases, plain)
     return [Confound(**row) for row in rows]
+
+
+def _is_still_unequal(measure: Measure, cases: Predictions, case_of_item: np.ndarray) -> bool:
+    """As it is if the groups were recruited in several waves, or if codes were taken for a quantity."""
+    if not (forms := uneven_forms(measure, case_of_item)) or (fit := fit_of_labels(cases)) is None:
+        return False
+    left = cases.label[:, None] if cases.is_score else (np.eye(fit.shape[1])[cases.label] - np.exp(fit))
+    return any(p is not None and p <= STILL_UNEQUAL for p in (_p_among(own, left, cases, cases.block) for own in forms))
 
 
 def _as_classes(cases: Predictions) -> np.ndarray:

@@ -11,7 +11,7 @@ from lesnet.study.measures import Measure
 
 FEWEST_IN_A_CATEGORY = 3
 MOST_COMPONENTS, SUBJECTS_A_COMPONENT = 5, 15
-PERIODS = 6
+PERIODS = 8
 SAME = "the same for everyone"
 
 
@@ -61,15 +61,28 @@ def _ways(measure: Measure, given: np.ndarray, case: np.ndarray) -> list[np.ndar
     if measure.type != "number" and len(np.unique(values)) > 2:
         ways.append(_categories(values, case))
     if measure.type == "date" and len(np.unique(values)) > PERIODS:
-        ways.append(_categories((ranked(values) - 1) * PERIODS // len(values), case))
+        ways.append(_categories(_ranges(values), case))
     return ways
+
+
+def _ranges(values: np.ndarray) -> np.ndarray:
+    return (ranked(values) - 1) * PERIODS // len(values)
+
+
+def uneven_forms(measure: Measure, case_of_item: np.ndarray) -> list[np.ndarray]:
+    """(cases, columns) in which a number can follow the class in ways that no smooth curve does."""
+    if isinstance(values := measure.values, str) or values.ndim > 1 or measure.type == "category":
+        return []
+    return [own for way in (values, _ranges(values)) if (own := _categories(way, case_of_item)).size]
 
 
 def _categories(values: np.ndarray, case: np.ndarray) -> np.ndarray:
     """(cases, categories): the share of a case's recordings in each. Rare ones are left to be the rest."""
     level = np.unique(values, return_inverse=True)[1]
     cases_of = np.bincount(np.unique(np.column_stack([level, case]), axis=0)[:, 0])
-    common = np.flatnonzero(cases_of >= FEWEST_IN_A_CATEGORY)
+    # Where most come in twos, as two people recorded on one day do, those are what a model could learn.
+    fewest = 2 if 4 * (cases_of == 2).sum() > case.max() else FEWEST_IN_A_CATEGORY
+    common = np.flatnonzero(cases_of >= fewest)
     common = common[1:] if len(common) == len(cases_of) else common  # the others imply the first
     return vote((level[:, None] == common).astype(float), case) if len(common) else np.empty((case.max() + 1, 0))
 

@@ -244,7 +244,8 @@ class EEGDataModule(LightningDataModule):
     def served_fold(self) -> Fold:
         """Outside `cv`, a fifth of the subjects is kept for testing."""
         if self._fold is None:
-            (split,) = make_splits(self.load().people, "holdout", HOLDOUT_PARTS, 1, self.holdout_seed)
+            people = replace(self.load().people, block=None)  # a seed must name the same test subjects in every release
+            (split,) = make_splits(people, "holdout", HOLDOUT_PARTS, 1, self.holdout_seed)
             self._fold = Fold(self.load(), split, self.holdout_seed)
         return self._fold
 

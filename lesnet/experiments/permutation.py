@@ -21,7 +21,7 @@ from lesnet.evaluation.predictions import Predictions, first_of, vote, voted
 from lesnet.experiments.experiment import Experiment, draw_splits, window_predictions
 from lesnet.results.metrics import Shuffles
 from lesnet.study.answers import Test
-from lesnet.study.shuffles import FEWEST_LABELLINGS, first_repeat, quick_test, shuffled, summary_of
+from lesnet.study.shuffles import FEWEST_LABELLINGS, Refit, first_repeat, quick_test, shuffled, summary_of
 from lesnet.study.splits import Split, with_validation
 from lesnet.training.fitting import can_refit_many, refit_many, train_fold
 from lesnet.training.result import FoldResult
@@ -72,27 +72,31 @@ def held_out(experiment: Experiment, advance: Advance = lambda _: None) -> Predi
     return window_predictions(experiment.features, experiment.splits, results)
 
 
-def _refitted(experiment: Experiment, advance: Advance, donors: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _refitted(experiment: Experiment, donors: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A `Refit`, on the folds of the first repeat."""
     case, splits = experiment.features.examples.case, [split for split in experiment.splits if split.repeat == 0]
-    for results in fold_results(experiment, splits, donors, advance):
+    with stage("Shuffled labels", len(donors) * len(splits)) as progress:
+        found = fold_results(experiment, splits, donors, progress.advance)
+    for results in found:
         tested = case[np.concatenate([result.index for result in results])]
         spreads = np.concatenate([[own.details.get("spread", np.nan)] * len(own.index) for own in results])
         yield vote(np.concatenate([result.probabilities for result in results]), tested), spreads[first_of(tested)]
 
 
-def _needs_refits(experiment: Experiment) -> bool:
+def _refit_of(experiment: Experiment) -> Refit | None:
     """In a holdout nobody who is tested also trains, so their labels can be shuffled under the same predictions."""
-    return experiment.plan.split != "holdout"
+    return None if experiment.plan.split == "holdout" else partial(_refitted, experiment)
+
+
+def _is_cheap(experiment: Experiment) -> bool:
+    return not _refit_of(experiment) or can_refit_many(experiment.config, experiment.features)
 
 
 def cheap_test(experiment: Experiment) -> Test | None:
     """The exact test that every run takes, if it costs little."""
-    plan, is_batched = experiment.plan, can_refit_many(experiment.config, experiment.features)
-    if experiment.is_inner or plan.split == "leaky_window" or (_needs_refits(experiment) and not is_batched):
+    if experiment.is_inner or experiment.plan.split == "leaky_window" or not _is_cheap(experiment):
         return None
-    refit = partial(_refitted, experiment, lambda _: None) if _needs_refits(experiment) else None
-    return partial(quick_test, refit=refit, seed=plan.seed_everything)
+    return partial(quick_test, refit=_refit_of(experiment), seed=experiment.plan.seed_everything)
 
 
 def _on_new_folds(
@@ -118,8 +122,7 @@ def permutation_test(experiment: Experiment, subjects: Predictions, seconds_each
     if not (keeps_folds := (exchange := Exchange.of(first)).count() >= FEWEST_LABELLINGS):
         exchange = Exchange.of(study.decisive(study.cases))
     if count is None:
-        is_batched = can_refit_many(experiment.config, experiment.features) or not _needs_refits(experiment)
-        budgets = ((BATCHED_COUNT, 300 * BATCHED_GAIN), *BUDGETS) if keeps_folds and is_batched else BUDGETS
+        budgets = ((BATCHED_COUNT, 300 * BATCHED_GAIN), *BUDGETS) if keeps_folds and _is_cheap(experiment) else BUDGETS
         count = next((number for number, budget in budgets if number * seconds_each <= budget), 0)
     is_stuck = exchange.count() == 1 or (study.has_sites and not study.compares_within_sites)
     if not count or is_stuck:
@@ -131,10 +134,9 @@ def permutation_test(experiment: Experiment, subjects: Predictions, seconds_each
         return Shuffles(count=0, estimated_seconds_each=seconds_each, not_tested=why).as_part_of(Shuffles, **observed)
     log.info(f"Shuffling the labels {count} times.")
     rng = np.random.default_rng([experiment.plan.seed_everything, 1])
-    with stage("Shuffled labels", count * len(set(first.fold))) as progress:
-        if keeps_folds:
-            refit = partial(_refitted, experiment, progress.advance) if _needs_refits(experiment) else None
-            null = shuffled(first, exchange.donors(count, rng), refit)
-        else:
+    if keeps_folds:
+        null = shuffled(first, exchange.donors(count, rng), _refit_of(experiment))
+    else:
+        with stage("Shuffled labels", count * len(set(first.fold))) as progress:
             null = [_on_new_folds(experiment, exchange, rng, progress.advance) for _ in range(count)]
     return summary_of(rows, null, started, is_whole)

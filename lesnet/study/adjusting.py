@@ -7,7 +7,7 @@ import numpy as np
 
 from lesnet.checking.checked import CheckedCohort
 from lesnet.common.errors import InputError, listing
-from lesnet.study.columns import is_known
+from lesnet.study.columns import are_shared, is_known
 from lesnet.study.items import Item
 from lesnet.study.measures import Measure
 from lesnet.study.targets import NO_ADJUSTMENT, Statement
@@ -27,7 +27,9 @@ def with_covariates(
             column = statement.columns[name]
             values, kind = column.of(entries), column.type
             levels, stays_number = np.unique(column.of(cohort.entries)), column.trains_as_number
-        is_category = kind == "category" or len(levels) <= 2
+        # Where a few days hold everyone, each is a batch, and no smooth curve describes them.
+        days = [value for _, value in dict.fromkeys(zip((item.subject for item in items), values, strict=True))]
+        is_category = kind == "category" or len(levels) <= 2 or (kind == "date" and are_shared(days))
         is_one_number = values.dtype.kind == "f" and (not is_category or stays_number or len(levels) <= 2)
         covariates.append(values[:, None] if is_one_number else 1.0 * (values[:, None] == levels))
         if is_category:

@@ -24,7 +24,9 @@ SCALES = _any_word(
     "panss bprs sans saps bnss cains sops sips caarms gaf sofas cgi psyrats cdss mmse moca cdr adas ham-?[ad] hdrs "
     "hrsd madrs bdi bai phq gad qids ymrs y-?bocs updrs ados"
 )
-QUANTITIES = _any_word("age education dose cpz duration onset year month week hour iq bmi weight height score total")
+QUANTITIES = _any_word(
+    "age education dose cpz duration onset years months weeks hours iq bmi weight height score total"
+)
 CODES = _any_word(
     "batch site scanner amplifier device machine cap operator rater technician room ward pair id code session"
 )
@@ -146,12 +148,12 @@ def _of_numbers(name: str, keys: Sequence[str], numbers: dict[str, float], state
         numbers = {key: number for key, number in numbers.items() if number not in codes}
     column = Column(name, "category", [numbers], trains_as_number=stated.as_released)
     is_quantity = stated.role == "outcome" or SCALES.search(name) or QUANTITIES.search(name)
-    if wanted == "category" or (not wanted and (name == "sex" or (CODES.search(name) and not is_quantity))):
+    are_codes = name == "sex" or CODES.search(name) or len(set(numbers.values())) <= 2
+    if wanted == "category" or (are_codes and not (wanted or is_quantity)):
         return column
     if not (wanted or is_quantity) and _may_be_codes([key for key in keys if key in numbers]):
         # As categories, a quantity only costs some power. As a quantity, codes hide what they stand for.
-        is_open = len(set(numbers.values())) > 2
-        return replace(column, note="its numbers may be codes" * is_open, is_guessed=is_open)
+        return replace(column, note="its numbers may be codes", is_guessed=True)
     far = sorted({*outliers(numbers.values()), *codes.intersection(numbers.values())})
     warnings = tuple(
         f"In the column {name}, {value:g} lies far from the other values, and is used as it is. If it stands for a "
@@ -161,8 +163,16 @@ def _of_numbers(name: str, keys: Sequence[str], numbers: dict[str, float], state
     return replace(column, type="number", warnings=warnings)
 
 
+def are_shared(values: Sequence[object]) -> bool:
+    """Whether nearly everyone shares their value with others, as with batches, recording days and matched pairs."""
+    counts = Counter(values).values()
+    return set(counts) == {2} or sum(n for n in counts if n >= PEOPLE_A_CODE) >= SHARE_OF_CODED * len(values)
+
+
 def _may_be_codes(keys: Sequence[str]) -> bool:
-    counts = Counter(keys)
-    shared = sum(count for count in counts.values() if count >= PEOPLE_A_CODE)
-    in_pairs = set(counts.values()) == {2}  # as matched pairs are
-    return all(to_number(key) is not None for key in counts) and (shared >= SHARE_OF_CODED * len(keys) or in_pairs)
+    """Bare numbers that are shared, or that count from 0 or 1 and mostly repeat."""
+    if None in (numbers := [to_number(key) for key in keys]):
+        return False
+    levels = set(numbers)
+    are_counted = levels in (set(range(len(levels))), set(range(1, len(levels) + 1))) and len(keys) >= 2 * len(levels)
+    return are_counted or are_shared(numbers)
