@@ -53,21 +53,27 @@ def shuffled(sample: Sample, is_confounded: bool, rng: np.random.Generator) -> S
     return replace(sample, label=(leaning > np.quantile(leaning, 2 / 3)).astype(int), covariates=covariates)
 
 
+def in_pairs(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Strangers are paired off as one person's two visits, so that nothing changes but by chance."""
+    subject, label = np.divmod(rng.permutation(len(sample.label)), 2)
+    return replace(sample, label=label, subject=subject, family=subject)
+
+
 def false_findings(cohort: Path, shuffles: int) -> None:
     config = resolve(["log_spectrum", SETTINGS], [f"--data.cohort={cohort}"])
     data = BiomarkerDataModule(**config["data"]["init_args"])
     features, rng = data.load(), np.random.default_rng(0)
     (sample,) = samples_of(profiles_of(features, data.markers(features.spec.sfreq))[0], features)[0].values()
-    for is_confounded in (False, True):
+    for kind in ("shuffled", "confounded and adjusted", "within people"):
         findings, covered = 0, []
         for seed in range(shuffles):
-            dealt = {"": shuffled(sample, is_confounded, rng)}
-            (result,) = compare_groups(plan(dealt, ["a", "b"]), neighbours_of(features.spec), seed)
+            is_paired = kind == "within people"
+            dealt = {"": in_pairs(sample, rng) if is_paired else shuffled(sample, kind != "shuffled", rng)}
+            (result,) = compare_groups(plan(dealt, ["a", "b"], is_paired), neighbours_of(features.spec), seed)
             effects = [effect for effect in result["measures"] if effect["p"] is not None]
             lowest = [result[kind]["p_corrected"].min() for kind in ("spectra", "maps")]
             findings += min(*lowest, *(effect["p_corrected"] for effect in effects)) <= LEVEL
             covered += [effect["interval"][0] <= 0 <= effect["interval"][1] for effect in effects]
-        kind = "confounded and adjusted" if is_confounded else "shuffled"
         print(f"{cohort.name}, {kind}: a finding in {findings} of {shuffles}; g covered in {np.mean(covered):.1%}")
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from lesnet.checking.look_alikes import LookAlikes, find_look_alikes, fingerprints_of
-from lesnet.checking.memory import Acquaintances
+from lesnet.checking.memory import Acquaintances, Memory
 from lesnet.checking.quality import Summary, summarise
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.loading import load_cohort
@@ -64,6 +64,10 @@ def real(data: Path) -> None:
                 known = Acquaintances.unnamed(fingerprints_of([own[0] for own in cut[::2]]), list(map(str, range(99))))
                 again, new = (np.mean([known.recognises(own[1]) for own in part]) for part in (cut[::2], cut[1::2]))
                 print(f"  a saved model knows {again:.0%} of its people's other halves, and {new:.0%} of strangers")
+                lacking = [pieces(own.pick(own.channels[::2]), 2)[1] for own in recordings]
+                memory = Memory(people=[[known]])
+                again, new = (np.mean(list(map(memory.recognises, part))) for part in (lacking[::2], lacking[1::2]))
+                print(f"  with every second channel missing: {again:.0%}, and {new:.0%} of strangers")
                 print(
                     f"  --init_from refuses {refused(cut):.0%} of 50 random halves of the cohort, given the other half"
                 )

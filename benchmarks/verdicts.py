@@ -34,6 +34,7 @@ from lesnet.experiments.adjustment import with_gain
 from lesnet.experiments.decisions import predictive_values
 from lesnet.experiments.experiment import Experiment, draw_splits, for_plan, prepare
 from lesnet.experiments.permutation import cheap_test, held_out, permutation_test
+from lesnet.report.words.confounds import open_flags
 from lesnet.results.claims import LEVEL, eeg_adds, finds_more_than_the_group
 from lesnet.settings.config import plan_of, resolve
 from lesnet.study.items import Item
@@ -162,10 +163,8 @@ def outcome_of(setting: Setting, experiment: Experiment, has_effect: bool) -> di
     for pair in found.pairs:
         if not has_effect or pair.first != "HC":
             estimates[f"{pair.first} and {pair.second}"] = [pair.auroc, *pair.interval]
-    claims["a confound"] = any(
-        row.flagged and row.name not in ("site", "batch", "age", "group") and "session" not in row.name
-        for row in found.confounds
-    )
+    # The groups, and a score that falls between the visits, are real confounds.
+    claims["a confound"] = any(not row.name.startswith(("group", "session")) for row in open_flags(found.confounds))
     if has_effect and not found.groups:  # many more shuffles, wherever they could change the answer
         p = found.shuffles.p if found.shuffles else 0.05
         is_open = not found.shuffles or (found.shuffles.count > 39 and 0.01 < p < 0.08)

@@ -86,8 +86,11 @@ def _reading(metrics: Metrics) -> str:
 
 
 def _exact_test(metrics: Metrics) -> str:
-    if not (shuffles := metrics.shuffles) or metrics.chance.reason in ("leaky", "sites"):
+    if metrics.chance.reason in ("leaky", "sites"):
         return ""
+    if not (shuffles := metrics.shuffles):
+        is_open = metrics.chance.reason in ("interval", "adjusted") and metrics.decisive.is_estimated_above_chance
+        return "The exact test of `lesnet audit` misses less." * (is_open and isinstance(metrics, RunMetrics))
     as_good = round(shuffles.p * (1 + shuffles.count)) - 1
     p = f"p {'=' if as_good else '≤'} {shuffles.p:.2g}"
     text = f"Of {shuffles.count} shuffles of the labels, {as_good or 'none'} did as well ({p})."
