@@ -128,7 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--permutations",
         type=int,
         metavar="N",
-        help="default: 999 for les_weighted on about 18 to 600 subjects, else 199 or fewer",
+        help="default: 999 for les_weighted on about 16 to 600 subjects, else 199 or fewer",
     )
     audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
     _on_device(audit)
