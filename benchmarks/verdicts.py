@@ -26,6 +26,7 @@ from filelock import FileLock, Timeout
 from lesnet.cohort.entries import Entry
 from lesnet.cohort.simulation import simulate
 from lesnet.common.cache import Cached, mapped
+from lesnet.common.errors import InputError
 from lesnet.confounds.assessment import assess
 from lesnet.data.feature_set import FeatureSet
 from lesnet.evaluation.metrics import measure
@@ -39,7 +40,7 @@ from lesnet.results.claims import LEVEL, eeg_adds, finds_more_than_the_group
 from lesnet.settings.config import plan_of, resolve
 from lesnet.study.items import Item
 from lesnet.study.splits import Split
-from lesnet.study.targets import Question, targets_of
+from lesnet.study.targets import NO_ADJUSTMENT, Question, targets_of
 from lesnet.training.trainer import quiet_libraries
 
 POOL, NEW_PEOPLE, DRAWS_FOR_THE_TRUTH, A_BATCH = 600, 240, 50, 25
@@ -192,6 +193,16 @@ def draw(setting: Setting, has_effect: bool, seed: int, scratch: Path, data: Pat
         return outcome_of(setting, experiment, has_effect) | truth
 
 
+def accepted(setting: Setting, has_effect: bool, seed: int, options: argparse.Namespace) -> dict:
+    """A study whose groups don't overlap in a covariate is refused, and claims nothing. Another takes its place."""
+    try:
+        return draw(setting, has_effect, seed, options.scratch, options.data)
+    except InputError as error:
+        if NO_ADJUSTMENT not in str(error):
+            raise
+        return accepted(setting, has_effect, seed + 10**6, options)
+
+
 def kept(setting: Setting, has_effect: bool, batch: int, options: argparse.Namespace) -> list[dict]:
     """Nothing while another process works on the batch."""
     file = options.scratch / f"{setting}, {has_effect}, {batch}.json"
@@ -199,9 +210,7 @@ def kept(setting: Setting, has_effect: bool, batch: int, options: argparse.Names
         try:
             with FileLock(file.with_suffix(".lock"), timeout=0):
                 seeds = range(batch * A_BATCH, (batch + 1) * A_BATCH)
-                file.write_text(
-                    json.dumps([draw(setting, has_effect, s, options.scratch, options.data) for s in seeds])
-                )
+                file.write_text(json.dumps([accepted(setting, has_effect, seed, options) for seed in seeds]))
         except Timeout:
             pass
     return json.loads(file.read_text()) if file.exists() else []

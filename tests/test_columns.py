@@ -82,6 +82,7 @@ def test_dates_that_can_be_read_in_two_ways_keep_both_until_the_user_says():
         ("charge", np.arange(60) // 6 + 101, None, "category", "covariate"),
         ("lot", [*range(1, 13), *np.arange(24) // 4 + 1], None, "category", "covariate"),
         ("year", np.arange(60) // 10 + 2015, None, "category", "covariate"),
+        ("eeg date", 44201 + 9 * np.arange(20), None, "date", "covariate"),
         ("match", np.arange(60) // 2, None, "category", "covariate"),
         ("charge", np.arange(60) // 6, "number", "number", "covariate"),
         ("age", np.arange(60) // 6 + 20, None, "number", "covariate"),

@@ -10,9 +10,12 @@ from helpers import ROOT, experiment_of, raw_of, read_json, rows_of, with_cells,
 import lesnet
 from lesnet.cohort.simulation import simulate
 from lesnet.confounds.checks import check_confounds
+from lesnet.evaluation.predictions import voted
+from lesnet.experiments.permutation import held_out
 from lesnet.recordings.readers import read_recording
 from lesnet.report.words.confounds import flagged_text
 from lesnet.results.cohort import Confound
+from lesnet.study.answers import answers
 from lesnet.tasks import Classification
 
 BRIEF = "--refit", "false", "--trainer.logger", "false", "--trainer.max_epochs", 3
@@ -207,3 +210,15 @@ def test_a_covariate_that_no_smooth_curve_accounts_for_stays_flagged(people, tmp
         confound(lambda n: 9 * n + 150 * (n % 2) + n % 2),
     )
     assert in_waves.flagged and not in_waves.adjusted and smooth.adjusted
+
+
+def test_visits_are_compared_only_at_one_site(paired_cohort, tmp_path):
+    def result(moved):
+        table = with_cells(
+            paired_cohort, tmp_path, lambda row: {"site": "AB"[row["condition"] == "EO" and number_of(row) < moved]}
+        )
+        experiment = experiment_of("log_spectrum", table, "--data.target", "condition", "--folds", 2)
+        return answers(experiment.features.study, voted(held_out(experiment)), 1)
+
+    assert result(3).within_person.n_subjects == 9
+    assert (everyone := result(12)).within_person.auroc > 0.9 and everyone.chance.reason == "sites"

@@ -35,14 +35,16 @@ def judged(result: Kind, audited: Shuffles | None = None) -> Kind:
     """With the claim that all its parts allow. Of the run's shuffles and an audit's, the more count."""
     tests = [own for own in (audited, result.shuffles) if own and own.count]
     shuffles = max(tests, key=lambda own: (own.decides, own.count), default=None)
-    claim = claim_of(result.decisive, shuffles)
+    claim, within = claim_of(result.decisive, shuffles), result.within_person
     if result.leaky:
         claim = Claim(False, "leaky")
-    elif len(result.sites) > 1 and result.within_sites is False:
+    elif (len(result.sites) > 1 and result.within_sites is False) or (
+        within and within.is_main and within.chance.reason == "sites"
+    ):
         claim = Claim(False, "sites")
     elif claim.reason == "interval" and result.decisive is result.adjusted and result.subject.is_above_chance:
         claim = Claim(False, "adjusted")
-    if (within := result.within_person) and (within.is_main or claim.reason in ("leaky", "sites")):
+    if within and (within.is_main or claim.reason in ("leaky", "sites")):
         within = msgspec.structs.replace(within, chance=claim)
     return msgspec.structs.replace(
         result, chance=claim, within_person=within, shuffles=shuffles if shuffles and shuffles.decides else None

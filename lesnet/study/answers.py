@@ -10,7 +10,7 @@ import numpy as np
 from lesnet.evaluation.intervals import estimates, scores_from
 from lesnet.evaluation.predictions import Predictions
 from lesnet.results.claims import claim_of, judged, of_those_compared, result_of
-from lesnet.results.metrics import Adjusted, Pair, Result, Shuffles, WithinPerson
+from lesnet.results.metrics import Adjusted, Claim, Pair, Result, Shuffles, WithinPerson
 from lesnet.study.design import Study
 
 # The exact test of the rows as they are compared, where it is cheap.
@@ -30,6 +30,7 @@ def answers(study: Study, subjects: Predictions, reuse: float, split: str = "", 
         scores = of_those_compared(task, rows := study.within_people(subjects), reuse)
         own = test(rows) if test and not study.is_paired else None
         claim = claim_of(scores, shuffles if study.is_paired else own)
+        claim = claim if study.visits_share_sites else Claim(False, "sites")
         within = scores.as_part_of(WithinPerson, is_main=study.is_paired, chance=claim, shuffles=own)
     pairs = _pairs(study, subjects, reuse) if len(task.classes) > 2 else []
     return judged(result.as_part_of(Result, adjusted=adjusted, within_person=within, pairs=pairs, shuffles=shuffles))

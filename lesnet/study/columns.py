@@ -13,7 +13,7 @@ from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key, to_number
 from lesnet.results.cohort import Reading
 from lesnet.study.cells import BLANK, UNKNOWN, categories_of, missing_codes, outliers, quantities_of
-from lesnet.study.dates import ANY_DATE, days_of, hour_of
+from lesnet.study.dates import ANY_DATE, days_of, hour_of, serial_days
 
 
 def _any_word(words: str) -> re.Pattern[str]:
@@ -129,12 +129,14 @@ def _inferred(name: str, keys: Sequence[str], stated: Stated, usual_type: str) -
         return bool(read) and 2 * sum(key in read for key in keys) >= len(keys)
 
     wanted = stated.type or usual_type
-    if wanted not in ("number", "category") and holds_most((days := days_of(set(keys), wanted))[0]):
+    if wanted not in ("number", "category") and holds_most((readings := days_of(set(keys), wanted))[0]):
         if stated.as_released and not holds_most([key for key in keys if re.match(r"\d{4}-\d\d-\d\d", key)]):
             return _inferred(name, keys, stated, "number")
-        note = "read both with the day first and with the month first" * (len(days) > 1)
-        return Column(name, "date", days, note=note, is_guessed=bool(note))
+        note = "read both with the day first and with the month first" * (len(readings) > 1)
+        return Column(name, "date", readings, note=note, is_guessed=bool(note))
     numbers = quantities_of(keys, name) | {key: hour for key in keys if (hour := hour_of(key)) is not None}
+    if (wanted == "date" or (not wanted and "date" in name)) and holds_most(days := serial_days(numbers)):
+        return Column(name, "date", [days])
     if not holds_most(numbers) or (wanted == "category" and any(to_number(key) is None for key in keys)):
         return Column(name, "category", [categories_of(keys, name)])
     if name == "site" or (wanted == "category" and len(set(numbers.values())) < len(numbers) and not stated.type):

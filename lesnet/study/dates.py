@@ -1,7 +1,7 @@
 """Dates and times of day, as people write them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date
 
 # How each month begins, in English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -75,3 +75,8 @@ def days_of(keys: Collection[str], order: str = "") -> list[dict[str, float]]:
     if shows_day_first != shows_month_first or day_first == month_first:
         return [day_first if shows_day_first else month_first]
     return [day_first, month_first]
+
+
+def serial_days(numbers: Mapping[str, float]) -> dict[str, float]:
+    """Of the numbers that a spreadsheet shows as dates from 1970 to 2050. They stay on its own scale."""
+    return {key: number for key, number in numbers.items() if 25_569 <= number < 55_000}

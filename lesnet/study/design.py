@@ -4,7 +4,7 @@ Splits, metrics, intervals, shuffles, the confound tests, `compare`, `score` and
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ import numpy as np
 from lesnet.common.errors import InputError, listing
 from lesnet.evaluation.covariates import classes_overlap, columns_of, without
 from lesnet.evaluation.peers import allows_comparison, centred, within_folds
-from lesnet.evaluation.predictions import Predictions, first_of, numbered, vote
+from lesnet.evaluation.predictions import Predictions, first_of, numbered, shares_its_block, vote
 from lesnet.study.items import Item
 from lesnet.study.people import People, people_of, read_only, subjects_of
 from lesnet.study.targets import NO_ADJUSTMENT, Statement
@@ -64,6 +64,11 @@ class Study:
         return len(self.cases.label) > len(self.people.names)
 
     @cached_property
+    def visits_share_sites(self) -> bool:
+        """Not if everyone changed site along with the target, as after a new amplifier. Nothing is claimed then."""
+        return bool(shares_its_block(numbered(self.cases.subject, self._sites), self.cases.label).any())
+
+    @cached_property
     def is_paired(self) -> bool:
         """Whether the main question is within people, as before and after treatment: the target varies most there."""
         label = self.cases.label
@@ -85,9 +90,10 @@ class Study:
         return replace(rows.among(self._categories[case]), covariates=self._means("quantities")[case])
 
     def within_people(self, rows: Predictions) -> Predictions:
-        """One person's visits. A covariate counts only if it changes between them."""
-        covariates = self._means("covariates")[self.case_of(rows)]
+        """One person's visits at one site. A covariate counts only if it changes between them."""
+        covariates = self._means("covariates")[case := self.case_of(rows)]
         rows = within_folds(replace(rows, site=self.people.site[rows.subject])).among(rows.subject)
+        rows = rows.among(self._sites[case]) if self.visits_share_sites else rows
         return replace(rows, covariates=covariates[:, _changes(covariates, rows.subject)], is_paired=True)
 
     def decisive(self, rows: Predictions) -> Predictions:
@@ -96,10 +102,17 @@ class Study:
 
     @cached_property
     def _categories(self) -> np.ndarray:
-        """(cases,). A case whose recordings fall into several has one of its own kind."""
+        return self._joined(item.category for item in self.items)
+
+    @cached_property
+    def _sites(self) -> np.ndarray:
+        return self._joined(item.entries[0].value("site") for item in self.items)
+
+    def _joined(self, of_items: Iterable[str]) -> np.ndarray:
+        """(cases,). A case whose recordings differ in it is of a kind of its own."""
         held = defaultdict(set)
-        for case, item in zip(self.case_of_item, self.items, strict=True):
-            held[case].add(item.category)
+        for case, text in zip(self.case_of_item, of_items, strict=True):
+            held[case].add(text)
         return np.array(["\n".join(sorted(held[case])) for case in range(len(held))])
 
     def _means(self, field: str) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Literal
 from lesnet.checking.checked import CheckedCohort
 from lesnet.cohort.entries import Entry, Loss, losses_between
 from lesnet.cohort.loading import column_of, find_column, labels_of
+from lesnet.cohort.roles import Stated
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key
 from lesnet.study.cells import quantities_of
@@ -69,6 +70,8 @@ def state(cohort: CheckedCohort, question: Question) -> Statement:
     if is_score and question.target == "group" and not any(c.isdigit() for entry in entries for c in entry.group):
         raise InputError("--task regression needs a column of numbers. Name it with --data.target.")
     target = column_of(entries, question.target, source)
+    if cohort.stated.get(target, Stated()).role == "ignore":
+        raise InputError(f"--data.columns: {target} is what is predicted, so it can't be ignored.")
     columns = read_columns(entries, cohort.stated, target, is_score)
     if is_score and columns[target].type != "number":
         raise InputError(f"{source}: the column {question.target} holds no numbers, and --task regression needs them.")

@@ -90,10 +90,10 @@ def _exact_test(metrics: Metrics) -> str:
         return ""
     if not (shuffles := metrics.shuffles):
         is_open = metrics.chance.reason in ("interval", "adjusted") and metrics.decisive.is_estimated_above_chance
-        return "The exact test of `lesnet audit` misses less." * (is_open and isinstance(metrics, RunMetrics))
+        can_audit = isinstance(metrics, RunMetrics) and metrics.split != "holdout"
+        return "The exact test of `lesnet audit` misses fewer real effects." * (is_open and can_audit)
     as_good = round(shuffles.p * (1 + shuffles.count)) - 1
-    p = f"p {'=' if as_good else '≤'} {shuffles.p:.2g}"
-    text = f"Of {shuffles.count} shuffles of the labels, {as_good or 'none'} did as well ({p})."
+    text = f"Of {shuffles.count} shuffles of the labels, {as_good or 'none'} did as well (p = {shuffles.p:.2g})."
     is_at_odds = metrics.chance.above and not metrics.decisive.is_above_chance
     return text + " That exact test decides; the interval errs on the wide side." * is_at_odds
 
