@@ -1,5 +1,6 @@
 """Figures of how well a model did."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from lesnet.results.metrics import Shuffles
 from lesnet.results.runs import Compared, CurvePoint
 
 CHANCE = {"auroc": 0.5, "r2": 0.0}
+JITTER = 0.2
 
 
 def predicted_against_true(true: np.ndarray, predicted: np.ndarray, groups: Sequence[str], target: str) -> Figure:
@@ -51,10 +53,10 @@ def confusion(matrix: Sequence[Sequence[float]], classes: Sequence[str]) -> Figu
     return figure
 
 
-def _strip(axes: Any, groups: Mapping[str, Sequence[float]]) -> None:
+def _strip(axes: Any, groups: Mapping[str, Sequence[float]], width: float = JITTER) -> None:
     jitter = np.random.default_rng(0)
     for k, values in enumerate(groups.values()):
-        axes.scatter(k + jitter.uniform(-0.2, 0.2, len(values)), values, s=16, color=colour(k), alpha=0.7)
+        axes.scatter(k + jitter.uniform(-width, width, len(values)), values, s=16, color=colour(k), alpha=0.7)
     axes.set_xlim(-0.6, len(groups) - 0.4)
     name_ticks(axes, list(groups))
 
@@ -68,16 +70,19 @@ def fold_spread(folds: Sequence[Scores]) -> Figure:
     return figure
 
 
-def subject_probabilities(labels: np.ndarray, probabilities: np.ndarray, classes: Sequence[str]) -> Figure:
-    """`probabilities` is (subjects, classes)."""
+def subject_probabilities(
+    labels: np.ndarray, probabilities: np.ndarray, classes: Sequence[str], names: Sequence[str] = ()
+) -> Figure:
+    """`probabilities` is (subjects, classes). Of two classes, a line joins a person who is in both."""
     binary = len(classes) == 2
     title = wrapped(f"Probability of {classes[1] if binary else 'the true class'}", 28)
     figure, axes = canvas(xlabel="True class", ylabel=title, ylim=(-0.03, 1.03))
     axes.axhline(1 / len(classes), linestyle=":", color=GREY)
-    _strip(
-        axes,
-        {name: probabilities[labels == k, 1 if binary else k].tolist() for k, name in enumerate(classes)},
-    )
+    twice = [name for name, count in Counter(names).items() if count == 2 and binary]
+    for own in (np.array(names) == name for name in twice):
+        axes.plot(labels[own], probabilities[own, 1], color=GREY, alpha=0.5, linewidth=0.7, zorder=0)
+    groups = {name: probabilities[labels == k, 1 if binary else k].tolist() for k, name in enumerate(classes)}
+    _strip(axes, groups, 0 if twice else JITTER)
     return figure
 
 

@@ -52,6 +52,7 @@ def _of_classes(
         )
     ]
     averaged = ", averaged over repeats" * bool(rows.repeat.any())
+    whom = "between people" if metrics.within_person else "by subject"
     mean_of = ", averaged over the folds" if rows.model.any() else averaged
     calibration = (
         f"Calibration (Brier score {metrics.subject['brier']:.3f}), with each bin's number of subjects and Wilson's "
@@ -63,13 +64,15 @@ def _of_classes(
     figures = [
         Plot(
             "roc",
-            f"ROC curve by subject{mean_of}. Shading is a pointwise 95% band.",
+            f"ROC curve {whom}{mean_of}. Shading is a pointwise 95% band.",
             roc,
         ),
         Plot("precision_recall", "Precision and recall, at this cohort's share of each class.", precision),
         Plot("confusion", f"Subjects by true and predicted class{averaged}.", confusion),
         Plot("calibration", calibration, curve_plots.calibration(rows, classes)),
-        Plot("subjects", f"Each subject{averaged}.", plots.subject_probabilities(labels, probabilities, classes)),
+        Plot(
+            "subjects", f"Each subject{averaged}.", plots.subject_probabilities(labels, probabilities, classes, names)
+        ),
     ]
     header = ["Subject", "Group", "Predicted", *(f"p({name})" for name in classes)]
     return figures, [tables.class_table(metrics), Table(header, listed, "Every subject", folded=True)]
