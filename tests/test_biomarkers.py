@@ -161,6 +161,8 @@ def test_a_change_within_people_is_the_paired_t_test_and_needs_both_visits():
     assert [own["p_corrected"] < 0.05 for own in found["measures"]] == [False] * 3 + [True] * 3
     assert (found["maps"]["p_corrected"][0] < 0.05).tolist() == [False] * 3 + [True] * 3
     assert min(own["p_corrected"] for own in missed["measures"]) > 0.05
+    some, everyone = (plan({"": replace(sample, site=label * (subject < n))}, "ab", True)[0] for n in (15, 99))
+    assert len(some.sample.label) == 5 and not some.names["pools_sites"] and everyone.names["pools_sites"]
 
 
 def test_conditions_can_be_compared_within_people(cli, paired_cohort, tmp_path):

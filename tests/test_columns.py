@@ -88,6 +88,7 @@ def test_dates_that_can_be_read_in_two_ways_keep_both_until_the_user_says():
         ("age", np.arange(60) // 6 + 20, None, "number", "covariate"),
         ("alter", np.random.default_rng(0).normal(40, 10, 80).round(), None, "number", "covariate"),
         ("panss_total", np.arange(60) // 6, None, "number", "likely outcome"),
+        ("panss_rater", np.arange(60) % 4, None, "category", "covariate"),
         ("ham-d17", np.arange(60), "covariate", "number", "covariate"),
         ("severity", np.arange(60) // 6, "outcome", "number", "outcome"),
         ("expanss", np.arange(60), ["category"], "category", "covariate"),
@@ -114,6 +115,7 @@ def test_the_user_settles_what_is_missing_and_hears_of_a_stray_value():
         ({"sex": "number"}, "most values of sex are no number"),
         ({"age": "date"}, "most values of age are no date"),
         ({"sex": "site", "age": "site"}, "can't both be the site"),
+        ({"subject": "family"}, "names the people"),
         ("age", "takes a mapping"),
     ],
 )
@@ -152,3 +154,15 @@ def test_a_run_prints_and_stores_its_reading_and_an_outcome_raises_no_flag(cli, 
     found = read_json(tmp_path / "run/metrics.json")
     assert "from score" not in second.out and {"mmse", "score"} <= found["participants"]["columns"].keys()
     assert {"name": "mmse", "type": "number", "role": "outcome"} in found["columns"]
+
+
+@pytest.mark.parametrize("words", [["yes", "no", "Y", "unknown", "yes", "no"], ["1", "0", "1.0", "999", "1", "0"]])
+def test_a_class_that_is_unknown_is_left_out_and_a_family_of_none_is_nobodys(study, tmp_path, words):
+    table = with_cells(
+        study, tmp_path, lambda row: {"responds": words[(n := int(row["subject"][3:])) % 6], "kin": 7 * (n < 3)}
+    )
+    flags = "--data.target", "responds", "--data.columns", "{kin: family missing=0}"
+    features = experiment_of("log_spectrum", table, *flags).features
+    assert features.spec.classes == [words[1], words[0]] and len(set(features.people.family)) == 39
+    with pytest.raises(InputError, match="Keep one"):
+        experiment_of("log_spectrum", table, *flags[:3], "{sex: target}")

@@ -220,5 +220,16 @@ def test_visits_are_compared_only_at_one_site(paired_cohort, tmp_path):
         experiment = experiment_of("log_spectrum", table, "--data.target", "condition", "--folds", 2)
         return answers(experiment.features.study, voted(held_out(experiment)), 1)
 
-    assert result(3).within_person.n_subjects == 9
+    assert (some := result(3)).within_person.n_subjects == 9 and some.sites["B"].auroc is None and some.within_sites
     assert (everyone := result(12)).within_person.auroc > 0.9 and everyone.chance.reason == "sites"
+
+
+def test_a_choice_is_only_among_models_that_adjust_alike(cli, study, tmp_path):
+    flags = "--configs", "log_spectrum", "--grid", "adjust=null,sex", "--choose"
+    assert "needs the same --adjust" in cli("compare", study, "--out", tmp_path, *flags, expect=2).err
+
+
+def test_a_score_that_one_person_alone_has_is_refused(people, tmp_path):
+    table = with_cells(people, tmp_path, lambda row: {"relapses": 2 * (number_of(row) == 3)})
+    with pytest.raises(lesnet.InputError, match="all have the same score"):
+        experiment_of("log_spectrum", table, "--task", "regression", "--data.target", "relapses")

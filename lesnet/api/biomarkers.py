@@ -159,7 +159,7 @@ def samples_of(profiles: Sequence[Profile], features: FeatureSet) -> tuple[dict[
         label,
         subject,
         people.family[subject],
-        people.site[subject],
+        np.array([profile.item.entries[0].value("site") for profile in profiles]),
         np.array([profile.item.covariates for profile in profiles]),
         np.array([[_for_tests(name, profile.overall[name]) for name in names] for profile in profiles]),
         np.array([10 * profile.spectra for profile in profiles]),

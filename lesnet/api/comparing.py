@@ -78,6 +78,10 @@ def run_comparison(
     runs = {name: RunFolder(folder.path / _folder_name(name)) for name in configs}
     configs = {name: runs[name].as_begun(config) for name, config in configs.items()}
     adjusts_alike = len({str(config["data"]["init_args"]["adjust"]) for config in configs.values()}) == 1
+    if choose and not adjusts_alike:
+        raise InputError(
+            "--choose needs the same --adjust for every model, or the one that keeps a confound would win."
+        )
     if not (adjusts_alike and all(config["match_folds"] for config in configs.values())):  # all need the same folds
         configs = {name: config | {"match_folds": False} for name, config in configs.items()}
 

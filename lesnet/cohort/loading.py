@@ -64,6 +64,10 @@ def load_cohort(
 def _give_roles(cohort: Cohort, given: Mapping[str, Stated]) -> None:
     """A column that is given a role is copied to that role's place. What stood there becomes an ordinary column."""
     for name, stated in given.items() if cohort.entries else ():
+        if column_name(name) == "subject" and stated.role not in ("", "person"):
+            raise InputError(
+                f"--data.columns: {name} names the people. Give the role person to another column instead."
+            )
         if column_name(name) != "subject":
             cohort.stated[column_of(cohort.entries, name, cohort.source, "describe", may_be_empty=True)] = stated
     holders = {PLACES[own.role]: name for name, own in cohort.stated.items() if own.role in PLACES}
@@ -76,9 +80,12 @@ def _give_roles(cohort: Cohort, given: Mapping[str, Stated]) -> None:
         place: f"{place} (column)" for place in PLACES.values() if place in demoted and holders.get(place) != place
     }
 
+    blanks = {place: cohort.stated.get(holders.get(place, place), Stated()).missing for place in ("family", "site")}
+
     def changed(entry: Entry) -> Entry:
         columns = {moved.get(name, name): text for name, text in entry.columns.items() if name not in ignored}
         columns |= {place: entry.value(name) for place, name in holders.items()}
+        columns |= {place: "" for place, codes in blanks.items() if name_key(columns.get(place, "")) in codes}
         return replace(entry, subject=entry.value(person) if person else entry.subject, columns=columns)
 
     cohort.entries = list(map(changed, cohort.entries))

@@ -25,7 +25,7 @@ from lesnet.cohort.roles import stated_in
 from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.progress import log
 from lesnet.common.prose import Citations
-from lesnet.common.text import as_names
+from lesnet.common.text import as_names, name_key
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
@@ -118,6 +118,8 @@ class EEGDataModule(LightningDataModule):
             raise InputError(f"num_workers must be 0 or more, not {num_workers}.")
         self.cohort = cohort if isinstance(cohort, str | Path | None) else str(cohort_path(cohort))
         self.target = next((name for name, own in stated_in(columns).items() if own.role == "target"), target)
+        if name_key(target) not in ("group", name_key(self.target)):
+            raise InputError(f"--data.target is {target}, and --data.columns makes {self.target} the target. Keep one.")
         self.positive, self.pick_channels = positive, pick_channels
         self.selection = Selection(
             groups,

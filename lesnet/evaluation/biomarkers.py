@@ -84,9 +84,13 @@ def _between(sample: Sample, names: dict[str, Any], second: int) -> Planned:
 
 
 def _within(sample: Sample, names: dict[str, Any], second: int) -> Planned:
-    """Each person's second class less their first, of those who have both."""
+    """Each person's second class less their first, of those who have both at one site, if anyone has."""
+    is_whole, at_one_site = (
+        shares_its_block(own, sample.label) for own in (sample.subject, numbered(sample.subject, sample.site))
+    )
+    names = names | {"pools_sites": bool(is_whole.any() and not at_one_site.any())}
     sample = replace(sample, covariates=columns_of(sample.covariates)) if len(sample.label) else sample
-    both = sample.take(shares_its_block(sample.subject, sample.label))
+    both = sample.take(at_one_site if at_one_site.any() else is_whole)
     both = both.take(np.argsort(both.subject, kind="stable"))
     before, after = both.take(both.label != second), both.take(both.label == second)
     changes = replace(after, **{name: getattr(after, name) - getattr(before, name) for name in VALUES}).independent()

@@ -27,7 +27,8 @@ class Errors:
 
 def _one_row_a_person(rows: Predictions) -> Predictions:
     """Between people, a person's several visits count by their mean."""
-    if rows.is_paired or (person := numbered(rows.subject, rows.block)).max() + 1 == len(person):
+    person = numbered(rows.subject, rows.block)
+    if rows.is_paired or person.max() == numbered(person, rows.label).max():
         return rows
     means = vote(np.column_stack([rows.label, rows.probabilities, rows.covariates]), person)
     first = rows.take(first_of(person))

@@ -12,7 +12,7 @@ from lesnet.evaluation.covariates import columns_of, leanings
 from lesnet.evaluation.predictions import Predictions, first_of, numbered, shares_its_block
 
 # With fewer families in a fold, as under leave-one-out, the folds' scores are brought to one scale and pooled.
-FEWEST_IN_A_FOLD, FEWEST_FOR_A_SCORE = 2, 4
+FEWEST_IN_A_FOLD = 2
 
 
 def allows_comparison(block: np.ndarray, label: np.ndarray) -> bool:
@@ -30,7 +30,7 @@ def within_folds(rows: Predictions) -> Predictions:
     """Under the leaky split a person has no one fold."""
     fold = numbered(rows.repeat, rows.fold)
     families = np.median(np.bincount(fold[first_of(numbered(fold, rows.family))]))
-    is_pooled = rows.fold.min() < 0 or families < (FEWEST_FOR_A_SCORE if rows.is_score else FEWEST_IN_A_FOLD)
+    is_pooled = rows.fold.min() < 0 or families < FEWEST_IN_A_FOLD
     return replace(rows, model=rows.fold * (not is_pooled))
 
 

@@ -12,6 +12,7 @@ from lesnet.common.storage import settings_key, versions
 from lesnet.data import EEGDataModule
 from lesnet.data.feature_set import FeatureSet
 from lesnet.data.fold import Fold
+from lesnet.evaluation.peers import FEWEST_IN_A_FOLD
 from lesnet.evaluation.predictions import Predictions
 from lesnet.models.schedule import derive_seed
 from lesnet.parallel.ranks import rank_and_size
@@ -21,7 +22,6 @@ from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
 from lesnet.study.adjusting import trained_beside
 from lesnet.study.participants import by_group, group_quality
-from lesnet.study.people import subjects_of
 from lesnet.study.splits import Split, final_split, make_splits, most_folds
 from lesnet.training.devices import device_name
 from lesnet.training.result import FoldResult
@@ -112,10 +112,10 @@ def for_plan(features: FeatureSet, plan: Plan) -> FeatureSet:
     """Leave-one-out compares the scores of different folds' models. Each has learnt that its site has one fewer of its
     test subject's kind, which ranks that subject wrongly. So there the models must not learn from the site."""
     study = features.study
-    if not (plan.split == "loso" and plan.match_folds and study.compares_within_sites):
+    is_nearly_loso = plan.split == "kfold" and len(set(study.people.family)) < FEWEST_IN_A_FOLD * plan.folds
+    if not ((plan.split == "loso" or is_nearly_loso) and plan.match_folds and study.compares_within_sites):
         return features
-    sites = study.people.site[subjects_of(features.items, study.people)]
-    return replace(features, items=trained_beside(features.items, sites))
+    return replace(features, items=trained_beside(features.items, study.cases.site[study.case_of_item]))
 
 
 def _require_plan_suits(plan: Plan, data: EEGDataModule, n_classes: int | None) -> None:
@@ -152,7 +152,9 @@ def window_predictions(features: FeatureSet, splits: Sequence[Split], results: S
         np.repeat([result.details.get(key, default) for result in results], sizes)
         for key, default in (("threshold", 0.5), ("spread", np.nan))
     )
-    rows = replace(rows, site=features.people.site[rows.subject], threshold=threshold, spread=spread)
+    rows = replace(
+        rows, site=features.study.cases.site[features.examples.case[index]], threshold=threshold, spread=spread
+    )
     return rows.take(np.lexsort((index, repeat)))
 
 

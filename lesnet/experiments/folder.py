@@ -114,7 +114,10 @@ class RunFolder:
         if "allow_look_alikes" not in (begun := run.config["data"]["init_args"]):
             config, kept = with_values_of(resolve([run.config]), config), {"allow_look_alikes": True}
         data = config["data"]
-        if used := [*[begun["target"]] * (begun.get("task") == "regression"), *(as_names(begun.get("adjust")) or ())]:
+        if used := [
+            *[begun["target"]] * (begun["target"] != "group" or begun.get("task") == "regression"),
+            *(as_names(begun.get("adjust")) or ()),
+        ]:
             kept["columns"] = (data["init_args"]["columns"] or {}) | dict.fromkeys(used, AS_RELEASED)
         return config | {"match_folds": False, "data": data | {"init_args": data["init_args"] | kept}}
 

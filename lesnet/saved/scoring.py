@@ -68,7 +68,6 @@ def score_cohort(
             progress.advance()
     windows = replace(
         examples.with_predictions(np.concatenate(heard)),
-        site=people.site[examples.subject],
         threshold=np.array(stored.threshold),
     )
     subjects = voted(windows)

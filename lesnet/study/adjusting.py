@@ -26,7 +26,7 @@ def with_covariates(
         else:
             column = statement.columns[name]
             values, kind = column.of(entries), column.type
-            levels, stays_number = np.unique(column.of(cohort.entries)), column.trains_as_number
+            levels, stays_number = np.unique(column.of(cohort.entries)), column.as_released
         # Where a few days hold everyone, each is a batch, and no smooth curve describes them.
         days = [value for _, value in dict.fromkeys(zip((item.subject for item in items), values, strict=True))]
         is_category = kind == "category" or len(levels) <= 2 or (kind == "date" and are_shared(days))

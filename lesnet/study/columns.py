@@ -38,8 +38,8 @@ PEOPLE_A_CODE, SHARE_OF_CODED = 3, 0.9
 class Column:
     """`meanings` gives the value of each text that has one. Dates that can be read in two ways have a second.
 
-    A category that is written as numbers keeps them, since their order may matter. It `trains_as_number` only in a run
-    that lesnet 0.2 began. What `is_guessed` could be read otherwise, and its `note` says how.
+    A category that is written as numbers keeps them, since their order may matter. A run that lesnet 0.2 began
+    trains on it `as_released`. What `is_guessed` could be read otherwise, and its `note` says how.
     """
 
     name: str
@@ -49,7 +49,7 @@ class Column:
     note: str = ""
     warnings: tuple[str, ...] = ()
     is_guessed: bool = False
-    trains_as_number: bool = False
+    as_released: bool = False
 
     def of(self, entries: Iterable[Entry], reading: int = 0) -> np.ndarray:
         """(entries,): floats with NaN, or texts with "", for what is missing."""
@@ -81,9 +81,9 @@ def read_columns(
         if role == "target" and is_score:
             column = _read(name, entries, own, "number")
         else:
-            is_category = name == "group" or role in ("target", "person", "site", "family")
-            column = _read(name, entries, own, "category" * is_category)
-        if not role and column.type == "number" and SCALES.search(name):
+            is_name = name == "group" or role in ("person", "site", "family")
+            column = _read(name, entries, own, "name" if is_name else "category" * (role == "target"))
+        if not role and column.type == "number" and _is_a_scale(name):
             role = "likely outcome"
         columns[name] = replace(column, role=role) if role else column
     return columns
@@ -95,28 +95,29 @@ def described(columns: Columns) -> list[Column]:
     return [own for own in columns.values() if own.name not in copies or own.role == "target"]
 
 
+def _is_a_scale(name: str) -> bool:
+    """Not `panss_rater`."""
+    return bool(SCALES.search(name) and not CODES.search(name))
+
+
 def _read(name: str, entries: Sequence[Entry], stated: Stated, usual_type: str) -> Column:
     pairs = dict.fromkeys((entry.subject, name_key(entry.value(name))) for entry in entries)
     codes = {to_number(code) for code in stated.missing} - {None}
-    absent = {*BLANK, *UNKNOWN, *stated.missing}
+    is_name = usual_type == "name" and name != "site"  # any text can be one
+    absent = {"", *stated.missing} | (set() if is_name else {*BLANK, *UNKNOWN})
     keys = [key for _, key in pairs if key not in absent and to_number(key) not in codes]  # once a person
-    column = _inferred(name, keys, stated, usual_type)
-    if (
-        stated.type
-        and stated.role != "ignore"
-        and column.type != stated.type.replace("day_first", "date").replace("month_first", "date")
-    ):
-        raise InputError(
-            f"--data.columns: most values of {name} are no {'number' if stated.type == 'number' else 'date'}."
-        )
+    column = replace(_inferred(name, keys, stated, usual_type), as_released=stated.as_released)
+    wanted = "date" if stated.type.endswith("_first") else stated.type
+    if wanted and stated.role != "ignore" and column.type != wanted:
+        raise InputError(f"--data.columns: most values of {name} are no {wanted}.")
     lost = {key for _, key in pairs} - column.meanings[0].keys() - set(BLANK)
     # Dates can identify a person, so they are not quoted.
     texts = (entry.value(name) for entry in entries if name_key(entry.value(name)) in lost)
     shown = listing(dict.fromkeys("a date" if ANY_DATE.search(text) else repr(text[:30]) for text in texts))
-    if not lost or name == "group":
+    if not lost or name == "site":
         return column
-    remedy = f' If they are real values, add --data.columns "{{{name}: number}}".'
-    were_codes = column.type == "number" and any(to_number(key) is not None for key in lost.intersection(keys))
+    remedy = f' If they are real values, add --data.columns "{{{name}: {column.type}}}".'
+    were_codes = not stated.type and any(to_number(key) is not None for key in lost.intersection(keys))
     warning = f"In the column {name}, these count as missing: {shown}.{remedy * were_codes}"
     note = "; ".join(filter(None, [column.note, f"missing: {shown}"]))
     return replace(column, note=note, warnings=(warning, *column.warnings))
@@ -129,6 +130,10 @@ def _inferred(name: str, keys: Sequence[str], stated: Stated, usual_type: str) -
         return bool(read) and 2 * sum(key in read for key in keys) >= len(keys)
 
     wanted = stated.type or usual_type
+    if wanted == "name" and stated.as_released:
+        return _inferred(name, keys, stated, "category")
+    if wanted == "name":
+        return Column(name, "category", [{key: key for key in keys}])
     if wanted not in ("number", "category") and holds_most((readings := days_of(set(keys), wanted))[0]):
         if stated.as_released and not holds_most([key for key in keys if re.match(r"\d{4}-\d\d-\d\d", key)]):
             return _inferred(name, keys, stated, "number")
@@ -137,19 +142,18 @@ def _inferred(name: str, keys: Sequence[str], stated: Stated, usual_type: str) -
     numbers = quantities_of(keys, name) | {key: hour for key in keys if (hour := hour_of(key)) is not None}
     if (wanted == "date" or (not wanted and "date" in name)) and holds_most(days := serial_days(numbers)):
         return Column(name, "date", [days])
-    if not holds_most(numbers) or (wanted == "category" and any(to_number(key) is None for key in keys)):
-        return Column(name, "category", [categories_of(keys, name)])
-    if name == "site" or (wanted == "category" and len(set(numbers.values())) < len(numbers) and not stated.type):
+    has_words = wanted == "category" and any(to_number(key) is None for key in keys)
+    if not holds_most(numbers) or has_words or name == "site":
         return Column(name, "category", [categories_of(keys, name)])
     return _of_numbers(name, keys, numbers, stated, wanted)
 
 
 def _of_numbers(name: str, keys: Sequence[str], numbers: dict[str, float], stated: Stated, wanted: str) -> Column:
     codes = missing_codes(numbers.values())
-    if not (stated.type or stated.as_released or wanted == "category"):
+    if not (stated.type or stated.as_released):
         numbers = {key: number for key, number in numbers.items() if number not in codes}
-    column = Column(name, "category", [numbers], trains_as_number=stated.as_released)
-    is_quantity = stated.role == "outcome" or SCALES.search(name) or QUANTITIES.search(name)
+    column = Column(name, "category", [numbers])
+    is_quantity = stated.role == "outcome" or _is_a_scale(name) or QUANTITIES.search(name)
     are_codes = name == "sex" or CODES.search(name) or len(set(numbers.values())) <= 2
     if wanted == "category" or (are_codes and not (wanted or is_quantity)):
         return column

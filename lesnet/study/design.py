@@ -42,7 +42,7 @@ class Study:
         items = [self.items[at] for at in first_of(self.case_of_item)]
         subject, zeros = subjects_of(items, self.people), np.zeros(len(items), int)
         label, outputs = self.task.encode([item.label for item in items]), max(2, self.task.n_outputs)
-        family, site = self.people.family[subject], self.people.site[subject]
+        family, site = self.people.family[subject], self._joined(item.entries[0].value("site") for item in self.items)
         return Predictions(zeros, zeros, subject, family, label, np.ones((len(items), outputs)), zeros, site)
 
     def case_of(self, rows: Predictions) -> np.ndarray:
@@ -52,7 +52,7 @@ class Study:
 
     @property
     def has_sites(self) -> bool:
-        return len(set(self.people.site)) > 1
+        return len(set(self.cases.site)) > 1
 
     @cached_property
     def compares_within_sites(self) -> bool:
@@ -66,7 +66,7 @@ class Study:
     @cached_property
     def visits_share_sites(self) -> bool:
         """Not if everyone changed site along with the target, as after a new amplifier. Nothing is claimed then."""
-        return bool(shares_its_block(numbered(self.cases.subject, self._sites), self.cases.label).any())
+        return bool(shares_its_block(numbered(self.cases.subject, self.cases.site), self.cases.label).any())
 
     @cached_property
     def is_paired(self) -> bool:
@@ -78,7 +78,7 @@ class Study:
 
     def between_people(self, rows: Predictions) -> Predictions:
         """People of one site, scored by one fold's model."""
-        rows = within_folds(replace(rows, site=self.people.site[rows.subject]))
+        rows = within_folds(replace(rows, site=self.cases.site[self.case_of(rows)]))
         return rows.among(rows.site) if self.compares_within_sites else rows
 
     def among_alike(self, rows: Predictions) -> Predictions:
@@ -92,8 +92,8 @@ class Study:
     def within_people(self, rows: Predictions) -> Predictions:
         """One person's visits at one site. A covariate counts only if it changes between them."""
         covariates = self._means("covariates")[case := self.case_of(rows)]
-        rows = within_folds(replace(rows, site=self.people.site[rows.subject])).among(rows.subject)
-        rows = rows.among(self._sites[case]) if self.visits_share_sites else rows
+        rows = within_folds(replace(rows, site=self.cases.site[case])).among(rows.subject)
+        rows = rows.among(rows.site) if self.visits_share_sites else rows
         return replace(rows, covariates=covariates[:, _changes(covariates, rows.subject)], is_paired=True)
 
     def decisive(self, rows: Predictions) -> Predictions:
@@ -104,15 +104,11 @@ class Study:
     def _categories(self) -> np.ndarray:
         return self._joined(item.category for item in self.items)
 
-    @cached_property
-    def _sites(self) -> np.ndarray:
-        return self._joined(item.entries[0].value("site") for item in self.items)
-
     def _joined(self, of_items: Iterable[str]) -> np.ndarray:
         """(cases,). A case whose recordings differ in it is of a kind of its own."""
-        held = defaultdict(set)
+        held: dict[int, set[str]] = defaultdict(set)
         for case, text in zip(self.case_of_item, of_items, strict=True):
-            held[case].add(text)
+            held[case] |= {text} - {""}
         return np.array(["\n".join(sorted(held[case])) for case in range(len(held))])
 
     def _means(self, field: str) -> np.ndarray:

@@ -10,12 +10,14 @@ import numpy as np
 
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import to_number
-from lesnet.evaluation.peers import FEWEST_FOR_A_SCORE, FEWEST_IN_A_FOLD
+from lesnet.evaluation.peers import FEWEST_IN_A_FOLD
 from lesnet.evaluation.predictions import first_of, numbered
 from lesnet.study.people import People, read_only
 
 Scheme = Literal["kfold", "loso", "holdout", "site", "leaky_window"]
 VALIDATION_PARTS = HOLDOUT_PARTS = 5
+# Centring costs each piece of a site one person, so for a score the pieces should not be smaller.
+FEWEST_FOR_A_SCORE = 4
 HOLDOUT_REMEDY = "A holdout, and a single `fit`, keep a fifth for testing. For so few, use `lesnet cv --split loso`."
 
 
@@ -95,6 +97,8 @@ def with_validation(people: People, test: np.ndarray, repeat: int, fold: int, se
     rest, rng = np.flatnonzero(~test), np.random.default_rng([seed, repeat, fold + 1] if test.any() else seed)
     if absent := _classes(people.kind) - _classes(people.kind[rest]):
         raise InputError(f"Fold {fold} would train on no subject of {listing(sorted(absent))}. Choose another --split.")
+    if people.band is not None and len(_classes(people.stratum[rest].astype(str))) < 2:
+        raise InputError(f"Fold {fold} would train on people who all have the same score. Too few have another.")
     smallest = min(Counter(name for stratum in people.kind[rest] for name in stratum.split("\n")).values())
     held = deal(people.dealt_by[rest], people.family[rest], max(2, min(VALIDATION_PARTS, smallest)), rng) == 0
     if _classes(people.kind[rest[~held]]) != _classes(people.kind[rest]):

@@ -102,7 +102,7 @@ def _adjustable(cohort: CheckedCohort, columns: Columns, name: str) -> Column:
             f"{cohort.source}: the dates in {column.name} may have the day or the month first. Say which, as in "
             f'--data.columns "{{{column.name}: day_first}}", or month_first.'
         )
-    if column.type == "category" and column.is_guessed and not column.trains_as_number:
+    if column.type == "category" and column.is_guessed and not column.as_released:
         warning = (
             f"The numbers in {column.name} may be codes, so only people with the same one are compared. If they are a "
             f'quantity, add --data.columns "{{{column.name}: number}}".'
@@ -118,18 +118,33 @@ def targets_of(cohort: CheckedCohort, question: Question) -> Targets:
     target = next(own for own in columns.values() if own.role == "target")
     notices = [warning for own in columns.values() for warning in own.warnings]
     losses: list[Loss] = []
-    before = {entry.value(target.name) for entry in entries}
+    # An empty class is an error, and one that is written as unknown leaves its recording out.
+    if not is_score:
+        labels_of(entries, target.name, source)
     needed = [columns[name] for name in statement.adjusted if name not in statement.measured]
-    for column in [target] * is_score + needed:
+    for column in [target] * (is_score or not target.as_released) + needed:
         kept = [entry for entry, has in zip(entries, is_known(column.of(entries)), strict=True) if has]
         lost = losses_between(entries, kept, f"no {column.name} is given")
         if lacking := dict.fromkeys(loss.subject for loss in lost):
             notices.append(f"Left out, since they have no {column.name}: {listing(lacking, len(lacking))}.")
+        is_a_class_lost = column is not target and not is_score and set(target.of(kept)) != set(target.of(entries))
+        if not kept or is_a_class_lost:
+            raise InputError(
+                f"{source}: a whole group has no {column.name}{f', {NO_ADJUSTMENT}' * (column is not target)}."
+            )
         entries, losses = kept, losses + lost
-        if not entries or (not is_score and before - {entry.value(target.name) for entry in entries} - {""}):
-            raise InputError(f"{source}: a whole group has no {column.name}, {NO_ADJUSTMENT}.")
-    labels = list(map(repr, target.of(entries).tolist())) if is_score else labels_of(entries, question.target, source)
+    labels = list(map(repr, target.of(entries).tolist())) if is_score else _classes(entries, target, source)
     return Targets(statement, tuple(entries), labels, notices, losses)
+
+
+def _classes(entries: Sequence[Entry], target: Column, source: object) -> list[str]:
+    """Words that mean the same, as Y and yes do, go by the commonest."""
+    labels = labels_of(entries, target.name, source)
+    if target.as_released:
+        return labels
+    pairs = list(zip(target.of(entries).tolist(), labels, strict=True))
+    commonest = {meaning: label for (meaning, label), _ in sorted(Counter(pairs).items(), key=lambda own: own[::-1])}
+    return [commonest[meaning] for meaning, _ in pairs]
 
 
 def _refuse_a_score(entries: Sequence[Entry], target: Column, source: object) -> None:

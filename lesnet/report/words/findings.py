@@ -59,6 +59,9 @@ def further_findings(metrics: Metrics) -> Iterator[str]:
         )
     elif metrics.within_site:
         yield f"Within sites: {filled(metrics.task.words.brief, metrics.within_site)}."
+    if (within := metrics.within_person) and (others := metrics.n_subjects - (within.n_subjects or 0)):
+        target = metrics.task.words.target
+        yield f"{others} of the subjects count only between people: their {target} doesn't change at one site."
     for name, group in metrics.groups.items():
         if group.is_constant:
             yield (

@@ -14,7 +14,6 @@ from lesnet.results.claims import LEVEL, WITHDRAWING_LEVEL
 from lesnet.results.metrics import LEAKY_WARNING, Claim, Metrics, RunMetrics, SecondCohort, Shuffles
 from lesnet.results.runs import Audit, Comparison, Leakage
 from lesnet.study.shuffles import FIRST_COUNT
-from lesnet.tasks import Task
 
 MOST_ALIKE = 3
 WITHIN_SITES = ", comparing people within each site"
@@ -136,16 +135,17 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
 
 def audit_findings(audit: Audit, metrics: Metrics) -> list[str]:
     """One plain answer each for leakage and chance."""
-    return [_leakage(audit.leakage, metrics.task), _shuffles(audit.chance, metrics.chance)]
+    return [_leakage(audit.leakage, metrics), _shuffles(audit.chance, metrics.chance)]
 
 
-def _leakage(leakage: Leakage, task: Task) -> str:
+def _leakage(leakage: Leakage, metrics: Metrics) -> str:
+    task, whom = metrics.task, " between people" * bool(metrics.within_person)
     if not (leakage.honest and leakage.leaky):
         return f"Leakage: not tested. {leakage.not_tested}"
     keys = f"subject_{task.headline[0]}", f"window_{task.by_window}"
     honest, leaky = ([number(own[key]) for key in keys] for own in (leakage.honest, leakage.leaky))
     return (
-        f"Leakage: split by subject, {METRIC_NAMES[task.headline[0]]} is {honest[0]} and window "
+        f"Leakage: split by subject, {METRIC_NAMES[task.headline[0]]}{whom} is {honest[0]} and window "
         f"{METRIC_NAMES[task.by_window].replace('Acc', 'acc')} {honest[1]}. The leaky window-level split would report "
         f"{leaky[0]} and {leaky[1]}."
     )
@@ -162,6 +162,8 @@ def _shuffles(shuffles: Shuffles, claim: Claim) -> str:
         reading = "The result beats chance."
     elif claim.reason == "leaky":
         reading = "This is for the split by subject, not for the run's own figures."
+    elif claim.reason == "sites":
+        reading = "That may be the sites' doing, so the verdict makes no claim."
     elif shuffles.decides:
         reading = f"A claim needs p of {LEVEL} or less, as the lower limit of a 95% interval does."
     else:
