@@ -100,7 +100,7 @@ def test_a_device_that_stopped_short_is_told_from_a_broken_copy(tmp_path):
     path.write_bytes(content[:236] + b"11      " + content[244:])
     recording = read_recording(path)
     assert (recording.seconds, recording.notes) == (10, ("the header claims one record more than the file holds",))
-    for lost in (2, 5 * 8 * 128 * 2):
+    for lost in (8 * 128 * 2 + 2, 5 * 8 * 128 * 2):
         path.write_bytes(content[:-lost])
         with pytest.raises(InputError, match="truncated"):
             read_recording(path)

@@ -41,7 +41,7 @@ def splined(x, bads, names=CAP, sfreq=128):
 
 def summary_of(x, names=CAP, sfreq=128):
     """As saved in steps of 0.1 µV."""
-    return summarise(from_mne(raw_of(x.round(1), names, sfreq), "x", None))
+    return summarise(from_mne(raw_of(x.round(1), names, sfreq), "x"))
 
 
 def averaged(x):

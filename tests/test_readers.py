@@ -129,9 +129,8 @@ def test_labels_never_become_channels_and_times_check_the_rate(tmp_path):
 
 def test_a_mark_that_stands_twice_is_used_once():
     marks = mne.Annotations([1, 1, 2, 6], [2, 2, 2, 0], ["open", "open", "open", "closed"])
-    assert from_mne(raw_of(SIGNAL).set_annotations(marks), "raw").during("open", ["open", "closed"]).segments == (
-        (128, 512),
-    )
+    options = ReadOptions(conditions=("open", "closed"))
+    assert from_mne(raw_of(SIGNAL).set_annotations(marks), "raw", options).during("open").segments == ((128, 512),)
 
 
 def test_a_faster_auxiliary_channel_and_latin1_annotations(tmp_path):
@@ -195,12 +194,21 @@ def test_channel_names(labels, expected):
 
 
 def test_numbered_caps_take_a_montage(tmp_path):
-    lettered = from_mne(raw_of(noise(64), [f"{bank}{n}" for bank in "AB" for n in range(1, 33)]), "raw", "biosemi64")
+    lettered = from_mne(
+        raw_of(noise(64), [f"{bank}{n}" for bank in "AB" for n in range(1, 33)]),
+        "raw",
+        ReadOptions(montage="biosemi64"),
+    )
     assert lettered.channels == tuple(mne.channels.make_standard_montage("biosemi64").ch_names)
     numbered = raw_of(noise(4), ["EEG 003", "EEG 001", "EEG 002", "EEG 004"])
     assert from_mne(numbered, "raw").positions == {}
-    assert list(from_mne(numbered, "raw", "GSN-HydroCel-128").positions) == ["E3", "E1", "E2", "E4"]
+    assert list(from_mne(numbered, "raw", ReadOptions(montage="GSN-HydroCel-128")).positions) == [
+        "E3",
+        "E1",
+        "E2",
+        "E4",
+    ]
     from_zero = raw_of(noise(3), ["EEG 000", "EEG 001", "EEG 002"])
-    assert from_mne(from_zero, "raw", "GSN-HydroCel-128").channels == ("E1", "E2", "E3")
+    assert from_mne(from_zero, "raw", ReadOptions(montage="GSN-HydroCel-128")).channels == ("E1", "E2", "E3")
     (tmp_path / "cap.sfp").write_text("E1 -5 0 5\nE2 5 0 5\nE3 0 5 5\nE4 0 -5 5\n")
-    assert from_mne(numbered, "raw", str(tmp_path / "cap.sfp")).positions["E1"][0] < 0
+    assert from_mne(numbered, "raw", ReadOptions(montage=str(tmp_path / "cap.sfp"))).positions["E1"][0] < 0

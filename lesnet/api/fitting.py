@@ -21,15 +21,16 @@ from lesnet.parallel.ranks import gather
 from lesnet.report.board import log_fold
 from lesnet.results.table import predictions_csv
 from lesnet.saved.folder import save_model
-from lesnet.settings.config import Config, Plan, dump
+from lesnet.settings.config import Config, Plan, dump, read_config
 from lesnet.training.callbacks import LastCheckpoint, save_checkpoint
 from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import make_trainer
 
+GIVE_CHECKPOINT = "Give --ckpt_path: best, or the best.ckpt that `lesnet fit` wrote."
+
 
 def find_checkpoint(given: str | None, command: str, config: Callable[[], Config]) -> Path | None:
     """The file that --ckpt_path means. `last` and `best` are those of the latest fit in the config's log folder."""
-    remedy = "Give --ckpt_path: best, or the best.ckpt that `lesnet fit` wrote."
     if command == "fit" and is_requeued():  # Lightning names the log folder after the job
         own = Path(make_trainer(config(), logs=True).log_dir or "") / "checkpoints" / "last.ckpt"
         given = str(own) if own.is_file() else given
@@ -38,13 +39,23 @@ def find_checkpoint(given: str | None, command: str, config: Callable[[], Config
     if not given and command == "fit":
         return None
     if not given or not Path(given).is_file():
-        raise InputError(f"{given}: no such file. {remedy}" if given else remedy)
-    try:
-        version = torch.load(given, "cpu", weights_only=True)["format_version"]
-    except Exception:
-        raise InputError(f"{given}: damaged, or not a checkpoint of lesnet. {remedy}") from None
-    check_version(given, version, CHECKPOINT_VERSION)
+        raise InputError(f"{given}: no such file. {GIVE_CHECKPOINT}" if given else GIVE_CHECKPOINT)
+    check_version(given, _version_of(Path(given)), CHECKPOINT_VERSION)
     return Path(given)
+
+
+def _version_of(checkpoint: Path) -> int:
+    try:
+        return torch.load(checkpoint, "cpu", weights_only=True)["format_version"]
+    except Exception:
+        raise InputError(f"{checkpoint}: damaged, or not a checkpoint of lesnet. {GIVE_CHECKPOINT}") from None
+
+
+def flags_as_begun(checkpoint: Path) -> list[str]:
+    """A fit that an earlier release began goes on with the seconds that it read, however often it is resumed."""
+    beside = checkpoint.parent.parent / "config.yaml"
+    begun = read_config(beside).get("data", {}).get("init_args", {}) if beside.is_file() else {}
+    return ["--data.legacy_reading=true"] * bool(_version_of(checkpoint) < 3 or begun.get("legacy_reading"))
 
 
 def _latest(which: str, config: Config, is_needed: bool) -> str | None:

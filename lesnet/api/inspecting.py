@@ -21,7 +21,7 @@ def inspect(cohort: CohortLike, **settings: Any) -> dict[str, Any]:
 
 
 def inspected(source: Path, selection: Selection) -> dict[str, Any]:
-    found = inspect_cohort(inventory := selection.inventory(source), selection)
+    found = inspect_cohort(inventory := selection.inventory(source))
     stated = inventory.cohort.stated
     target = next((name for name, own in stated.items() if own.role == "target"), "group")
     columns = described(read_columns(inventory.cohort.entries, stated, target))

@@ -5,16 +5,14 @@ from typing import Any
 from lesnet.checking.inventory import Inventory
 from lesnet.checking.layout import reconcile
 from lesnet.checking.look_alikes import SamePeople, find_look_alikes, settle
-from lesnet.checking.selection import Selection
 from lesnet.cohort.entries import Entry, files_by_person
-from lesnet.common.errors import raise_all
-from lesnet.recordings.readers import read_recording
+from lesnet.common.errors import raise_all, said_once
 
 SHORT_SECONDS = 2
 SHOWN = "sfreq", "n_samples", "channels", "flat", "clipped", "rank", "interpolated"
 
 
-def inspect_cohort(inventory: Inventory, selection: Selection) -> dict[str, Any]:
+def inspect_cohort(inventory: Inventory) -> dict[str, Any]:
     """An error is raised only if no recording can be read."""
     cohort, source = inventory.cohort, inventory.cohort.source
     if not cohort.entries:
@@ -26,7 +24,7 @@ def inspect_cohort(inventory: Inventory, selection: Selection) -> dict[str, Any]
             "group": entry.group or None,
             "condition": entry.value("condition") or None,
             **{key: getattr(summary, key) for key in SHOWN},
-            **_usable(entry, inventory, selection),
+            **_usable(entry, inventory),
             "microvolts": summary.amplitude * 1e6,
         }
         for entry in cohort.entries
@@ -48,21 +46,19 @@ def inspect_cohort(inventory: Inventory, selection: Selection) -> dict[str, Any]
     return {
         "recordings": recordings,
         "inferred_people": files_by_person(cohort.entries) if cohort.people_are_inferred else {},
-        "warnings": [*cohort.conflicts, *cohort.problems, *copies, *look_alikes, *short, *cohort.notices],
+        "warnings": [*said_once([*cohort.conflicts, *cohort.problems]), *copies, *look_alikes, *short, *cohort.notices],
     }
 
 
-def _usable(entry: Entry, inventory: Inventory, selection: Selection) -> dict[str, Any]:
+def _usable(entry: Entry, inventory: Inventory) -> dict[str, Any]:
     """Of the whole file, or of the part that is annotated with the entry's condition."""
     summary = inventory.summaries[entry.path]
     if not entry.annotation:
         return {"usable_seconds": summary.seconds, "stretches": summary.stretches}
-    part = read_recording(entry.path, inventory.options).during(
-        entry.annotation, (selection.annotations or {}).values()
-    )
-    if not part.segments:
-        inventory.cohort.problems.append(f"{entry.path}: nothing usable is annotated {entry.annotation!r}.")
-    return {"usable_seconds": part.seconds, "stretches": len(part.segments)}
+    part = dict(summary.conditions[entry.annotation])
+    if lack := part.pop("lack"):
+        inventory.cohort.problems.append(f"{entry.path}: {lack}")
+    return part
 
 
 def _look_alikes(inventory: Inventory) -> list[str]:

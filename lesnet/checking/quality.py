@@ -1,7 +1,8 @@
 """What a recording is like before any cleaning: size, amplitude, faults and its signature."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lesnet.recordings.formats import files_of, split_part, suffix_of
 from lesnet.recordings.readers import check_present, read_recording
 from lesnet.recordings.recording import Position, ReadOptions, Recording
 from lesnet.recordings.sidecars import find_sidecars
+from lesnet.recordings.vendors.through_mne import segments_file
 
 SAMPLED_SECONDS = 30
 PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
@@ -23,7 +25,8 @@ PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13
 
 @dataclass(frozen=True)
 class Summary:
-    """`amplitude` is a typical channel's SD within a second, in volts. `key` stands for the file's content.
+    """`amplitude` is a typical channel's SD within a second, in volts. `key` stands for the file's content,
+    and `reading` also for all else that decides what is read from it.
 
     `unit_factor` undoes a wrong unit. It is known only beside the other recordings.
     """
@@ -50,7 +53,9 @@ class Summary:
     equipment: dict[str, float]
     trait_channels: list[str]
     packed_traits: np.ndarray | Path  # a cohort's stay in the cache until they are needed
+    conditions: dict[str, dict[str, Any]]  # by their annotation: `usable_seconds`, `stretches`, and any `lack` of them
     unit_factor: float = 1.0
+    reading: str = ""
 
     @property
     def corrected_amplitude(self) -> float:
@@ -71,20 +76,21 @@ def summary_of(path: Path, options: ReadOptions) -> Summary:
     montage = [Path(options.montage)] if options.montage and Path(options.montage).is_file() else []
     sidecars, part = find_sidecars(path), split_part(path)[1]
     tables = [sidecars.pop(kind) for kind in ("channels", "events") if kind in sidecars]
+    further = [*sidecars.values(), *filter(None, [segments_file(path)])]
     try:
-        content, electrodes = content_key([*files_of(path), *tables, *montage]), content_key(sidecars.values())
+        content, described = content_key([*files_of(path), *tables, *montage]), content_key(further)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}.") from error
     # Stored runs hold this key, so nothing may be added for a file that had one.
     flags = {"sfreq": options.sfreq, "channels": options.channels, "montage": options.montage}
     key = settings_key(content, suffix_of(path), flags, *[part] * (part is not None))
 
-    place = place_of("summaries", [key, electrodes, options.encoding])
+    place = place_of("summaries", [key, described, asdict(options)])
     if not (cached := find(place)):
         details = asdict(summarise(recording := read_recording(path, options), key))
-        shelf.put((path, key), recording)
+        shelf.put((path, place.stem), recording)
         cached = store(place, details.pop("packed_traits"), details)
-    return Summary(**cached.details, packed_traits=cached.path)
+    return replace(Summary(**cached.details, packed_traits=cached.path), reading=place.stem)
 
 
 def summarise(recording: Recording, key: str = "") -> Summary:
@@ -139,7 +145,14 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         equipment=measure_equipment(recording),
         trait_channels=traits.channels,
         packed_traits=traits.packed(),
+        conditions={text: _condition(recording, text) for text in recording.conditions},
     )
+
+
+def _condition(recording: Recording, text: str) -> dict[str, Any]:
+    part = replace(recording, segments=recording.conditions[text])
+    lack = "" if part.segments else recording.lack_of(text)
+    return {"usable_seconds": part.seconds, "stretches": len(part.segments), "lack": lack}
 
 
 def _profile(sample: np.ndarray, rows: np.ndarray, sfreq: float) -> dict[str, float]:

@@ -31,6 +31,8 @@ class Selection:
     channels: Names = None
     montage: str | None = None
     columns: ColumnSettings | None = None
+    rest_only: bool = True
+    legacy_reading: bool = False
     needs_group: bool = True  # a score can be predicted without one
 
     def changed(self, **settings: Any) -> "Selection":
@@ -46,7 +48,14 @@ class Selection:
             channels = as_names(read_text(Path(channels[0]))[0].splitlines())
         if self.montage:
             load_montage(self.montage)  # one error now, not one a file
-        return ReadOptions(self.sfreq, channels, self.montage, self.encoding)
+        texts = tuple((self.annotations or {}).values())
+        if not all(isinstance(text, str) for text in texts):
+            raise InputError(
+                '--data.annotations takes one text for each condition: "{EO: eyes open, EC: eyes closed}".'
+            )
+        return ReadOptions(
+            self.sfreq, channels, self.montage, self.encoding, texts, self.rest_only, self.legacy_reading
+        )
 
     def inventory(self, source: str | Path) -> Inventory:
         options = self.read_options()

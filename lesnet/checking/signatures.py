@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from lesnet.recordings.recording import Recording
+from lesnet.recordings.marks import NOT_REST
+from lesnet.recordings.recording import Recording, without
 
 SECONDS, BITS, STORED_CHANNELS = 8, 64, 8
 BINS = slice(2 * SECONDS, 2 * SECONDS + 100)  # 2 to 14.5 Hz: clear of drift and of the mains
@@ -22,7 +23,10 @@ def _directions() -> np.ndarray:
 def signature_of(recording: Recording, channels: Sequence[str]) -> dict[str, int]:
     """For each channel, the signs of random projections of the Fourier coefficients of its first 8 s of EEG."""
     rows, length = [recording.channels.index(name) for name in channels], round(SECONDS * recording.sfreq)
-    for start in range(recording.segments[0][0], recording.data.shape[1] - length // SECONDS + 1, length):
+    # A copy may lack the marks of what is not rest, so they must not move the start.
+    marked = [gap for gap in recording.gaps if gap.reason in NOT_REST]
+    usable = without(recording.data.shape[1], set(recording.gaps) - set(marked)) if marked else recording.segments
+    for start in range(usable[0][0], recording.data.shape[1] - length // SECONDS + 1, length):
         block = np.nan_to_num(recording.data[rows, start : start + length])
         tapered = (block - block.mean(axis=1, keepdims=True)) * np.hanning(block.shape[1])
         coefficients = np.fft.rfft(tapered, length)[:, BINS].copy()

@@ -64,7 +64,7 @@ def inspect(options: Namespace) -> None:
     annotations = options.annotations and text_mapping(
         options.annotations, "--data.annotations", "{EO: eyes open, EC: eyes closed}"
     )
-    found = inspected(options.source, Selection(annotations=annotations, **_selection(options)))
+    found = inspected(options.source, Selection().changed(annotations=annotations, **_selection(options)))
     if options.json:
         return show_json(found)
     groups = defaultdict(list)

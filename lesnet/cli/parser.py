@@ -43,10 +43,19 @@ BIOMARKER_SETTINGS = """\
 It takes --adjust COLUMN ... and the --data.* flags of `cv`, such as
 --data.groups HC FES, --data.cleaning.reference average, --data.seconds 4
 or --data.band_edges "[1, 4, 8, 13, 30]"."""
+
+
+def _switch(word: str) -> bool:
+    if word.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"takes true or false, not {word}")
+    return word.lower() == "true"
+
+
 FILE_FLAGS: dict[str, dict[str, Any]] = {
     "sfreq": {"type": float, "metavar": "HZ", "help": "sampling rate of matrix files"},
     "channels": {"nargs": "+", "metavar": "NAME", "help": "channel names of matrix files, or a file of them"},
     "montage": {"metavar": "NAME", "help": "montage name or file, for a numbered cap"},
+    "rest_only": {"type": _switch, "metavar": "false", "help": "keep calibration, photic stimulation and the like"},
 }
 COHORT_FLAGS: dict[str, dict[str, Any]] = FILE_FLAGS | {
     "groups": {"nargs": "+", "metavar": "GROUP", "help": "groups to keep; NEW=A+B renames or merges"},

@@ -1,10 +1,13 @@
 """The one exception for a user's mistake, helpers that word its message, and the ways a run is stopped."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 from lesnet.common.spelling import for_the_caller
 
+MOST_ALIKE = 3
 BY_NAME = "Give a DataModule its cohort by name, as cohort=..."
 
 
@@ -41,14 +44,27 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def said_once(problems: Iterable[str]) -> list[str]:
+    """Of lines such as `file: cause`, the many with one cause become one line."""
+    places: dict[str, list[str]] = defaultdict(list)
+    for problem in dict.fromkeys(problems):
+        place, _, cause = problem.partition(": ")
+        places[cause and f": {cause}"].append(place)
+    lines = []
+    for cause, own in places.items():
+        is_many = cause and len(own) > MOST_ALIKE
+        others = listing((PurePath(place).name for place in own[1:]), MOST_ALIKE)
+        lines += [f"{own[0]}, and likewise {others}{cause}"] if is_many else [place + cause for place in own]
+    return lines
+
+
 def raise_all(problems: Sequence[str], remedy: str = "", most: int = 20) -> None:
     """Raise one error that lists every problem, if there is any."""
     if not problems:
         return
-    lines = list(problems[:most])
-    if len(problems) > most:
-        lines.append(f"... and {len(problems) - most} more.")
-    raise InputError("\n".join([*lines, remedy]).strip())
+    lines = said_once(problems)
+    rest = [f"... and {len(lines) - most} more."] * (len(lines) > most)
+    raise InputError("\n".join([*lines[:most], *rest, remedy]).strip())
 
 
 def require_positive(**values: float | None) -> None:

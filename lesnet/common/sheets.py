@@ -8,7 +8,7 @@ from typing import Any
 
 from lesnet.common.errors import InputError, listing
 from lesnet.common.spreadsheet import unescaped
-from lesnet.common.text import DELIMITERS, Row, name_key, read_text, split_rows, trim
+from lesnet.common.text import DELIMITERS, Row, name_key, read_text, split_lines, split_rows, trim
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 MAX_ROWS = 100_000
@@ -76,6 +76,7 @@ def read_records(
     label_column: str | None = None,
     encoding: str | None = None,
     literal_titles: bool = False,
+    by_line: bool = False,
 ) -> list[Record]:
     """The rows below the header, each with its line number and its text by column."""
     if path.stat().st_size > MAX_BYTES:
@@ -88,7 +89,7 @@ def read_records(
             notices.append(f"{path}: {CODE_PAGE_NOTICE}")
         head = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
         best = max(DELIMITERS, key=lambda mark: _find_header(split_rows(head, mark, path), required)[0])
-        candidates = [split_rows(text, best, path)]
+        candidates = [(split_lines if by_line else split_rows)(text, best, path)]
     scores = [_find_header(rows, required) for rows in candidates]
     (score, start), rows = max(zip(scores, candidates, strict=True), key=lambda pair: pair[0][0])
     if not rows:

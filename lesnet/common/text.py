@@ -65,6 +65,16 @@ def split_rows(text: str, delimiter: str, path: Path) -> list[Row]:
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
+def split_lines(text: str, delimiter: str, path: Path) -> list[Row]:
+    """As `split_rows`, where no cell runs over several lines. So a lone quotation mark is only text."""
+    rows = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        is_quoted = '"' in line and line.count('"') % 2 == 0
+        cells = split_rows(line, delimiter, path) if is_quoted else [(1, list(map(trim, line.split(delimiter))))]
+        rows += [(number, own) for _, own in cells if any(own)]
+    return rows
+
+
 def to_number(text: str) -> float | None:
     """The value of a number written with a decimal point or comma, else None."""
     try:

@@ -76,6 +76,8 @@ class EEGDataModule(LightningDataModule):
         task: Whether the target is a class or a number. `--task` sets it.
         adjust: Columns such as age, or measures such as recording_length, that the result must not lean on.
         columns: Each column's type or role, where it is inferred wrongly: {batch: category, mmse: outcome}.
+        rest_only: Leave out calibration, photic stimulation, hyperventilation and pauses.
+        legacy_reading: Take the people, seconds and channels that lesnet 0.2 took. Its runs resume with this.
     """
 
     _fewest_classes = 2
@@ -111,6 +113,8 @@ class EEGDataModule(LightningDataModule):
         task: TaskName = "classification",
         adjust: list[str] | str | None = None,
         columns: dict[str, str | list[str]] | None = None,
+        rest_only: bool = True,
+        legacy_reading: bool = False,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
@@ -134,6 +138,8 @@ class EEGDataModule(LightningDataModule):
             channels,
             montage,
             columns,
+            rest_only=rest_only,
+            legacy_reading=legacy_reading,
             needs_group=task == "classification",
         )
         self.task, self.adjust = task, as_names(adjust) or ()
@@ -187,9 +193,7 @@ class EEGDataModule(LightningDataModule):
         names = {name for cls in classes if "__init__" in vars(cls) for name in inspect.signature(cls).parameters}
         settings = {name: getattr(self, name) for name in sorted(names - {"kwargs"})}
         shortest = self.min_samples(pipeline.layout.sfreq)
-        return Extractor(
-            pipeline, self.selection.annotations, classes, settings, shortest, self.featurise, self._bundle
-        )
+        return Extractor(pipeline, classes, settings, shortest, self.featurise, self._bundle)
 
     def for_window_split(self) -> Self:
         """The same method, with several examples a recording."""

@@ -2,7 +2,7 @@
 
 import inspect
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,6 @@ class Extractor:
     """A DataModule's own `classes`, `settings` and hooks, without its cohort or split."""
 
     pipeline: Pipeline
-    annotations: Mapping[str, str] | None
     classes: Sequence[type]
     settings: dict[str, Any]
     shortest: int
@@ -31,11 +30,7 @@ class Extractor:
 
     def clean(self, entry: Entry, recording: Recording, unit_factor: float) -> tuple[Recording, dict[str, Any]]:
         """The clean recording, and what was removed from it."""
-        if entry.annotation:
-            recording = recording.during(entry.annotation, (self.annotations or {}).values())
-            if not recording.segments:
-                raise InputError(f"{entry.path}: nothing usable is annotated {entry.annotation!r}.")
-        return self.pipeline.apply(recording, unit_factor)
+        return self.pipeline.apply(recording.during(entry.annotation) if entry.annotation else recording, unit_factor)
 
     def featurise(
         self, recording: Recording, removed: dict[str, Any], device: torch.device
@@ -60,7 +55,7 @@ class Extractor:
     def key(self) -> list[Any]:
         """All that the features depend on, but for the recording."""
         # A user's own feature code can change without a release.
-        return [self.settings, list(map(_source, self.users_classes)), self.pipeline.key(), self.annotations]
+        return [self.settings, list(map(_source, self.users_classes)), self.pipeline.key()]
 
     @property
     def users_classes(self) -> list[type]:

@@ -118,10 +118,10 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
 
     def features_of(entry: Entry) -> Cached:
         summary, needed = cohort.summary(entry), cohort.layout.channels
-        place = place_of(kind, [summary.key, entry.annotation, summary.unit_factor, shared])
+        place = place_of(kind, [summary.reading, entry.annotation, summary.unit_factor, shared])
         if cached := find(place):
             return cached
-        recording = shelf.take((entry.path, summary.key))
+        recording = shelf.take((entry.path, summary.reading))
         if not recording or not set(needed) <= set(recording.channels):
             recording = read_recording(entry.path, cohort.options, needed)
         cleaned = extractor.clean(entry, recording, summary.unit_factor)

@@ -103,16 +103,16 @@ class RunFolder:
             raise InputError(f"{self.path}: not a finished run. {remedy}")
 
     def as_begun(self, config: Config) -> Config:
-        """A run of an earlier release goes on with its own folds, and with the values that it read from the table.
+        """A run of an earlier release goes on with its own folds, and with what it read from the table and the files.
 
         One of version 1 also keeps the named config of its day. It never looked for look-alikes, so it counts them as
         it did, and its report says so.
         """
         if not (run := self.find(Manifest)) or "match_folds" in run.config:
             return config
-        kept: dict[str, Any] = {}
+        kept: dict[str, Any] = {"legacy_reading": True}
         if "allow_look_alikes" not in (begun := run.config["data"]["init_args"]):
-            config, kept = with_values_of(resolve([run.config]), config), {"allow_look_alikes": True}
+            config, kept = with_values_of(resolve([run.config]), config), kept | {"allow_look_alikes": True}
         data = config["data"]
         if used := [
             *[begun["target"]] * (begun["target"] != "group" or begun.get("task") == "regression"),

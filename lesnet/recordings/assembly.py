@@ -2,38 +2,51 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
-from lesnet.recordings.channels import ChannelChoice, bare, select_eeg, standard_name
-from lesnet.recordings.limits import check_size
-from lesnet.recordings.montages import load_montage, match_montage, standard_positions
-from lesnet.recordings.recording import Position, Recording, Span, padding, without
-from lesnet.recordings.signals import Mark, Signals
+from lesnet.recordings.conditions import legacy_spans, spans_of_conditions
+from lesnet.recordings.electrodes import electrodes_of
+from lesnet.recordings.limits import check_rate, check_size
+from lesnet.recordings.marks import NOT_REST, kind_of
+from lesnet.recordings.recording import Gap, ReadOptions, Recording, Span, padding, within, without
+from lesnet.recordings.rest import doubts_of_rest, not_rest
+from lesnet.recordings.signals import BREAK, Mark, Signals
 
 CUT = re.compile(r"boundary|edge\b|new segment|dc correction", re.I)
 # A channel that is marked bad for more of the time than this is a bad channel, and costs the others nothing.
 BAD_CHANNEL_SHARE = 0.25
 
 
-def assemble(signals: Signals, name: str, montage: str | None, needed: Collection[str]) -> Recording:
+def assemble(signals: Signals, name: str, options: ReadOptions, needed: Collection[str]) -> Recording:
     check_size(name, len(signals.labels) * signals.n_samples, len(signals.labels))
-    choice, positions = _select(signals, name, montage, needed)
-    sfreq, notes = round(signals.sfreq, 3), [*signals.notes, *choice.notes]
-    if not 0 < sfreq < np.inf:
-        raise InputError(f"{name}: its sampling rate is {sfreq:g} Hz. Correct the file.")
-    data = signals.load([*choice.eeg.values(), *choice.ears.values()])
+    check_rate(name, sfreq := round(signals.sfreq, 3))
+    choice, positions = electrodes_of(signals, name, options, needed)
+    notes, taken = [*signals.notes, *choice.notes], [*choice.eeg.values(), *choice.ears.values()]
+    data = signals.load(taken)
     eeg, rows = data[: len(choice.eeg)], set(choice.eeg.values())
     bads = signals.bads | _bad_for_long(signals.marks, rows, signals.n_samples)
     marks = [mark for mark in signals.marks if not (mark.rows and _is_bad(mark)) or rows.intersection(mark.rows) - bads]
-    recording = Recording(
+    gaps = _unusable(eeg, sfreq, marks, notes)
+    if not without(eeg.shape[1], gaps):
+        raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
+    if not options.legacy:
+        gaps += _not_wanted(eeg, sfreq, marks, options, notes)
+    if not (segments := without(eeg.shape[1], gaps)):
+        reasons = listing(sorted({gap.reason for gap in gaps if gap.reason in NOT_REST}))
+        raise InputError(f"{name}: holds no rest, only {reasons}. To use that, add --data.rest_only false.")
+    if options.legacy:
+        spans = legacy_spans(marks, options.conditions, eeg.shape[1])
+    else:
+        spans = spans_of_conditions(marks, options.conditions, sfreq, eeg.shape[1], name, notes)
+    _require_finite(eeg, segments, list(choice.eeg), name)
+    return Recording(
         name=name,
         data=eeg,
         sfreq=sfreq,
         channels=tuple(choice.eeg),
-        segments=_usable_spans(eeg, sfreq, marks, notes),
+        segments=segments,
         positions=positions,
         ears=dict(zip(choice.ears, data[len(eeg) :], strict=True)),
         bads=tuple(channel for channel, row in choice.eeg.items() if row in bads),
@@ -42,50 +55,18 @@ def assemble(signals: Signals, name: str, montage: str | None, needed: Collectio
         reference=choice.reference or signals.reference,
         filters=signals.filters,
         day=signals.day,
+        gaps=tuple(gaps),
+        conditions={text: within(segments, own, eeg.shape[1]) for text, own in spans.items()},
+        other_channels=tuple(label for row, label in enumerate(signals.labels) if row not in rows),
     )
-    if not recording.segments:
-        raise InputError(f"{name}: holds no usable signal: it is flat or marked BAD throughout.")
+
+
+def _require_finite(data: np.ndarray, segments: Sequence[Span], channels: Sequence[str], name: str) -> None:
     with np.errstate(invalid="ignore"):
-        finite = np.isfinite([piece.sum(axis=1) for piece in recording.pieces()]).all(axis=0)
+        finite = np.isfinite([data[:, start:stop].sum(axis=1) for start, stop in segments]).all(axis=0)
     if not finite.all():
-        where = listing(np.array(recording.channels)[~finite])
+        where = listing(np.array(channels)[~finite])
         raise InputError(f"{name}: NaN or infinite samples in {where}. Remove them, or mark them BAD.")
-    return recording
-
-
-def _select(
-    signals: Signals, name: str, montage: str | None, needed: Collection[str]
-) -> tuple[ChannelChoice, dict[str, Position]]:
-    labels = signals.labels
-    choice = select_eeg(labels, signals.could_be_eeg)
-    if not choice.eeg:
-        raise InputError(f"{name}: holds no EEG, only {listing(labels)}. {'; '.join(choice.notes)}".strip())
-    names = [bare(label) for label in labels]
-    for channel in (one for one in needed if one not in choice.eeg and names.count(one) == 1):
-        choice.eeg[channel] = names.index(channel)
-    if montage:
-        cap = load_montage(montage)
-        if not (matched := match_montage([names[row] for row in choice.eeg.values()], cap)):
-            raise InputError(f"{name}: no channel ({listing(choice.eeg)}) is in the montage {montage}.")
-        eeg, positions = {}, {}
-        for channel, row in choice.eeg.items():
-            if electrode := matched.get(names[row]):
-                channel = standard_name(electrode)
-                positions[channel] = cap.by_name[electrode]
-            eeg[channel] = row
-        return replace(choice, eeg=eeg), positions
-    own = {channel: signals.positions[row] for channel, row in choice.eeg.items() if row in signals.positions}
-    template = standard_positions().by_name
-    if choice.standard:
-        is_whole = len(own) == len(choice.eeg)
-        return choice, own if is_whole else {
-            channel: template[channel] for channel in choice.eeg if channel in template
-        }
-    if not own:
-        choice.notes.append("the channels have no known positions; --data.montage gives them to a numbered cap")
-    elif signals.position_note:
-        choice.notes.append(signals.position_note)
-    return choice, own
 
 
 def _is_bad(mark: Mark) -> bool:
@@ -103,17 +84,30 @@ def _bad_for_long(marks: Sequence[Mark], rows: set[int], n_samples: int) -> set[
     return found if 2 * len(found) < len(rows) else set()
 
 
-def _usable_spans(data: np.ndarray, sfreq: float, marks: Sequence[Mark], notes: list[str]) -> tuple[Span, ...]:
+def _unusable(data: np.ndarray, sfreq: float, marks: Sequence[Mark], notes: list[str]) -> list[Gap]:
     if not data.shape[1]:
-        return ()
+        return []
     # The duration of an EEGLAB boundary is what was removed there, not what follows.
-    gaps = [(mark.start, mark.start) for mark in marks if CUT.match(mark.text)]
-    gaps += [mark[:2] for mark in marks if _is_bad(mark)]
+    gaps = [Gap(mark.start, mark.start, BREAK) for mark in marks if CUT.match(mark.text)]
+    gaps += [Gap(mark.start, mark.stop, "marked bad") for mark in marks if _is_bad(mark)]
     if padded := padding(data, sfreq):
         notes.append("runs of zero padding, or of no change in any channel, are left out")
     # FieldTrip blanks an artefact in every channel.
     blank = np.flatnonzero(np.isnan(data[0]))
     if len(blank := blank[np.isnan(data[:, blank]).all(axis=0)]):
         notes.append("stretches that are NaN in every channel are left out")
-        gaps += [(int(run[0]), int(run[-1]) + 1) for run in np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1)]
-    return without(data.shape[1], gaps + padded)
+        padded += [(int(run[0]), int(run[-1]) + 1) for run in np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1)]
+    return gaps + [Gap(*span, "no signal") for span in padded]
+
+
+def _not_wanted(
+    data: np.ndarray, sfreq: float, marks: Sequence[Mark], options: ReadOptions, notes: list[str]
+) -> list[Gap]:
+    """What is not rest is wanted all the same if a condition asks for it."""
+    gaps = [Gap(mark.start, mark.start, BREAK) for mark in marks if mark.text == BREAK]
+    if not options.rest_only:
+        return gaps
+    if not options.conditions:
+        notes += doubts_of_rest(marks, sfreq)
+    kinds = [kind for kind in NOT_REST if kind not in map(kind_of, options.conditions)]
+    return gaps + not_rest(data, sfreq, marks, kinds, notes)

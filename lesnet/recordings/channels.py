@@ -33,10 +33,11 @@ ON_A_CAP = re.compile(rf"{PLACEHOLDER.pattern}|[a-z]{{1,2}}\d+|\d+[a-z]{{1,2}}",
 
 @dataclass
 class ChannelChoice:
-    """The EEG channels and the ear electrodes of a file, each as name: row."""
+    """The EEG channels and the ear electrodes of a file, each as name: row. A `repeated` name is in neither."""
 
     eeg: dict[str, int] = field(default_factory=dict)
     ears: dict[str, int] = field(default_factory=dict)
+    repeated: dict[str, list[int]] = field(default_factory=dict)
     standard: bool = False
     reference: str = ""
     notes: list[str] = field(default_factory=list)
@@ -107,9 +108,9 @@ def select_eeg(labels: Sequence[str], typed_eeg: Sequence[bool]) -> ChannelChoic
         selection.notes.append(f"left out as not scalp electrodes: {listing(unknown)}")
 
     counts = Counter(names.values())
-    for name in sorted(name for name, count in counts.items() if count > 1):
-        times = "twice" if counts[name] == 2 else f"{counts[name]} times"
-        selection.notes.append(f"duplicate channel: {name} stands {times}, so it is left out; rename one to use it")
+    for row, name in names.items():
+        if counts[name] > 1:
+            selection.repeated.setdefault(name, []).append(row)
     selection.eeg = {name: row for row, name in names.items() if counts[name] == 1}
     return selection
 

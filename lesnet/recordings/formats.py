@@ -25,6 +25,9 @@ SIDECAR_SUFFIXES = (
     *(".vmrk", ".amrk", ".fdt", ".21e", ".pnt", ".log", ".head", ".dap", ".rs3", ".cef", ".dpa", ".dpo", ".json"),
 )
 RECORDING_SUFFIXES = (*SINGLE_FILE_SUFFIXES, *HEADER_SUFFIXES, *FOLDER_SUFFIXES, *DATA_SUFFIXES)
+ARCHIVE_SUFFIXES = (".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz", ".7z", ".rar")
+OTHER_FORMATS = {".trc": "Micromed", ".e": "Nicolet", ".erd": "Natus", ".xdf": "XDF", ".nwb": "NWB", ".sig": "Stellate"}
+OTHER_FORMATS |= {".easy": "Neuroelectrics", ".poly5": "TMSi", ".acq": "Biopac", ".smr": "Spike2"}
 PART = re.compile(r"(.+?\.(?:csv|tsv|txt))#(.+)", re.I | re.S)
 
 
@@ -51,6 +54,15 @@ def stem_of(path: Path) -> str:
 
 def is_recording_name(path: Path) -> bool:
     return suffix_of(path) in RECORDING_SUFFIXES
+
+
+def why_unread(path: Path) -> str:
+    """For a file that has no recording's name: the cause and the remedy."""
+    if (suffix := suffix_of(path)) in ARCHIVE_SUFFIXES:
+        return "an archive, which lesnet doesn't open. Unpack it, and give the folder."
+    if suffix in OTHER_FORMATS:
+        return f"this format ({OTHER_FORMATS[suffix]}, {suffix}) isn't read. Export it as EDF."
+    return "not a recording format that lesnet reads. Export it as EDF or FIF."
 
 
 def files_of(path: Path) -> list[Path]:

@@ -9,6 +9,7 @@ from lesnet.common.errors import InputError
 
 MAX_CHANNELS = 2048
 MAX_VALUES = 2_000_000_000
+LOWEST_HZ, HIGHEST_HZ = 1, 100_000
 MAX_TEXT_BYTES = 4_000_000_000
 # Deflate packs at most 1,032 to 1, so a file that declares more doesn't hold it.
 MOST_PACKED, UNWRITTEN_BYTES = 1100, 100_000_000
@@ -20,6 +21,15 @@ def check_size(name: object, n_values: int, n_channels: int = 1) -> None:
         raise InputError(
             f"{name}: {size} over the limit of {MAX_CHANNELS:,} channels and {MAX_VALUES:,} values. "
             "Check the header, or crop the recording."
+        )
+
+
+def check_rate(name: object, sfreq: float) -> None:
+    """A filter's length grows with the rate, so an absurd one would stall."""
+    if not LOWEST_HZ <= sfreq <= HIGHEST_HZ:
+        raise InputError(
+            f"{name}: its sampling rate is {sfreq:,.10g} Hz, outside the limits of {LOWEST_HZ} to {HIGHEST_HZ:,} Hz. "
+            "Correct the file's header, or the rate that was given."
         )
 
 

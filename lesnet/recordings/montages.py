@@ -12,6 +12,8 @@ import numpy as np
 from lesnet.common.errors import InputError, listing
 from lesnet.recordings.recording import Position
 
+HEAD_RADIUS = 0.095
+
 
 @dataclass(frozen=True)
 class Montage:
@@ -48,18 +50,26 @@ def standard_positions() -> Montage:
     return load_montage("colin27_1005")
 
 
-def match_montage(labels: Sequence[str], montage: Montage) -> dict[str, str]:
-    """Map labels to the montage's electrodes: by name, or for a numbered cap by number."""
+def match_montage(labels: Sequence[str], montage: Montage, vertex: str | None = None) -> dict[str, str]:
+    """Map labels to the montage's electrodes: by name, or for a numbered cap by number. `vertex` is Cz's number."""
     by_name = {label: montage.spelling[label.lower()] for label in labels if label.lower() in montage.spelling}
     numbers = {label: number for label in labels if (number := _cap_number(label)) is not None}
     if 0 in numbers.values():  # counted from zero
         numbers = {label: number + 1 for label, number in numbers.items()}
+    if vertex and "Cz" not in by_name.values():
+        by_name |= {label: "Cz" for label, number in numbers.items() if number == _cap_number(vertex)}
     if 2 * len(by_name) > len(labels) or not numbers:
         return by_name
     electrodes = {_cap_number(name): name for name in montage.by_name if re.fullmatch(r"(E|EEG)?\d+", name)}
     if not electrodes and sorted(numbers.values()) == list(range(1, len(montage.by_name) + 1)):
         electrodes = dict(enumerate(montage.by_name, start=1))
     return by_name | {label: electrodes[number] for label, number in numbers.items() if number in electrodes}
+
+
+def reference_of_net(montage: Montage) -> str | None:
+    """The label that EGI's files give to the vertex, which MNE's montages call Cz: the number after the last."""
+    names = list(montage.by_name)
+    return f"E{len(names)}" if names[-2:] == [f"E{len(names) - 1}", "Cz"] else None
 
 
 def _cap_number(label: str) -> int | None:

@@ -20,6 +20,7 @@ from lesnet.recordings.formats import (
     is_recording_name,
     split_part,
     suffix_of,
+    why_unread,
 )
 from lesnet.recordings.limits import MAX_VALUES, check_file_size
 from lesnet.recordings.recording import ReadOptions, Recording
@@ -27,13 +28,13 @@ from lesnet.recordings.sidecars import apply_sidecars
 from lesnet.recordings.signals import Opened, Signals, from_opened
 from lesnet.recordings.vendors.brainvision import read_brainvision
 from lesnet.recordings.vendors.edf import read_edf
-from lesnet.recordings.vendors.matlab import read_matlab
+from lesnet.recordings.vendors.matlab import read_matlab, read_set
 from lesnet.recordings.vendors.matrices import read_eea, read_npy
-from lesnet.recordings.vendors.through_mne import read_eeglab, read_with_mne
+from lesnet.recordings.vendors.through_mne import pauses_of_ant, read_with_mne
 
 NEED_OPTIONS = {".npy": read_npy, ".mat": read_matlab} | dict.fromkeys(TEXT_SUFFIXES, read_delimited)
 NEED_NOTHING = {".edf": read_edf, ".bdf": read_edf, ".eea": read_eea}
-THROUGH_MNE = {".vhdr": read_brainvision, ".ahdr": read_brainvision, ".set": read_eeglab}
+THROUGH_MNE = {".vhdr": read_brainvision, ".ahdr": read_brainvision, ".set": read_set}
 
 
 def check_present(path: Path) -> None:
@@ -43,7 +44,7 @@ def check_present(path: Path) -> None:
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path.")
     if not is_recording_name(path):
-        raise InputError(f"{path}: not a recording format that lesnet reads. Export it as EDF or FIF.")
+        raise InputError(f"{path}: {why_unread(path)}")
     if path.is_dir():
         return
     try:
@@ -62,15 +63,17 @@ def read_recording(path: Path, options: ReadOptions = ReadOptions(), needed: Col
     """`needed` names channels to keep even if they aren't EEG, as a saved model may have been trained on them."""
     check_present(path)
     with _explained(path), _opened(path, options) as signals:
-        apply_sidecars(path, signals)
+        apply_sidecars(path, signals, options.legacy)
         _apply_flags(signals, options)
-        return assemble(signals, str(path), options.montage, needed)
+        return assemble(signals, str(path), options, needed)
 
 
-def from_mne(opened: Opened, name: str, montage: str | None = None, needed: Collection[str] = ()) -> Recording:
+def from_mne(
+    opened: Opened, name: str, options: ReadOptions = ReadOptions(), needed: Collection[str] = ()
+) -> Recording:
     """Take the EEG from MNE's Raw or Epochs."""
     with mne.use_log_level("error"):
-        return assemble(from_opened(opened), name, montage, needed)
+        return assemble(from_opened(opened), name, options, needed)
 
 
 @contextmanager
@@ -82,7 +85,8 @@ def _opened(path: Path, options: ReadOptions) -> Iterator[Signals]:
             yield NEED_OPTIONS[suffix](path, options) if suffix in NEED_OPTIONS else NEED_NOTHING[suffix](path)
             return
         with as_mne_expects(path) as readable:
-            signals = THROUGH_MNE.get(suffix, read_with_mne)(readable)
+            signals = THROUGH_MNE[suffix](readable, options) if suffix in THROUGH_MNE else read_with_mne(readable)
+            signals.marks += pauses_of_ant(path, signals.n_samples)
             if any("Invalid tag" in str(warning.message) for warning in caught):
                 raise InputError(f"{path}: the file is truncated. Copy it again.")
             yield signals

@@ -1,30 +1,52 @@
 """One recording in memory, and the stretches of it that may be used."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from lesnet.common.errors import InputError, listing
+
 Span = tuple[int, int]
 Position = tuple[float, float, float]
 MIN_PADDING_SECONDS = 0.1
+MOST_MARKS_LISTED = 20
+
+
+class Gap(NamedTuple):
+    """Samples that are left out, and why. One of no length is a cut."""
+
+    start: int
+    stop: int
+    reason: str
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a file may fail to say about itself."""
+    """What a file may fail to say about itself, and which of its seconds are wanted.
+
+    `conditions` are the texts of annotations. `legacy` takes the seconds and the channels that lesnet 0.2 took.
+    """
 
     sfreq: float | None = None
     channels: tuple[str, ...] | None = None
     montage: str | None = None
     encoding: str | None = None
+    conditions: tuple[str, ...] = ()
+    rest_only: bool = True
+    legacy: bool = False
 
 
 @dataclass(frozen=True)
 class Recording:
-    """EEG in volts, shaped (channels, time). No window or filter may leave one of its `segments`."""
+    """EEG in volts, shaped (channels, time). No window or filter may leave one of its `segments`.
+
+    `gaps` are what lies between those. `conditions` has the segments of each annotation that was asked for.
+    """
 
     name: str
     data: np.ndarray
@@ -39,6 +61,9 @@ class Recording:
     reference: str = ""  # as far as the channels' labels tell
     filters: str = ""  # as the header states them
     day: int | None = None  # a date can identify a person, so it is only ever compared
+    gaps: tuple[Gap, ...] = ()
+    conditions: dict[str, tuple[Span, ...]] = field(default_factory=dict)
+    other_channels: tuple[str, ...] = ()  # the file's labels that are not taken as EEG
 
     @property
     def seconds(self) -> float:
@@ -56,7 +81,9 @@ class Recording:
         """The recording made of these (channels, time) pieces alone."""
         edges = np.cumsum([0, *(piece.shape[1] for piece in pieces)]).tolist()
         data = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
-        return replace(self, data=data, segments=tuple(pairwise(edges)), ears={}, annotations=())
+        return replace(
+            self, data=data, segments=tuple(pairwise(edges)), ears={}, annotations=(), gaps=(), conditions={}
+        )
 
     def pick(self, channels: Sequence[str]) -> "Recording":
         if tuple(channels) == self.channels:
@@ -65,30 +92,36 @@ class Recording:
         bads = tuple(name for name in self.bads if name in channels)
         return replace(self, data=self.data[rows], channels=tuple(channels), bads=bads)
 
-    def during(self, text: str, markers: Iterable[str]) -> "Recording":
-        """Keep what is annotated `text`. A mark without a duration lasts until the next of `markers`."""
-        wanted = {marker.strip().casefold() for marker in markers}
-        marks = sorted({(a, b, name.strip().casefold()) for a, b, name in self.annotations})
-        marks = [mark for mark in marks if mark[2] in wanted]
-        ends = [start for start, _, _ in marks[1:]] + [self.data.shape[1]]
-        spans = [
-            (start, stop if stop - start > 1 else end)
-            for (start, stop, name), end in zip(marks, ends, strict=False)
-            if name == text.strip().casefold()
-        ]
-        joined = without(self.data.shape[1], without(self.data.shape[1], spans))  # marks may overlap
-        overlaps = [(max(a, c), min(b, d)) for a, b in self.segments for c, d in joined]
-        return replace(self, segments=tuple((a, b) for a, b in overlaps if b > a))
+    def during(self, text: str) -> "Recording":
+        """Keep what is annotated `text`."""
+        if not self.conditions[text]:
+            raise InputError(f"{self.name}: {self.lack_of(text)}")
+        return replace(self, segments=self.conditions[text])
+
+    def lack_of(self, text: str) -> str:
+        """Why a condition has no seconds, with the commonest annotations that there are."""
+        commonest = Counter(own[:60] for _, _, own in self.annotations).most_common(MOST_MARKS_LISTED)
+        there = listing((repr(own) for own in sorted(dict(commonest))), MOST_MARKS_LISTED)
+        return f"nothing usable is annotated {text!r}. " + (
+            f"There are {there}." if there else "There is no annotation."
+        )
 
 
-def without(n_samples: int, gaps: Iterable[Span]) -> tuple[Span, ...]:
+def without(n_samples: int, gaps: Iterable[Span | Gap]) -> tuple[Span, ...]:
     """The spans left of 0..n_samples. A gap of no length is a cut."""
     spans, position = [], 0
-    for start, stop in [*sorted(gaps), (n_samples, n_samples)]:
+    for start, stop in [*sorted(gap[:2] for gap in gaps), (n_samples, n_samples)]:
         if min(start, n_samples) > position:
             spans.append((position, min(start, n_samples)))
         position = max(position, stop)
     return tuple(spans)
+
+
+def within(segments: Iterable[Span], spans: Iterable[Span], n_samples: int) -> tuple[Span, ...]:
+    """The parts of the segments that lie in any of the spans, which may overlap."""
+    joined = without(n_samples, without(n_samples, spans))
+    overlaps = [(max(a, c), min(b, d)) for a, b in segments for c, d in joined]
+    return tuple((a, b) for a, b in overlaps if b > a)
 
 
 def padding(data: np.ndarray, sfreq: float) -> list[Span]:

@@ -13,6 +13,7 @@ from lesnet.recordings.recording import Position
 Opened: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 UNKNOWN_YEAR = 1985  # EDF's date for an anonymised file
 MICROVOLT = 1e-6
+BREAK = "break in the recording"
 # In lower case. µ comes as two letters, in UTF-8 and Shift JIS that were read as Latin-1.
 VOLTS = dict.fromkeys(("uv", "µv", "μv", "âµv", "î¼v", "\x83êv", "microv", "microvolt", "microvolts"), MICROVOLT)
 VOLTS |= {"mv": 1e-3, "nv": 1e-9, "v": 1.0}
@@ -31,7 +32,8 @@ class Mark(NamedTuple):
 class Signals:
     """`load` gives the chosen rows as (rows, time) volts, so that nothing is read before the size is checked.
 
-    `could_be_eeg` is false where the file says that a row is something else. `positions` and `bads` are by row.
+    `could_be_eeg` is false where the file says that a row is something else. `positions` and `bads` are by row,
+    and so is `typed_as`, which says who took a row for what.
     """
 
     labels: list[str]
@@ -47,6 +49,7 @@ class Signals:
     filters: str = ""
     day: int | None = None
     notes: list[str] = field(default_factory=list)
+    typed_as: dict[int, str] = field(default_factory=dict)
 
 
 def mark_at(onset: float, duration: float, text: str, sfreq: float, rows: Sequence[int] = ()) -> Mark:
@@ -57,6 +60,11 @@ def mark_at(onset: float, duration: float, text: str, sfreq: float, rows: Sequen
 
 def cuts_at(samples: Sequence[int] | np.ndarray) -> list[Mark]:
     return [Mark(int(sample), int(sample), "boundary") for sample in samples]
+
+
+def breaks_at(samples: Sequence[int] | np.ndarray) -> list[Mark]:
+    """Cuts that a legacy reading passes over."""
+    return [mark._replace(text=BREAK) for mark in cuts_at(samples)]
 
 
 def stated_filters(high_pass: float, low_pass: float, sfreq: float) -> str:
@@ -98,9 +106,13 @@ def from_opened(opened: Opened) -> Signals:
         data = opened.get_data(picks=rows)
         return np.concatenate(data, axis=1) if is_epoched else data
 
+    kinds = opened.get_channel_types()
     return Signals(
         labels=list(opened.ch_names),
-        could_be_eeg=[kind == "eeg" for kind in opened.get_channel_types()],
+        could_be_eeg=[kind == "eeg" for kind in kinds],
+        typed_as={
+            row: f"the recording types them as {kind.upper()}" for row, kind in enumerate(kinds) if kind != "eeg"
+        },
         sfreq=float(info["sfreq"]),
         n_samples=n_samples,
         load=load,

@@ -90,6 +90,7 @@ class SavedModel:
         sfreq: float | None = None,
         channels: Sequence[str] | None = None,
         montage: str | None = None,
+        rest_only: bool | None = None,
     ) -> list[Classification]:
         """One result for each file, MNE object or array, in a list or a folder or not, and each person in a long table.
 
@@ -98,7 +99,7 @@ class SavedModel:
         unless their names end in _eo and _ec.
         """
         options = self._stored.selection(
-            sfreq=sfreq, channels=channels and list(channels), montage=montage
+            sfreq=sfreq, channels=channels and list(channels), montage=montage, rest_only=rest_only
         ).read_options()
         listed = [one for given in recordings for one in _as_list(given)]
         sources = self._named(listed, options)
@@ -110,8 +111,8 @@ class SavedModel:
                 return read_recording(source, options, self.channels)
             if isinstance(source, np.ndarray):
                 signals = from_matrix(path, source, options.channels, options.sfreq)
-                return assemble(signals, str(path), options.montage, self.channels)
-            return from_mne(source, str(path), options.montage, self.channels)
+                return assemble(signals, str(path), options, self.channels)
+            return from_mne(source, str(path), options, self.channels)
 
         as_read = {path: summarise(read(path)) for path in by_path}
         summaries = settle_units(as_read, [], self._stored.layout.amplitude)[0]

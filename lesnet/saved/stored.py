@@ -45,7 +45,7 @@ class Stored:
         # lesnet 0.1 stored names that it had not used, where the files had numbered titles.
         if not own.montage and not {standard_name(name) for name in own.channels or ()} & set(self.layout.channels):
             own = replace(own, channels=None)
-        return own.changed(**{key: value or None for key, value in given.items()})
+        return own.changed(**{key: value for key, value in given.items() if value or value is False})
 
     def judge(self, examples: torch.Tensor, summaries: Sequence[Summary]) -> tuple[np.ndarray, list[str]]:
         """(examples, classes) probabilities, and warnings."""

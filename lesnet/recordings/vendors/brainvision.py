@@ -8,11 +8,16 @@ from datetime import datetime
 from pathlib import Path, PureWindowsPath
 
 import mne
+import numpy as np
 
 from lesnet.common.errors import InputError
-from lesnet.recordings.signals import UNKNOWN_YEAR, Mark, Signals, from_opened
+from lesnet.recordings.limits import check_size
+from lesnet.recordings.montages import HEAD_RADIUS
+from lesnet.recordings.recording import Position, ReadOptions
+from lesnet.recordings.signals import UNKNOWN_YEAR, VOLTS, Mark, Signals, breaks_at, from_arrays, from_opened
 
 SUFFIXES = {"Data": (".eeg", ".dat", ".seg"), "Marker": (".vmrk", ".amrk")}
+MNE_UNITS = ("V", "mV", "µV", "uV", "nV")
 # MNE exports its own annotations as comments. Someone's "bad electrode?" is not one of them.
 FROM_MNE = re.compile(r"BAD\b|[Bb][Aa][Dd]_|EDGE\b|boundary$")
 
@@ -41,24 +46,45 @@ def _entries(text: str, section: str, key: str) -> dict[int, list[str]]:
     return {int(number): [field.replace("\\1", ",") for field in line.split(",")] for number, line in lines}
 
 
-def read_brainvision(path: Path) -> Signals:
+def _setting(header: str, key: str) -> str:
+    found = re.search(rf"^{key}[ \t]*=[ \t]*(.*?)\s*$", header, re.M | re.I)
+    return found[1].upper() if found else ""
+
+
+def read_brainvision(path: Path, options: ReadOptions) -> Signals:
     notes: list[str] = []
     header, data, markers = _text(path), _locate(path, "Data", notes), _locate(path, "Marker", notes)
     if data is None:
         raise FileNotFoundError(named_files(path).get("Data", "the header names no data file"))
     if markers is None and named_files(path).get("Marker"):
         notes.append("its marker file is missing, so pauses and bad intervals are unknown")
-    if re.search(r"^UseBigEndianOrder\s*=\s*YES", header, re.M | re.I):
+    if _setting(header, "UseBigEndianOrder") == "YES":
         raise InputError(f"{path}: its samples are big-endian, which lesnet can't read. Export it little-endian (PC).")
-    raw = _open(path, header, data)
-    if path.suffix == ".vhdr":
-        _check_size(path, header, data, len(raw.ch_names))
-    signals = from_opened(raw)
+    if not options.legacy:
+        _require_a_recording(path, header)
+    channels = _entries(header, "Channel Infos", "Ch")
+    if _setting(header, "DataFormat") == "ASCII":
+        signals = _read_text(path, header, data, channels)
+    else:
+        signals = from_opened(_open(path, header, data))
+        if path.suffix == ".vhdr":
+            _check_size(path, header, data, len(signals.labels))
     signals.notes = notes
-    _add_references(signals, _entries(header, "Channel Infos", "Ch"))
+    _add_types(signals, channels, options.legacy)
+    _add_references(signals, channels)
     if markers:
         _add_markers(signals, _entries(_text(markers), "Marker Infos", "Mk"))
+    if _setting(header, "SegmentationType") in ("FIXTIME", "MARKERBASED"):
+        length = int(_setting(header, "SegmentDataPoints") or 0) or signals.n_samples
+        signals.marks += breaks_at(range(length, signals.n_samples, length))
     return signals
+
+
+def _require_a_recording(path: Path, header: str) -> None:
+    is_spectrum = "FREQUENCY" in _setting(header, "DataType")
+    if is_spectrum or _setting(header, "Averaged") == "YES":
+        what = "a spectrum" if is_spectrum else "an average of segments"
+        raise InputError(f"{path}: holds {what}, and no recording. Export the EEG from before that step.")
 
 
 def _open(path: Path, header: str, data: Path) -> mne.io.BaseRaw:
@@ -71,6 +97,56 @@ def _open(path: Path, header: str, data: Path) -> mne.io.BaseRaw:
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, path.name)).write_bytes(re.sub(r"Codepage=\S+", "Codepage=UTF-8", numbered).encode())
         return mne.io.read_raw_brainvision(copy, overrides=overrides)
+
+
+def _read_text(path: Path, header: str, data: Path, channels: dict[int, list[str]]) -> Signals:
+    """Samples as text, with a line for each sample or for each channel. MNE reads only some of those."""
+    check_size(path, data.stat().st_size // 2)
+    text, skipped = _text(data), int(_setting(header, "SkipColumns") or 0)
+    text = text.replace(",", "." if _setting(header, "DecimalSymbol") == "," else " ")
+    lines = [line.split()[skipped:] for line in text.splitlines()[int(_setting(header, "SkipLines") or 0) :]]
+    if len({len(line) for line in lines if line}) != 1:
+        raise InputError(f"{path}: its data file {data.name} is truncated. Copy it again.")
+    values = np.array([line for line in lines if line], float)
+    values = values if _setting(header, "DataOrientation") == "VECTORIZED" else values.T
+    fields = [[*channels[number], "", "", ""] for number in sorted(channels)]
+    if len(values) != len(fields) or values.shape[1] < int(_setting(header, "DataPoints") or 0):
+        raise InputError(f"{path}: its data file {data.name} is truncated. Copy it again.")
+    scales = [float(own[2] or 1) * (VOLTS[_unit(own).lower()] if _unit(own) in MNE_UNITS else 1) for own in fields]
+    signals = from_arrays(
+        [values], [own[0] for own in fields], 1e6 / float(_setting(header, "SamplingInterval")), scales
+    )
+    signals.could_be_eeg = [_unit(own) in MNE_UNITS for own in fields]
+    for number, (radius, *angles) in _entries(header, "Coordinates", "Ch").items():
+        if float(radius):
+            signals.positions[number - 1] = _position(float(radius), *np.radians(np.array(angles, float)))
+        else:
+            signals.could_be_eeg[number - 1] = False
+    return signals
+
+
+def _position(radius: float, theta: float, phi: float) -> Position:
+    """A radius of 1 stands for any head, and another is in millimetres."""
+    metres = HEAD_RADIUS if radius == 1 else radius / 1000
+    x, y, z = metres * np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+    return float(x), float(y), float(z)
+
+
+def _unit(fields: list[str]) -> str:
+    return "".join(fields[3:4]).replace("\xc2", "") or "µV"
+
+
+def _add_types(signals: Signals, channels: dict[int, list[str]], legacy: bool) -> None:
+    """Every voltage may be EEG. MNE denies that where the position is unknown, or the unit is spelt another way."""
+    factors = np.ones(len(signals.labels))
+    for row in range(0 if legacy else len(factors)):
+        unit = _unit(channels.get(row + 1, []))
+        signals.could_be_eeg[row] = unit.strip().lower() in VOLTS
+        signals.typed_as[row] = f"the header gives them the unit {unit}"
+        factors[row] = 1 if unit in MNE_UNITS else VOLTS.get(unit.strip().lower(), 1)
+    if (factors != 1).any():
+        unscaled = signals.load
+        signals.load = lambda rows: unscaled(rows) * factors[rows, None]
 
 
 def _locate(header: Path, kind: str, notes: list[str]) -> Path | None:
@@ -96,7 +172,7 @@ def _check_size(path: Path, header: str, data: Path, n_channels: int) -> None:
     claimed = re.search(r"^DataPoints=(\d+)", header, re.M)
     width = re.search(r"^BinaryFormat=\D+(16|32)", header, re.M)
     size = data.stat().st_size
-    frame = int(width[1]) // 8 * n_channels if width and "DataFormat=ASCII" not in header else 1
+    frame = int(width[1]) // 8 * n_channels if width else 1
     if size % frame or (claimed and int(claimed[1]) * frame > size):
         raise InputError(f"{path}: its data file {data.name} is truncated. Copy it again.")
 

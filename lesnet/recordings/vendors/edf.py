@@ -13,10 +13,13 @@ import numpy as np
 from lesnet.common.errors import InputError, listing
 from lesnet.parallel.threads import map_threads
 from lesnet.recordings.channels import select_eeg
-from lesnet.recordings.signals import MICROVOLT, VOLTS, Mark, Signals, cuts_at, mark_at, stated_filters
+from lesnet.recordings.limits import check_rate
+from lesnet.recordings.signals import MICROVOLT, VOLTS, Mark, Signals, breaks_at, cuts_at, mark_at, stated_filters
 from lesnet.recordings.vendors.edf_header import Channel, Header, read_header
 
 ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?\x14([^\x00]*)")
+TRIGGER_BITS, NEW_EPOCH_BIT, SPEED_BITS = 0xFFFF, 1 << 16, 0b10111 << 17
+MOST_TRIGGERS = 100_000
 NOT_A_VOLTAGE = re.compile(r"%|bpm|mmhg|(deg|°) ?[cf]?|m?g|m/s\S*|k?ohms?|boolean|l/min|cmh2o|[uµ]s", re.I)
 
 
@@ -26,7 +29,8 @@ def read_edf(path: Path) -> Signals:
     labels = [channel.label for channel in channels]
     could_be_eeg = [_could_be_eeg(channel) for channel in channels]
     choice = select_eeg(labels, could_be_eeg)
-    if not (eeg := [channels[row] for row in choice.eeg.values()]):
+    rows = list(choice.eeg.values()) or [own[0] for own in choice.repeated.values()]
+    if not (eeg := [channels[row] for row in rows]):
         everything = listing(channel.label for channel in header.channels)
         raise InputError(f"{path}: holds no EEG, only {everything}. {'; '.join(choice.notes)}".strip())
     if not header.record_seconds > 0:
@@ -34,6 +38,7 @@ def read_edf(path: Path) -> Signals:
     # A faster auxiliary channel doesn't raise the rate.
     samples = max(channel.samples for channel in eeg)
     sfreq, n_samples = samples / header.record_seconds, samples * header.n_records
+    check_rate(path, sfreq)
     records = np.asarray(np.memmap(path, np.uint8, "r", header.size, (header.n_records, header.record_bytes)))
 
     def load(rows: list[int]) -> np.ndarray:
@@ -47,10 +52,11 @@ def read_edf(path: Path) -> Signals:
         sfreq=sfreq,
         n_samples=n_samples,
         load=load,
-        marks=_marks(header, records, labels, sfreq),
+        marks=_marks(header, records, labels, sfreq) + _status_marks(header, records, samples),
         filters=stated_filters(max(_edges(eeg, "HP"), default=0), min(_edges(eeg, "LP"), default=0), sfreq),
         day=header.day,
         notes=_notes(header, eeg),
+        typed_as={row: f"the header gives them the unit {own.unit}" for row, own in enumerate(channels) if own.unit},
     )
 
 
@@ -81,15 +87,34 @@ def _bytes_of(header: Header, records: np.ndarray, channel: Channel) -> np.ndarr
     return records[:, channel.first * header.sample_bytes : (channel.first + channel.samples) * header.sample_bytes]
 
 
-def _decode(path: Path, header: Header, records: np.ndarray, channel: Channel, out: np.ndarray) -> None:
-    """One channel into (time,) `out`, in volts."""
+def _digital(header: Header, records: np.ndarray, channel: Channel) -> np.ndarray:
+    """(records, samples) whole numbers, as they are stored."""
     stored = _bytes_of(header, records, channel)
     if header.sample_bytes == 2:
-        digital = stored.view("<i2")
-    else:  # each 24-bit sample goes into the top of 32 bits, and the shift keeps its sign
-        wide = np.zeros((len(stored), channel.samples, 4), np.uint8)
-        wide[..., 1:] = stored.reshape(len(stored), -1, 3)
-        digital = wide.view("<i4")[..., 0] >> 8
+        return stored.view("<i2")
+    # Each 24-bit sample goes into the top of 32 bits, and the shift keeps its sign.
+    wide = np.zeros((len(stored), channel.samples, 4), np.uint8)
+    wide[..., 1:] = stored.reshape(len(stored), -1, 3)
+    return wide.view("<i4")[..., 0] >> 8
+
+
+def _status_marks(header: Header, records: np.ndarray, samples: int) -> list[Mark]:
+    """BioSemi's triggers, and a cut wherever recording began again. `samples` is the EEG's count in a record."""
+    status = next((own for own in header.channels if own.label.lower() == "status" and own.samples), None)
+    if not status or header.sample_bytes != 3:
+        return []
+    bits, scale = _digital(header, records, status).ravel(), samples / status.samples
+    if np.ptp(bits & SPEED_BITS):  # another program has scaled its triggers over all 24 bits
+        return []
+    codes = bits & TRIGGER_BITS
+    onsets = np.flatnonzero(np.diff(codes, prepend=codes[0]) > 0)
+    triggers = [Mark(int(at * scale), int(at * scale), f"Status/{codes[at]}") for at in onsets[:MOST_TRIGGERS]]
+    return breaks_at((np.flatnonzero(np.diff(bits & NEW_EPOCH_BIT) > 0) + 1) * scale) + triggers
+
+
+def _decode(path: Path, header: Header, records: np.ndarray, channel: Channel, out: np.ndarray) -> None:
+    """One channel into (time,) `out`, in volts."""
+    digital = _digital(header, records, channel)
     try:
         gain, offset = channel.scale()
     except ValueError:

@@ -100,10 +100,10 @@ def _size(path: Path, usual: int, stated: str, record_bytes: int) -> int:
 
 
 def _count_records(path: Path, header_bytes: int, record_bytes: int, claimed: int) -> int:
-    """A device that stops short ends on a whole record. A broken copy hardly ever does."""
+    """A device that stops short ends on a whole record, or within its last. A broken copy hardly ever does."""
     size = path.stat().st_size
     held, rest = divmod(size - header_bytes, record_bytes)
-    stopped_short = not rest and claimed - held <= max(1, claimed // 10)
+    stopped_short = claimed - held <= (1 if rest else max(1, claimed // 10))
     if held < 1 or (held < claimed and not stopped_short):
         expected = header_bytes + max(claimed, 1) * record_bytes
         raise InputError(f"{path}: truncated: the header claims {expected} bytes, the file has {size}. Copy it again.")

@@ -38,6 +38,16 @@ def read_matlab(path: Path, options: ReadOptions) -> Signals:
     return read_fieldtrip(path, struct, options) if is_fieldtrip(struct) else _read_eeglab(path, struct, name, content)
 
 
+def read_set(path: Path, options: ReadOptions) -> Signals:
+    """EEGLAB may save its whole list of data sets, ALLEEG, which MNE refuses."""
+    try:
+        return read_eeglab(path)
+    except NotImplementedError as error:
+        if "ALLEEG" not in str(error):
+            raise
+        return read_matlab(path, options)
+
+
 def _parts(name: str, struct: Struct) -> Iterator[tuple[str, Any]]:
     """By name, since version 7.3 gives them in no fixed order."""
     return ((f"{name}.{key}" if name else key, struct[key]) for key in sorted(struct) if not key.startswith("__"))

@@ -10,9 +10,10 @@ import numpy as np
 
 from lesnet.common.errors import InputError
 from lesnet.common.imports import require_packages
+from lesnet.common.text import read_text
 from lesnet.recordings.formats import suffix_of
 from lesnet.recordings.limits import check_matlab_size
-from lesnet.recordings.signals import Opened, Signals, from_opened
+from lesnet.recordings.signals import Mark, Opened, Signals, breaks_at, from_opened
 
 # The format's name, and the packages of the `formats` extra that it needs.
 EXTRA = {
@@ -79,6 +80,22 @@ def _open_cnt(path: Path) -> mne.io.BaseRaw:
     # In 32-bit samples every second word holds only the sign and the few highest bits.
     is_wide = np.abs(words[1::2]).mean() < 0.05 * np.abs(words[::2]).mean()
     return mne.io.read_raw_cnt(path, data_format="int32" if is_wide else "int16")
+
+
+def segments_file(path: Path) -> Path | None:
+    """The file in which ANT lists the parts of a recording that was paused."""
+    beside = (path.with_suffix(suffix) for suffix in (".seg", ".SEG"))
+    return next((file for file in beside if file.is_file()), None) if suffix_of(path) == ".cnt" else None
+
+
+def pauses_of_ant(path: Path, n_samples: int) -> list[Mark]:
+    """Below its first line, the file has one for each part after the first, which ends in that part's length."""
+    if not (file := segments_file(path)):
+        return []
+    lengths = [line.split()[-1] for line in read_text(file)[0].strip().split("\n")[1:] if line.strip()]
+    if not all(map(str.isdecimal, lengths)) or sum(map(int, lengths)) > n_samples:
+        raise InputError(f"{file}: its parts don't fit {path.name}, so the pauses are unknown. Copy both again.")
+    return breaks_at(n_samples - np.cumsum([int(length) for length in reversed(lengths)], dtype=int))
 
 
 def read_eeglab(path: Path) -> Signals:
