@@ -57,7 +57,7 @@ def test_bids_filters_marks_labels_and_annexed_files(cli, tmp_path):
     (tmp_path / "participants.tsv").write_text("participant_id\tarm\nsub-1\tHC\nsub-2\tSZ\nsub-3\tn/a\nsub-4\tSZ\n")
     (tmp_path / "sub-4/eeg").mkdir(parents=True)
     (tmp_path / "sub-4/eeg/sub-4_task-rest_eeg.edf").symlink_to("../../.git/annex/objects/missing")
-    assert "--data.label_column" in cli("inspect", tmp_path, expect=2).err
+    assert "--data.label_column" in cli("cv", tmp_path, "--out", tmp_path / "run", expect=2).err
 
     def inspect(*flags):
         return json.loads(cli("inspect", tmp_path, "--json", "--data.label_column", "arm", *flags).out)

@@ -7,6 +7,7 @@ import pytest
 from helpers import EIGHT
 
 from lesnet import InputError
+from lesnet.cohort.entries import CohortOptions
 from lesnet.cohort.loading import load_cohort, select
 from lesnet.common import sheets
 from lesnet.recordings.readers import read_recording
@@ -119,7 +120,7 @@ def test_a_workbook_keeps_leading_zeros_and_finds_its_sheet(tmp_path):
 
 def cohort_of(tmp_path, text, label_column=None, encoding=None):
     (tmp_path / "t.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return load_cohort(tmp_path / "t.csv", label_column, ReadOptions(encoding=encoding))
+    return load_cohort(tmp_path / "t.csv", CohortOptions(ReadOptions(encoding=encoding), label_column))
 
 
 def test_what_is_doubtful_is_said(tmp_path):

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from lesnet.api.arguments import flags_of
 from lesnet.api.runs import Run
+from lesnet.checking.selection import Sources
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.experiments.experiment import PLAIN, Experiment, prepare
@@ -24,7 +26,7 @@ from lesnet.training.launch import launched
 def audit(
     run: str | Path | Run,
     permutations: int | None = None,
-    cohort: str | Path | None = None,
+    cohort: Sources | None = None,
     *,
     trainer: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
@@ -41,7 +43,7 @@ def audit(
     folder.require_finished()
     if permutations is not None and permutations < 0:
         raise InputError(f"--permutations must be 0 or more, not {permutations}.")
-    stored, flags = folder.path / "config.yaml", [f"--data.cohort={cohort}"] * bool(cohort)
+    stored, flags = folder.path / "config.yaml", flags_of(cohort, {}) if cohort else []
     if isinstance(run, Run) and run._model_object:
         stand_in = {"model": {"class_path": "lesnet.models.Classifier"}}
         config = resolve([read_config(stored) | stand_in], flags) | {"model": run._model_object}

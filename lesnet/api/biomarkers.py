@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import sparse
 
-from lesnet.cohort.objects import CohortLike, cohort_path
+from lesnet.api.arguments import flags_of
+from lesnet.cohort.objects import CohortLike
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.common.spreadsheet import to_csv, unescaped
@@ -70,17 +71,17 @@ def biomarkers(cohort: CohortLike, out: str | Path, **settings: Any) -> Biomarke
 
     if idle := [key for key in settings if not f"--{key}".startswith((*FOR_BIOMARKERS, "--trainer"))]:
         raise InputError(f"{idle[0]} is for `lesnet cv`: `lesnet biomarkers` trains nothing.")
-    study = study_biomarkers(cohort_path(cohort), folder := Path(out), list(as_flags(settings)))
+    study = study_biomarkers(cohort, folder := Path(out), list(as_flags(settings)))
     as_given = dict.fromkeys(("subject", "group", "condition", "against"), unescaped)
     table, effects = (read_csv(folder / f"{name}.csv", converters=as_given) for name in ("biomarkers", "effects"))
     return BiomarkerStudy(folder, table, effects, biomarker_page(study))
 
 
-def study_biomarkers(cohort: Path, out: Path, flags: Sequence[str]) -> dict[str, Any]:
+def study_biomarkers(cohort: CohortLike, out: Path, flags: Sequence[str]) -> dict[str, Any]:
     """`flags` are `--adjust` and the `--data.*` settings of the `log_spectrum` config."""
     folder = RunFolder(out)
     folder.require_empty()
-    config = resolve(["log_spectrum", SETTINGS], [*flags, f"--data.cohort={cohort}"])
+    config = resolve(["log_spectrum", SETTINGS], [*flags, *flags_of(cohort, {})])
     data = BiomarkerDataModule(**config["data"]["init_args"])
     if data.task == "regression":
         raise InputError(

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lesnet.api.arguments import flags_of
+from lesnet.cohort.objects import CohortLike
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.data import EEGDataModule, TopomapDataModule
@@ -28,11 +30,11 @@ UNDESIGNED = (
 )
 
 
-def study_spectrum(cohort: Path, out: Path, flags: Sequence[str], correction: Correction) -> dict[str, Any]:
+def study_spectrum(cohort: CohortLike, out: Path, flags: Sequence[str], correction: Correction) -> dict[str, Any]:
     """`flags` are `--data.*` settings, as for the `les_nn` config."""
     folder = RunFolder(out)
     folder.require_empty()
-    config = resolve(["les_nn"], [*flags, f"--data.cohort={cohort}"])
+    config = resolve(["les_nn"], [*flags, *flags_of(cohort, {})])
     arguments, device = config["data"]["init_args"], one_device(config["trainer"])
     data = WindowDataModule(**arguments)
     if data.task == "regression" or data.adjust:

@@ -1,15 +1,28 @@
 """What `lesnet inspect` shows: every recording, and every problem at once."""
 
+from dataclasses import replace
 from typing import Any
 
 from lesnet.checking.inventory import Inventory
 from lesnet.checking.layout import reconcile
 from lesnet.checking.look_alikes import SamePeople, find_look_alikes, settle
-from lesnet.cohort.entries import Entry, files_by_person
+from lesnet.checking.selection import Selection, Sources
+from lesnet.cohort.entries import DRAFT_REMEDY, Entry, NoGroups, NoMatch, files_by_person
 from lesnet.common.errors import raise_all, said_once
 
 SHORT_SECONDS = 2
 SHOWN = "sfreq", "n_samples", "channels", "flat", "clipped", "rank", "interpolated"
+
+
+def inventory_to_show(source: Sources, selection: Selection) -> Inventory:
+    """Recordings can be looked at without groups, and without a sheet that fits them."""
+    try:
+        return selection.inventory(source)
+    except (NoGroups, NoMatch) as error:
+        table = selection.table if isinstance(error, NoGroups) else None
+        inventory = replace(selection, needs_group=False, table=table).inventory(source)
+        inventory.cohort.conflicts.append(str(error))
+        return inventory
 
 
 def inspect_cohort(inventory: Inventory) -> dict[str, Any]:
@@ -36,9 +49,9 @@ def inspect_cohort(inventory: Inventory) -> dict[str, Any]:
         if summary.seconds < SHORT_SECONDS
     ]
     groups = {entry.group for entry in cohort.entries}
-    if len(groups) < 2 and len(inventory.summaries) > 1:
+    if len(groups) < 2 and len(inventory.summaries) > 1 and not cohort.conflicts:
         cohort.conflicts.append(
-            f"{source}: {'only one group' if any(groups) else 'no groups'}, and `cv` needs two or more."
+            f"{source}: {'only one group' if any(groups) else 'no groups'}, and `cv` needs two or more. {DRAFT_REMEDY}."
         )
     copies = inventory.duplicate_problems()
     reconcile(inventory, None, None, None)

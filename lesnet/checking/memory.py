@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
 from lesnet.checking.fingerprints import Basis, Fingerprints
 from lesnet.checking.look_alikes import LIKELY, fingerprints_of
 from lesnet.checking.quality import Summary
-from lesnet.checking.selection import Selection
+from lesnet.checking.selection import Selection, Sources
 from lesnet.checking.signatures import among
 from lesnet.common.records import Record
 
@@ -141,11 +140,11 @@ class Seen:
         return self.recorded | self.alike
 
     @classmethod
-    def in_cohort(cls, memory: Memory, chosen: Selection, source: str | Path) -> "Seen":
+    def in_cohort(cls, memory: Memory, chosen: Selection, source: Sources) -> "Seen":
         """Looked for in the whole cohort: a filter may hide the very recordings that were trained on."""
-        everything = replace(chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None).inventory(
-            source
-        )
+        everything = replace(
+            chosen, groups=None, conditions=None, tasks=None, sessions=None, runs=None, exclude=None
+        ).inventory(source)
         entries = everything.cohort.entries
         summaries = [everything.summaries[entry.path] for entry in entries]
 

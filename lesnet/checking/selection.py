@@ -1,10 +1,12 @@
 """The settings that say which recordings to read, and how."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from lesnet.checking.inventory import Inventory, take_inventory
+from lesnet.cohort.entries import CohortOptions
 from lesnet.cohort.loading import load_cohort, select
 from lesnet.cohort.roles import ColumnSettings
 from lesnet.common.errors import InputError, listing, require_positive
@@ -13,6 +15,7 @@ from lesnet.recordings.montages import load_montage
 from lesnet.recordings.recording import ReadOptions
 
 Names = list[str] | str | None
+Sources = str | Path | Sequence[str | Path]
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Selection:
     channels: Names = None
     montage: str | None = None
     columns: ColumnSettings | None = None
+    table: str | None = None
+    exclude: Names = None
     rest_only: bool = True
     legacy_reading: bool = False
     needs_group: bool = True  # a score can be predicted without one
@@ -57,9 +62,12 @@ class Selection:
             self.sfreq, channels, self.montage, self.encoding, texts, self.rest_only, self.legacy_reading
         )
 
-    def inventory(self, source: str | Path) -> Inventory:
+    def inventory(self, source: Sources) -> Inventory:
         options = self.read_options()
-        cohort = load_cohort(Path(source).expanduser(), self.label_column, options, self.needs_group, self.columns)
+        sources = [Path(own).expanduser() for own in ([source] if isinstance(source, str | Path) else source)]
+        table = Path(self.table).expanduser() if self.table else None
+        finding = CohortOptions(options, self.label_column, None, self.needs_group, table, as_names(self.exclude) or ())
+        cohort = load_cohort(sources, finding, self.columns)
         filters = {
             "condition": self.conditions,
             "task": self.tasks,

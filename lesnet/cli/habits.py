@@ -17,7 +17,7 @@ def in_full(arguments: Sequence[str], commands: dict[str, argparse.ArgumentParse
     if command in TRAINING_COMMANDS and rest and not rest[0].startswith("-"):
         if any(word.partition("=")[0] == "--data.cohort" for word in rest):
             raise InputError(f"{rest[0]} and --data.cohort both name a cohort. Give one.")
-        return [command, f"--data.cohort={rest[0]}", *rest[1:]]
+        return [command, "--data.cohort", *rest]
     if command in commands and (place := commands[command].get_default("cohort_place")):
         for at, word in enumerate(rest):
             flag, _, value = word.partition("=")

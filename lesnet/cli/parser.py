@@ -14,8 +14,12 @@ LIGHTNING_COMMANDS = {
 }
 SETTINGS = """\
 Any config key is a flag as well:
-  --data.cohort COHORT  group folders, a cohort table or a BIDS root; it may
-                        also stand straight after the command
+  --data.cohort COHORT  a folder with recordings and a sheet, group folders, a
+                        table or a BIDS root. It may also stand straight after
+                        the command. Several are pooled, each as a site.
+  --data.table SHEET    if the folder has several sheets, or none
+  --data.exclude NAME ...
+                        people or files to leave out
 {}\
   --seed_everything 0
   --task regression --data.target COLUMN
@@ -63,6 +67,8 @@ COHORT_FLAGS: dict[str, dict[str, Any]] = FILE_FLAGS | {
         key: {"nargs": "+", "metavar": "NAME", "help": f"{key} to keep"}
         for key in ("conditions", "tasks", "sessions", "runs")
     },
+    "table": {"metavar": "SHEET", "help": "a row for each person, if the folder has several sheets or none"},
+    "exclude": {"nargs": "+", "metavar": "NAME", "help": "people or files to leave out"},
     "label_column": {"metavar": "COLUMN", "help": "the column that holds the group"},
     "columns": {"metavar": "MAPPING", "help": 'types and roles: "{batch: category, mmse: outcome, notes: ignore}"'},
     "encoding": {"metavar": "CODE_PAGE", "help": "of a table that isn't Unicode"},
@@ -112,7 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
     download.add_argument("--out", type=Path, metavar="DIR", help="default: in the cache")
 
     inspect = command("inspect", "show a cohort or a file, and every problem with it", cohort="{}")
-    inspect.add_argument("source", type=Path, metavar="COHORT_OR_FILE")
+    inspect.add_argument("source", nargs="+", type=Path, metavar="COHORT_OR_FILE")
     _reading(inspect, COHORT_FLAGS)
     inspect.add_argument(
         "--data.annotations", dest="annotations", metavar="MAPPING", help='conditions in each file: "{EO: eyes open}"'
@@ -139,7 +145,9 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="default: 999 for les_weighted on about 16 to 600 subjects, else 199 or fewer",
     )
-    audit.add_argument("--data.cohort", dest="cohort", type=Path, metavar="COHORT", help="if the cohort has moved")
+    audit.add_argument(
+        "--data.cohort", dest="cohort", nargs="+", type=Path, metavar="COHORT", help="if the cohort has moved"
+    )
     _on_device(audit)
     spectrum = command(
         "spectrum",
@@ -147,20 +155,20 @@ def build_parser() -> argparse.ArgumentParser:
         "It takes the --data.* flags of `cv`, such as --data.window 200.",
         cohort="{} --out DIR",
     )
-    spectrum.add_argument("cohort", type=Path, metavar="COHORT")
+    spectrum.add_argument("cohort", nargs="+", type=Path, metavar="COHORT")
     spectrum.add_argument("--out", type=Path, required=True, metavar="DIR")
     spectrum.add_argument("--correction", choices=["fdr", "bonferroni"], default="fdr", help="of the scalp maps")
     biomarkers = command(
         "biomarkers", "band powers, alpha peak, connectivity and more, by group", BIOMARKER_SETTINGS, "{} --out DIR"
     )
-    biomarkers.add_argument("cohort", type=Path, metavar="COHORT")
+    biomarkers.add_argument("cohort", nargs="+", type=Path, metavar="COHORT")
     biomarkers.add_argument("--out", type=Path, required=True, metavar="DIR")
 
     classify = _with_model(command("classify", "apply a saved model to new recordings", cohort="MODEL_DIR {}"))
     classify.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING", help="files, or folders of them")
     _reading(classify, FILE_FLAGS)
     score = _with_model(command("score", "score a saved model on a second, labelled cohort", cohort="MODEL_DIR {}"))
-    score.add_argument("cohort", type=Path, metavar="COHORT")
+    score.add_argument("cohort", nargs="+", type=Path, metavar="COHORT")
     score.add_argument("--out", type=Path, metavar="DIR", help="also write a report and its tables here")
     score.add_argument("--adjust", nargs="+", metavar="COLUMN", help="compare only people who are alike in these")
     _reading(score, COHORT_FLAGS)

@@ -8,10 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from lesnet.cohort.roles import Stated
+from lesnet.common.errors import InputError
 from lesnet.common.text import name_key
+from lesnet.recordings.recording import ReadOptions
 
 CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
-NO_GROUP = "no group is given"
+NO_GROUP, NO_ROW, NO_FILE = "no group is given", "the table has no row for it", "no recording was found"
+UNPLACED, INCOMPLETE = "it is unclear whose it is", "the table's row is incomplete"
+EXCLUDED = "excluded with --data.exclude"
+DRAFT_REMEDY = "`lesnet inspect` with --out drafts a table to correct"
 NO_FAMILY = ("", "n/a", "na", "none", "-")
 
 
@@ -35,16 +40,33 @@ class Entry:
 
 @dataclass(frozen=True)
 class Loss:
-    """A recording that was found, and left out."""
+    """A recording that was found and left out, or a person without one.
+
+    `entry` is as much as is known of the recording. `message` is the cohort's problem or conflict about it.
+    """
 
     reason: str
-    path: Path
+    path: Path | None
     subject: str
+    entry: Entry | None = None
+    message: str = ""
+
+    @classmethod
+    def of(cls, entry: Entry, reason: str, message: str = "") -> "Loss":
+        return cls(reason, entry.path.absolute(), entry.subject, entry, message)
+
+
+class NoGroups(InputError):
+    """The cohort could be read if it needed no groups."""
+
+
+class NoMatch(InputError):
+    """A sheet can't be joined to the recordings."""
 
 
 def losses_between(before: Iterable[Entry], after: Iterable[Entry], reason: str) -> list[Loss]:
     kept = {(entry.path, entry.annotation) for entry in after}
-    return [Loss(reason, entry.path, entry.subject) for entry in before if (entry.path, entry.annotation) not in kept]
+    return [Loss.of(entry, reason) for entry in before if (entry.path, entry.annotation) not in kept]
 
 
 @dataclass
@@ -64,6 +86,22 @@ class Cohort:
         """Go on with these alone. `reason` is why the others are left out."""
         self.losses += losses_between(self.entries, entries, reason)
         self.entries = list(entries)
+
+
+@dataclass(frozen=True)
+class CohortOptions:
+    """How a cohort is found. `person_column` is the one that `--data.columns` gives that role."""
+
+    read: ReadOptions = ReadOptions()
+    label_column: str | None = None
+    person_column: str | None = None
+    needs_group: bool = True
+    table: Path | None = None
+    exclude: tuple[str, ...] = ()
+
+    @property
+    def legacy(self) -> bool:
+        return self.read.legacy
 
 
 def files_by_person(entries: Iterable[Entry]) -> dict[str, list[str]]:

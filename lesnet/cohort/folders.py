@@ -6,26 +6,28 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lesnet.cohort.entries import Cohort, Entry, condition_key
+from lesnet.cohort.entries import DRAFT_REMEDY, Cohort, Entry, condition_key
+from lesnet.cohort.levels import CONDITION, OCCASION, from_the_group_down
 from lesnet.cohort.long_tables import add_people_of_tables
-from lesnet.cohort.names import describe_inference, holds_several_people, infer_people, is_origin
+from lesnet.cohort.names import by_prefix, describe_inference, holds_several_people, infer_people, is_origin
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key
 from lesnet.recordings.formats import (
+    ARCHIVE_SUFFIXES,
     FOLDER_SUFFIXES,
+    OTHER_FORMATS,
     SIDECAR_SUFFIXES,
     TEXT_SUFFIXES,
     files_of,
     is_recording_name,
     stem_of,
     suffix_of,
+    why_unread,
 )
 from lesnet.recordings.recording import ReadOptions
 
 LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini|__macosx|@eadir)$|readme|licen[cs]e", re.I)
 BESIDE_RECORDINGS = re.compile(r"(^(cohort|participants)|_(channels|events|electrodes|scans))\.(csv|tsv|txt)$", re.I)
-CONDITION = r"e[oc]|(?:eyes[ _-]?)?(?:open|closed)"
-OCCASION = r"(?:run|ses|session|visit|day)[ _-]?\d+|pre|post|rest|resting|raw|epo|eeg"
 # Words that tell one person's recordings apart. Left in the name, they would split that person over folds.
 EXTRA_WORD = re.compile(rf"(?<![^ _-])(?:({CONDITION})|{OCCASION})(?![^ _-])", re.I)
 NOT_A_PERSON = re.compile(rf"{CONDITION}|{OCCASION}|edf|data|recordings", re.I)
@@ -57,23 +59,39 @@ def recordings_in(path: Path, options: ReadOptions) -> list[Path]:
     """Those below a folder. Anything else is taken for one."""
     if not path.is_dir() or suffix_of(path) in FOLDER_SUFFIXES:
         return [path]
-    files = [file for file in _walk(path) if not BESIDE_RECORDINGS.search(file.name)]
-    if not (found := _recordings(files, options)[0]):
+    if not (found := recordings_below(path, options)):
         raise InputError(f"{path}: holds no recording in a format that lesnet reads.")
     return found
+
+
+def recordings_below(folder: Path, options: ReadOptions) -> list[Path]:
+    """Refuses a folder with nothing but archives, or recordings of a format that isn't read."""
+    files = [file for file in _walk(folder) if not BESIDE_RECORDINGS.search(file.name)]
+    found = _recordings(files, options)[0]
+    _refuse_unread(files, found)
+    return found
+
+
+def _refuse_unread(files: Sequence[Path], found: Sequence[Path]) -> None:
+    unread = [file for file in files if suffix_of(file) in (*ARCHIVE_SUFFIXES, *OTHER_FORMATS)]
+    has_none = all(suffix_of(file) in TEXT_SUFFIXES for file in found) and len(found) < 2
+    if unread and has_none:
+        raise InputError(f"{unread[0]}{f', and {len(unread) - 1} more' * (len(unread) > 1)}: {why_unread(unread[0])}")
 
 
 def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> Cohort:
     cohort = Cohort(root, people_are_inferred=True)
     files = list(_walk(root))
     found, claimed = _recordings(files, options)
+    _refuse_unread(files, found)
     if grouped := [file for file in found if file.parent != root]:
         found = grouped
     used = {*found, *claimed}
     if ignored := [f.relative_to(root) for f in files if f not in used and suffix_of(f) not in SIDECAR_SUFFIXES]:
         cohort.notices.append(f"Not taken as recordings of a group: {listing(ignored)}.")
 
-    cohort.entries = _entries({file: file.relative_to(root).parts[:-1] for file in found}, cohort.notices)
+    places = {file: file.relative_to(root).parts[:-1] for file in found}
+    cohort.entries = _entries(places if options.legacy else from_the_group_down(places, cohort.notices), cohort.notices)
     add_people_of_tables(cohort, options, label_column)
     entries, groups = cohort.entries, defaultdict(set)
     for entry in entries:
@@ -81,10 +99,16 @@ def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> 
     if shared := sorted({entry.subject for entry in entries if len(groups[name_key(entry.subject)]) > 1}):
         cohort.notices.append(
             f"{listing(shared)}: in more than one group, and taken as different people. "
-            "If they are the same people, list them in a cohort table."
+            f"If they are the same people, {DRAFT_REMEDY}."
         )
     cohort.entries = [replace(e, subject=f"{e.group}/{e.subject}") if e.subject in shared else e for e in entries]
     return cohort
+
+
+def people_below(folder: Path, group: str) -> list[Entry]:
+    """The recordings of one group's folder."""
+    files = recordings_in(folder, ReadOptions())
+    return _entries({file: (group, *file.relative_to(folder).parts[:-1]) for file in files}, [])
 
 
 def _entries(places: Mapping[Path, tuple[str, ...]], notices: list[str]) -> list[Entry]:
@@ -104,6 +128,8 @@ def _entries(places: Mapping[Path, tuple[str, ...]], notices: list[str]) -> list
         if is_origin(folders, below):
             origin |= {file: f"{origin[file]}{folder}/" for file, (_, folder) in zip(nested, folders, strict=True)}
     named = {file: (entry.group, origin[file] + entry.subject) for file, entry in entries.items() if file not in nested}
+    if not any(group for group, _ in named.values()):
+        named = dict(zip(named, by_prefix([name for _, name in named.values()], CONDITION), strict=True))
     people = infer_people(list(named.values()))
     notices += describe_inference(people)
     for file, name in named.items():

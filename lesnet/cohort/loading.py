@@ -8,57 +8,57 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
-from lesnet.cohort.bids import is_bids_root, read_bids
-from lesnet.cohort.entries import Cohort, Entry, condition_key, one_spelling
-from lesnet.cohort.folders import entry_for, read_folders
-from lesnet.cohort.long_tables import add_people_of_tables, holds_samples
+from lesnet.cohort.entries import (
+    DRAFT_REMEDY,
+    NO_FILE,
+    NO_ROW,
+    Cohort,
+    CohortOptions,
+    Entry,
+    condition_key,
+    one_spelling,
+)
+from lesnet.cohort.exclusion import exclude
+from lesnet.cohort.finding import find_cohort
 from lesnet.cohort.names import alike_groups
+from lesnet.cohort.pooling import pooled, site_names
 from lesnet.cohort.roles import PLACES, ColumnSettings, Stated, stated_in
-from lesnet.cohort.tables import read_table
 from lesnet.common.errors import InputError, listing
-from lesnet.common.sheets import TABLE_SUFFIXES, column_name
 from lesnet.common.text import name_key
-from lesnet.recordings.formats import FOLDER_SUFFIXES, split_part, suffix_of
-from lesnet.recordings.recording import ReadOptions
+from lesnet.common.titles import column_name
 
 UNKNOWN_LIKE = ("na", "nan", "none", "null", "unknown", "?", "-")
 MERGE_HINT = "Each folder or name is a group of its own. If some are parts of one, merge them with"
 
 
 def load_cohort(
-    source: Path,
-    label_column: str | None = None,
-    options: ReadOptions = ReadOptions(),
-    needs_group: bool = True,
-    columns: ColumnSettings | None = None,
+    source: Path | Sequence[Path], options: CohortOptions = CohortOptions(), columns: ColumnSettings | None = None
 ) -> Cohort:
-    """Read a table, a folder that holds one, a BIDS root, group folders, a long table or a single recording."""
-    encoding, is_part = options.encoding, split_part(source)[1] is not None
-    if not (is_part or source.exists() or source.is_symlink()):
-        raise InputError(f"{source}: no such file or folder. Check the path.")
-    if source.is_dir() and suffix_of(source) not in FOLDER_SUFFIXES:
-        tables = [f for f in sorted(source.iterdir()) if f.stem.lower() == "cohort" and suffix_of(f) in TABLE_SUFFIXES]
-        if len(tables) > 1:
-            raise InputError(f"{source}: holds {listing(table.name for table in tables)}. Point at one of them.")
-        if tables:
-            return load_cohort(tables[0], label_column, options, needs_group, columns)
-        if is_bids_root(source):
-            cohort = read_bids(source, label_column, encoding, needs_group)
-        else:
-            cohort = read_folders(source, options, label_column)
-    elif suffix_of(source) in (".xls", ".ods"):
-        raise InputError(f"{source}: this spreadsheet format isn't read. Save it as XLSX or CSV.")
-    elif suffix_of(source) in TABLE_SUFFIXES and not (is_part or holds_samples(source, options)):
-        cohort = read_table(source, label_column, encoding, needs_group)
-    else:
-        cohort = Cohort(source, [entry_for(source)])
-        add_people_of_tables(cohort, options, label_column)
-    if not (cohort.entries or cohort.problems or cohort.conflicts):
-        found = " ".join(cohort.notices)
-        raise InputError(f"{source}: no recordings found. Give group folders, a cohort table or a BIDS root. {found}")
-    _give_roles(cohort, stated_in(columns))
+    """Several sources are pooled, each as a site."""
+    sources, stated = [source] if isinstance(source, Path) else source, stated_in(columns)
+    options = replace(options, person_column=next((name for name, own in stated.items() if own.role == "person"), None))
+    names, cohorts = site_names(sources), [_found(own, options) for own in sources]
+    cohort = cohorts[0] if len(cohorts) == 1 else pooled(cohorts, names)
+    _give_roles(cohort, stated)
+    exclude(cohort, options.exclude)
+    _name_what_is_left_over(cohort)
     _unify(cohort)
     return cohort
+
+
+def _found(source: Path, options: CohortOptions) -> Cohort:
+    cohort = find_cohort(source, options)
+    if not (cohort.entries or cohort.problems or cohort.conflicts):
+        remedy = "Give a folder with recordings and a sheet, group folders, a cohort table or a BIDS root."
+        raise InputError(f"{source}: no recordings found. {remedy} {' '.join(cohort.notices)}")
+    return cohort
+
+
+def _name_what_is_left_over(cohort: Cohort) -> None:
+    if people := [loss.subject for loss in cohort.losses if loss.reason == NO_FILE]:
+        cohort.notices.append(f"In the table but without an EEG recording: {listing(dict.fromkeys(people), 30)}.")
+    if files := [loss.path.name for loss in cohort.losses if loss.reason == NO_ROW and loss.path]:
+        cohort.notices.append(f"Left out, since the table has no row for them: {listing(files, 30)}.")
 
 
 def _give_roles(cohort: Cohort, given: Mapping[str, Stated]) -> None:
@@ -203,7 +203,7 @@ def column_of(
     column = find_column(entries, name)
     if not column or not (may_be_empty or any(entry.value(column) for entry in entries)):
         if column == "group":
-            raise InputError(f"{source}: no groups. Put each group in a subfolder, or write a cohort table.")
+            raise InputError(f"{source}: no groups. Put a sheet with IDs and groups in the folder; or {DRAFT_REMEDY}.")
         known = listing(["group", *sorted({name for entry in entries for name in entry.columns})], 20)
         raise InputError(f"{source}: no column {name} to {use}; there are {known}.")
     return column

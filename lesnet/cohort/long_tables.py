@@ -9,8 +9,9 @@ import numpy as np
 
 from lesnet.cohort.entries import NO_GROUP, Cohort, Entry
 from lesnet.common.errors import InputError, listing
-from lesnet.common.sheets import CODE_PAGE_NOTICE, column_name, name_columns
+from lesnet.common.sheets import CODE_PAGE_NOTICE
 from lesnet.common.text import name_key, read_text
+from lesnet.common.titles import column_name, name_columns
 from lesnet.recordings.exports.cells import Column
 from lesnet.recordings.exports.export import SAMPLE_BYTES, Export, names_people, read_export, sample_of
 from lesnet.recordings.exports.roles import SHORTEST_RUN, is_channel_title

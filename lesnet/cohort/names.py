@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from lesnet.cohort.entries import DRAFT_REMEDY
 from lesnet.common.errors import listing
 from lesnet.common.text import name_key
 
@@ -19,6 +20,7 @@ PERSON = re.compile(r"(s|su|sub|subj|subject|p|pt|pat|patient|part?icipant|id|ca
 OCCASION = re.compile(
     r"(t|r|tr|trial|run|ses|sess|session|visit|day|block|task|cond|condition|seg|segment|epoch|part|rep)[ _-]?\d+", re.I
 )
+CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")
 # The same number under two of these is two people.
 ORIGIN = re.compile(
     r"(site|cent(re|er)|batch|cohort|study|lab|hospital|wave)[ _-]?\w{0,3}|m|f|(fe)?male|(19|20)\d\d", re.I
@@ -47,6 +49,16 @@ def infer_people(names: Sequence[Name]) -> dict[Name, str]:
         joined = _join(sorted({(group, person) for (group, _), person in people.items()}), pattern)
         people = {name: joined.get((name[0], person), person) for name, person in people.items()}
     return people
+
+
+def by_prefix(names: Sequence[str], conditions: str) -> list[Name]:
+    """Without groups, the letters of h01 and s01 stand in for them, since such people are numbered apart."""
+    parts = [re.match(r"([^\W\d_]*)[ _-]?(\d*)", name) for name in names]
+    prefixes = [name_key(re.sub(f"(?i)^({conditions})$", "", part[1])) if part else "" for part in parts]
+    numbers = {part[2] for part in parts if part and part[2]}
+    return [
+        (own if len(set(prefixes)) <= len(numbers) else "", name) for own, name in zip(prefixes, names, strict=True)
+    ]
 
 
 def _fields(name: str, pattern: re.Pattern[str]) -> dict[tuple[str, int], Field]:
@@ -168,7 +180,7 @@ def describe_inference(people: Mapping[Name, str]) -> list[str]:
         if parts := re.fullmatch(r"(.*\d.*)[ _-]\w+", person):
             alike[group, parts[1]].add(person)
     notices = [
-        f"{listing(sorted(names))} count as different people. If they are one, write a cohort table."
+        f"{listing(sorted(names))} count as different people. If they are one, {DRAFT_REMEDY}."
         for names in alike.values()
         if 1 < len(names) <= 4
     ][:5]
@@ -176,7 +188,7 @@ def describe_inference(people: Mapping[Name, str]) -> list[str]:
         person, names = several[0]
         notices.append(
             f"By the structure of their names, {len(people)} names stand for {len(joined)} people: "
-            f"{listing(sorted(names), 3)} are taken as {person}. If that is wrong, write a cohort table."
+            f"{listing(sorted(names), 3)} are taken as {person}. If that is wrong, {DRAFT_REMEDY}."
         )
     return notices
 

@@ -11,22 +11,30 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import mne
 import numpy as np
 
+from lesnet.cohort.folders import people_below
 from lesnet.common.errors import InputError
-from lesnet.common.sheets import column_name
 from lesnet.common.storage import cache_root, content_key, settings_key, write_text
 from lesnet.common.text import as_names
+from lesnet.common.titles import column_name
+from lesnet.recordings.formats import is_recording_name
+from lesnet.recordings.signals import Opened
 from lesnet.recordings.vendors.matrices import from_matrix
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-CohortLike: TypeAlias = "str | Path | Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]] | DataFrame"
+CohortLike: TypeAlias = "str | Path | Mapping[str, Any] | Sequence[str | Path | Mapping[str, Any]] | DataFrame"
 
 
-def cohort_path(cohort: CohortLike) -> Path:
-    """A path stays as it is. Rows, or {group: recordings}, become a table in the cache's `imported` folder."""
-    if isinstance(cohort, str | os.PathLike):
-        return Path(cohort)
+def cohort_paths(cohort: CohortLike) -> str | list[str]:
+    """One path or several stay as they are."""
+    if isinstance(cohort, list | tuple) and cohort and all(isinstance(own, str | os.PathLike) for own in cohort):
+        return list(map(os.fspath, cohort)) if len(cohort) > 1 else os.fspath(cohort[0])
+    return os.fspath(cohort if isinstance(cohort, str | os.PathLike) else _as_table(cohort))
+
+
+def _as_table(cohort: Any) -> Path:
+    """Rows, or {group: recordings}, become a table in the cache's `imported` folder."""
     if hasattr(cohort, "columns"):
         cohort = _rows_of_frame(cohort)
     if not isinstance(cohort, Iterable):
@@ -34,11 +42,7 @@ def cohort_path(cohort: CohortLike) -> Path:
             f"A cohort is a path, a DataFrame, rows or a dictionary of groups, not {type(cohort).__name__}."
         )
     if isinstance(cohort, Mapping):
-        cohort = [
-            {"recording": recording, "subject": f"{group}-{number:03d}", "group": group}
-            for group, recordings in cohort.items()
-            for number, recording in enumerate(recordings, start=1)
-        ]
+        cohort = [row for group, recordings in cohort.items() for row in _rows_of_group(group, recordings)]
     folder = cache_root() / "imported"
     folder.mkdir(parents=True, exist_ok=True)
     rows = [_as_row(row, number, folder) for number, row in enumerate(cohort, start=1)]
@@ -49,6 +53,20 @@ def cohort_path(cohort: CohortLike) -> Path:
     path = folder / f"{settings_key(table.getvalue())}.csv"
     write_text(path, table.getvalue())
     return path
+
+
+def _rows_of_group(group: object, recordings: Any) -> list[dict[str, Any]]:
+    """One recording a person. In a folder, the people are inferred from the names."""
+    if (
+        isinstance(recordings, str | os.PathLike)
+        and Path(recordings).is_dir()
+        and not is_recording_name(Path(recordings))
+    ):
+        entries = people_below(Path(recordings), str(group))
+        return [{"recording": e.path, "subject": f"{group}/{e.subject}", "group": group} | e.columns for e in entries]
+    is_one = isinstance(recordings, str | os.PathLike | Opened) or getattr(recordings, "ndim", None) == 2
+    listed = enumerate([recordings] if is_one else recordings, start=1)
+    return [{"recording": own, "subject": f"{group}-{number:03d}", "group": group} for number, own in listed]
 
 
 def _rows_of_frame(frame: Any) -> list[dict[str, Any]]:

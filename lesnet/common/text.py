@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+from collections.abc import Iterable
 from pathlib import Path
 from unicodedata import normalize
 
@@ -87,8 +88,8 @@ def as_names(value: list[str] | str | None) -> tuple[str, ...] | None:
     """Names given as a list, or in one string with commas between them."""
     if value is None:
         return None
-    parts = [value] if isinstance(value, str) else value
-    return tuple(name.strip() for part in parts for name in part.split(",") if name.strip())
+    parts = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return tuple(name.strip() for part in parts for name in str(part).split(",") if name.strip())
 
 
 def name_key(text: str) -> str:

@@ -20,7 +20,7 @@ from lesnet.checking.memory import Memory
 from lesnet.checking.selection import Selection
 from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry
-from lesnet.cohort.objects import cohort_path
+from lesnet.cohort.objects import cohort_paths
 from lesnet.cohort.roles import stated_in
 from lesnet.common.errors import InputError, listing, require_positive
 from lesnet.common.progress import log
@@ -49,7 +49,7 @@ class EEGDataModule(LightningDataModule):
     those are part of the cache key.
 
     Args:
-        cohort: Group folders, a cohort table, a folder with a cohort.csv, or a BIDS root.
+        cohort: A folder with recordings and a sheet, group folders, a table or a BIDS root. Several are sites.
         target: The column to predict. Splits stay by subject whatever it is.
         groups: The groups to keep; `patients=FES+CHR` merges two.
         positive: The class that sensitivity refers to. By default the one that isn't named like controls.
@@ -76,6 +76,8 @@ class EEGDataModule(LightningDataModule):
         task: Whether the target is a class or a number. `--task` sets it.
         adjust: Columns such as age, or measures such as recording_length, that the result must not lean on.
         columns: Each column's type or role, where it is inferred wrongly: {batch: category, mmse: outcome}.
+        table: The sheet with a row for each person, where the folder has several or it lies elsewhere.
+        exclude: People or files to leave out.
         rest_only: Leave out calibration, photic stimulation, hyperventilation and pauses.
         legacy_reading: Take the people, seconds and channels that lesnet 0.2 took. Its runs resume with this.
     """
@@ -86,7 +88,7 @@ class EEGDataModule(LightningDataModule):
 
     def __init__(
         self,
-        cohort: str | None = None,
+        cohort: str | list[str] | None = None,
         target: str = "group",
         groups: list[str] | str | None = None,
         positive: str | None = None,
@@ -113,6 +115,8 @@ class EEGDataModule(LightningDataModule):
         task: TaskName = "classification",
         adjust: list[str] | str | None = None,
         columns: dict[str, str | list[str]] | None = None,
+        table: str | None = None,
+        exclude: list[str] | str | None = None,
         rest_only: bool = True,
         legacy_reading: bool = False,
     ) -> None:
@@ -120,7 +124,7 @@ class EEGDataModule(LightningDataModule):
         require_positive(batch_size=batch_size, val_examples=val_examples)
         if num_workers < 0:
             raise InputError(f"num_workers must be 0 or more, not {num_workers}.")
-        self.cohort = cohort if isinstance(cohort, str | Path | None) else str(cohort_path(cohort))
+        self.cohort = cohort if isinstance(cohort, str | Path | None) else cohort_paths(cohort)
         self.target = next((name for name, own in stated_in(columns).items() if own.role == "target"), target)
         if name_key(target) not in ("group", name_key(self.target)):
             raise InputError(f"--data.target is {target}, and --data.columns makes {self.target} the target. Keep one.")
@@ -138,6 +142,8 @@ class EEGDataModule(LightningDataModule):
             channels,
             montage,
             columns,
+            table=table,
+            exclude=exclude,
             rest_only=rest_only,
             legacy_reading=legacy_reading,
             needs_group=task == "classification",

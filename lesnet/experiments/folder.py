@@ -32,6 +32,7 @@ FREE_SETTINGS = (
     "prevalence",
     "data.cohort",
     "data.columns",
+    "data.table",
     "data.num_workers",
     "trainer.accelerator",
     "trainer.devices",

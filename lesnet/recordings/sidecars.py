@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lesnet.common.errors import InputError
-from lesnet.common.sheets import read_records
-from lesnet.common.text import read_text, to_number
+from lesnet.common.sheets import read_sheet
+from lesnet.common.text import name_key, read_text, to_number
 from lesnet.recordings.channels import standard_name
 from lesnet.recordings.formats import stem_of
 from lesnet.recordings.montages import HEAD_RADIUS, head_sphere
@@ -65,18 +65,21 @@ def apply_sidecars(path: Path, signals: Signals, legacy: bool) -> None:
     if table := sidecars.get("channels"):
         _add_channels(signals, _rows(table, "name"))
     if table := sidecars.get("events"):
-        _add_events(signals, _rows(table, "onset", by_line=not legacy), legacy)
+        _add_events(signals, _rows(table, "onset", legacy), legacy)
     if table := sidecars.get("electrodes"):
         _add_positions(signals, table, sidecars.get("coordsystem"))
     if (description := sidecars.get("eeg")) and not legacy:
         _add_epochs(signals, description)
 
 
-def _rows(table: Path, key: str, by_line: bool = True) -> list[dict[str, str]]:
+def _rows(table: Path, key: str, legacy: bool = False) -> list[dict[str, str]]:
     """An empty file says nothing."""
     if not re.search(r"\w", read_text(table)[0].replace("n/a", "")):
         return []
-    return [record for _, record in read_records(table, (key,), [], literal_titles=True, by_line=by_line)]
+    sheet = read_sheet(table, [], [key], by_line=True, legacy=legacy)
+    if key not in map(name_key, sheet.titles):
+        raise InputError(f"{sheet.lack_of(key)} Add or rename one.")
+    return [record for _, record in sheet.records()]
 
 
 def _json(description: Path | None) -> dict[str, Any]:

@@ -37,7 +37,19 @@ POSITION_EXAMPLES = 32
 PRETRAINED = "pretrained"
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
-COHORT_SETTINGS = ("adjust", "cohort", "columns", "groups", "tasks", "sessions", "runs", "label_column", "encoding")
+COHORT_SETTINGS = (
+    "adjust",
+    "cohort",
+    "columns",
+    "groups",
+    "tasks",
+    "sessions",
+    "runs",
+    "label_column",
+    "encoding",
+    "table",
+    "exclude",
+)
 SCIKIT_LEARN_CLASS = re.compile(r"sklearn\.[a-z][a-z_]*\.[A-Z]\w*")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from lesnet.checking.checked import DUPLICATE_REMEDY, CheckedCohort
 from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.memory import Seen
-from lesnet.checking.selection import Selection
+from lesnet.checking.selection import Selection, Sources
 from lesnet.checking.shelf import shelf
 from lesnet.checking.units import settle_units
 from lesnet.cohort.entries import Cohort
@@ -42,7 +42,7 @@ class Scored:
 
 def score_cohort(
     stored: Stored,
-    cohort: str | Path,
+    cohort: Sources,
     skip_bad_files: bool,
     drop_duplicates: bool,
     allow_look_alikes: bool,
@@ -85,7 +85,7 @@ def _features(
     stored: Stored,
     chosen: Selection,
     question: Question,
-    source: str | Path,
+    source: Sources,
     skip_bad_files: bool,
     drop_duplicates: bool,
     allow_look_alikes: bool,

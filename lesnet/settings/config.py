@@ -179,6 +179,12 @@ def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ())
             value = section.get(key)
             if isinstance(value, str) and value != "sphere" and (key == "cohort" or _exists(value)):
                 section[key] = str(Path(value).expanduser().absolute())
+    if isinstance(cohorts := given["cohort"], list):
+        given["cohort"] = [str(Path(own).expanduser().absolute()) for own in cohorts]
+    elif (table := given["table"]) and cohorts and (Path(cohorts) / table).is_file():
+        given["table"] = str(Path(cohorts) / table)
+    if (table := given["table"]) and _exists(table):
+        given["table"] = str(Path(table).expanduser().absolute())
     if config["init_from"]:
         _follow_the_saved_model(config)
     refuse_nulls(Plan, config)

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from functools import partial
 from typing import Any
@@ -14,12 +15,23 @@ from lesnet.common.errors import InputError
 from lesnet.common.imports import path_of
 
 SECTIONS = ("model", "data", "trainer", "cleaning", "sources")
-LISTS = ("groups", "conditions", "tasks", "sessions", "runs", "channels", "pick_channels", "regions", "adjust")
+LISTS = (
+    "groups",
+    "conditions",
+    "tasks",
+    "sessions",
+    "runs",
+    "channels",
+    "pick_channels",
+    "regions",
+    "adjust",
+    "exclude",
+)
 # Settings of the data that may be given without their section.
 SHORTHANDS = ("task", "adjust")
 OBJECTS = "The one object that can be given is a whole model, as in cross_validate(..., model=Network(network))."
 PLAIN = (str, int, float, list, tuple, Mapping, type(None))
-PATHS = ("cohort", "montage", "head", "atlas", "trans", "from_pretrained")
+PATHS = ("cohort", "table", "montage", "head", "atlas", "trans", "from_pretrained")
 
 
 def as_flags(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
@@ -29,7 +41,11 @@ def as_flags(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
         if isinstance(value, Mapping) and key.rpartition(".")[2] in (*SECTIONS, "init_args"):
             yield from as_flags(value, f"{prefix}{key}.")
         else:
-            text = value if isinstance(value, str) else json.dumps(value, default=partial(_plain, key=prefix + key))
+            text = (
+                value
+                if isinstance(value, str)
+                else json.dumps(value, ensure_ascii=False, default=partial(_plain, key=prefix + key))
+            )
             yield f"--{prefix}{key}={text}"
 
 
@@ -90,9 +106,21 @@ def separate(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     return settings, rest
 
 
+def _cohorts(words: list[str]) -> list[str] | str | None:
+    """Several words are several cohorts, unless they are one path whose spaces weren't quoted."""
+    if os.path.exists(whole := " ".join(words)):  # noqa: PTH110  (a Path raises if the name is too long)
+        return whole
+    if len(words) == 1 and whole.startswith("["):
+        with suppress(yaml.YAMLError):
+            return yaml.load(whole, yaml.BaseLoader)
+    return words if len(words) > 1 else None if whole == "null" else whole
+
+
 def _value(key: str, words: list[str], typed: bool) -> Any:
     """Scalars stay text, for the setting's own type to convert. A network's arguments have no known type."""
     text = words[0]
+    if key == "cohort":
+        return _cohorts(words)
     if len(words) > 1:
         return words if key not in PATHS else " ".join(words)
     if text == "null":

@@ -32,7 +32,7 @@ def by_group(items: Sequence[Item], classes: Sequence[str]) -> dict[str, list[It
 def flow_of(items: Sequence[Item], losses: Sequence[Loss]) -> Flow:
     """A file or a person counts as lost where the last of it is."""
     files, people = {entry.path for item in items for entry in item.entries}, {item.subject for item in items}
-    lost_files = Counter({loss.path: loss.reason for loss in losses if loss.path not in files}.values())
+    lost_files = Counter({loss.path: loss.reason for loss in losses if loss.path and loss.path not in files}.values())
     reasons = {loss.subject: loss.reason for loss in losses if loss.subject and loss.subject not in people}
     lost_people = Counter(reasons.values())
     return Flow(

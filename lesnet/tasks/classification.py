@@ -1,20 +1,18 @@
 """All that follows from the target being one of a few classes."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from lesnet.cohort.names import CONTROL
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key
 from lesnet.evaluation import metrics
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
 from lesnet.tasks.words import Words
-
-CONTROL = re.compile(r"(hcs?|h|c|cn|nc|td|ctl|ctrl|con|norm|normal|healthy|(healthy[ _-]?)?controls?|no|false|0)$")
 
 
 @dataclass(frozen=True)

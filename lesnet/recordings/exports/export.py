@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
-from lesnet.common.sheets import column_name
 from lesnet.common.storage import file_state
 from lesnet.common.text import read_text
+from lesnet.common.titles import column_name
 from lesnet.recordings.channels import electrode
 from lesnet.recordings.exports.cells import Column, Grid, read_grid
 from lesnet.recordings.exports.roles import NAMES_THINGS, Role, changes, is_in_long_runs, roles_of

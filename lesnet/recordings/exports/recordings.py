@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from lesnet.common.errors import InputError, listing
-from lesnet.common.sheets import column_name
+from lesnet.common.titles import column_name
 from lesnet.recordings.channels import split_label
 from lesnet.recordings.exports.cells import Column
 from lesnet.recordings.exports.clock import SLOWEST_HZ, Timing, day_of, seconds_of, skips_of, timing_of
 from lesnet.recordings.exports.export import Export, read_export
-from lesnet.recordings.exports.roles import changes, channel_label, is_in_long_runs
+from lesnet.recordings.exports.roles import changes, channel_label, is_in_long_runs, refuse_features
 from lesnet.recordings.formats import split_part
 from lesnet.recordings.recording import ReadOptions
 from lesnet.recordings.signals import MICROVOLT, VOLTS, Mark, Signals, from_arrays
@@ -31,6 +31,8 @@ EXACT_TOLERANCE, ARRIVAL_TOLERANCE = 0.02, 0.2
 def read_delimited(path: Path, options: ReadOptions) -> Signals:
     file, part = split_part(path)
     export = read_export(file, options)
+    if not (export.having("time") or options.legacy):
+        refuse_features(file, [column.title for column in export.grid.columns])
     if not (columns := export.having("signal")):
         raise InputError(f"{path}: holds no EEG, only {listing(c.title for c in export.grid.columns) or 'text'}.")
     notes = [f"the column of {c.title} is mostly empty" for c in export.having("empty") if split_label(c.title)[0]]

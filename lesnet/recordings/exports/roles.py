@@ -1,10 +1,13 @@
 """What each column of a text export is: by its title where that tells, and else by what it holds."""
 
 import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from lesnet.common.errors import InputError, listing
 from lesnet.recordings.channels import NOT_EEG, PLACEHOLDER, bare, split_label
 from lesnet.recordings.exports.cells import CLOCK, Column, Grid
 
@@ -26,8 +29,22 @@ TELEMETRY = re.compile(
 # Their cells are names, even if they look like numbers.
 NAMING = [*(TITLES[role] for role in ("epoch", "person", "label", "marker")), f"(site|cent(re|er)|family){ID}"]
 NAMES_THINGS = re.compile("|".join(f"(?:{words})" for words in NAMING), re.I)
+FEATURE = re.compile(
+    r"(?<![a-z])(delta|theta|alpha|beta|gamma|psd|pow(er)?|coh(erence)?|entropy|hjorth|plv|w?pli)(?![a-z])", re.I
+)
+FEWEST_FEATURES = 5
 # Fewer rows than this make no recording, epoch or state.
 SHORTEST_RUN = 16
+
+
+def refuse_features(path: Path, titles: Sequence[str]) -> None:
+    """Band powers and the like, with a row for each person, would otherwise be read as samples."""
+    features = [title for title in titles if FEATURE.search(title)]
+    if len(features) >= FEWEST_FEATURES and 2 * len(features) > len(titles) and not any(map(is_channel_title, titles)):
+        raise InputError(
+            f"{path}: its columns ({listing(features, 3)}) are features, with one row a person or a window, and not "
+            "samples of EEG. lesnet needs the recordings that they were computed from."
+        )
 
 
 def channel_label(title: str) -> str:
