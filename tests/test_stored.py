@@ -145,3 +145,12 @@ def test_a_run_of_the_second_release_keeps_its_folds_and_its_reading_of_the_tabl
     assert "Keeping 1 finished" in outcome.err and "999 lies far" in outcome.err and "batch (category" in outcome.out
     assert_same_predictions(here / "unfinished_sites/predictions.csv", here / "unfinished_sites_predictions.csv")
     assert "Chance:" in cli("audit", "unfinished_sites", "--permutations", 1).out
+
+
+def test_a_run_of_the_second_release_keeps_the_seconds_that_it_used(cli, work_in):
+    """Today it would end at the eyes' opening, lose its photic stimulation, and find families in the folder's sheet."""
+    here = work_in("v2")
+    assert "Keeping 1 finished" in cli("cv", "--out", "unfinished_marks", "--resume").err
+    assert_same_predictions(here / "unfinished_marks/predictions.csv", here / "unfinished_marks_predictions.csv")
+    today = lesnet.inspect("cohort_marks", annotations={"EC": "Eyes closed"})["recordings"]
+    assert {row["usable_seconds"] for row in today} == {7}

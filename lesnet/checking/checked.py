@@ -10,7 +10,7 @@ from lesnet.checking.look_alikes import find_look_alikes, settle
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry, Loss
 from lesnet.cohort.roles import Stated
-from lesnet.common.errors import InputError, raise_all
+from lesnet.common.errors import InputError, raise_all, said_once
 from lesnet.recordings.recording import ReadOptions
 
 SKIP_REMEDY = "`lesnet inspect` shows all files. Mend these, or leave them out with --data.skip_bad_files true."
@@ -78,4 +78,4 @@ def check_cohort(
 
 
 def notes_of(notices: Iterable[str], skipped: Iterable[str]) -> list[str]:
-    return [*notices, *(f"Skipped {problem}" for problem in skipped)]
+    return [*notices, *(f"Skipped {problem}" for problem in said_once(skipped))]

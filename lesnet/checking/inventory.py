@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from lesnet.checking.quality import Summary, summary_of
 from lesnet.checking.signatures import same_signal
-from lesnet.cohort.entries import Cohort, Entry
+from lesnet.cohort.entries import UNREADABLE, Cohort, Entry
 from lesnet.common.errors import InputError, listing
 from lesnet.parallel.ranks import map_cached
 from lesnet.recordings.recording import ReadOptions
@@ -58,7 +58,7 @@ def take_inventory(cohort: Cohort, options: ReadOptions) -> Inventory:
     summaries = {path: result for path, result in zip(paths, results, strict=True) if isinstance(result, Summary)}
     inventory = Inventory(cohort, options, summaries)
     cohort.problems += [str(result) for result in results if isinstance(result, InputError)]
-    inventory.drop(set(paths) - inventory.summaries.keys(), "missing or unreadable")
+    inventory.drop(set(paths) - inventory.summaries.keys(), UNREADABLE)
 
     files_by_note = defaultdict(list)
     for path, summary in inventory.summaries.items():

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lesnet.checking.beside_others import judged_together
 from lesnet.checking.inventory import Inventory
 from lesnet.checking.units import settle_units
 from lesnet.common.errors import InputError, listing
@@ -55,6 +56,7 @@ def reconcile(
     known = template if all(name in template for name in channels) else own
     inventory.summaries, notices = settle_units(inventory.summaries, cohort.entries)
     cohort.notices += notices
+    inventory.summaries = judged_together(inventory.summaries, cohort.entries, cohort.notices)
     amplitude = statistics.median_low(summary.corrected_amplitude for summary in inventory.summaries.values())
     return Layout(channels, sfreq, {name: known[name] for name in channels if name in known}, amplitude)
 

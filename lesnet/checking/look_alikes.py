@@ -7,9 +7,10 @@ from pathlib import Path
 
 from lesnet.checking.fingerprints import Basis, Cluster, Fingerprints
 from lesnet.checking.quality import Summary
+from lesnet.cohort.drafts import table_of
 from lesnet.cohort.entries import Entry
 from lesnet.common.errors import InputError, listing
-from lesnet.common.spreadsheet import to_csv
+from lesnet.common.prose import counted
 from lesnet.common.storage import cache_root, settings_key, write_text
 
 # The gap that strangers leave about once in a hundred, and the one that is worth joining once many have the first.
@@ -38,6 +39,7 @@ class LookAlikes:
     many: bool = False
     sure: bool = False
     not_checked: str = ""
+    drowned: int = 0
 
     def finding(self) -> str:
         examples = "; ".join(listing(names, 5) for names in self.sets[:5]) + "; ..." * (len(self.sets) > 5)
@@ -53,7 +55,10 @@ class LookAlikes:
         if self.not_checked:
             return [f"People could not be recognised by their EEG, since {self.not_checked}."]
         remedy = "They count as different people. If they are one, give them one name in a cohort table."
-        return [f"{self.finding()} {remedy}"] if self.sets and not self.many else []
+        noisy = (
+            f"Too noisy to recognise a person in, so not compared with others: {counted(self.drowned, 'recording')}."
+        )
+        return [f"{self.finding()} {remedy}"] * bool(self.sets and not self.many) + [noisy] * bool(self.drowned)
 
 
 def fingerprints_of(summaries: Sequence[Summary]) -> Fingerprints | None:
@@ -62,7 +67,13 @@ def fingerprints_of(summaries: Sequence[Summary]) -> Fingerprints | None:
 
 
 def find_look_alikes(entries: Sequence[Entry], summaries: Mapping[Path, Summary]) -> LookAlikes:
-    files = list({entry.path: entry for entry in entries}.values())
+    files = {entry.path: entry for entry in entries}
+    clear = [entry for path, entry in files.items() if not summaries[path].is_drowned]
+    found = _look_alikes_among(clear, summaries)
+    return replace(found, drowned=len(files) - len(clear)) if len({entry.subject for entry in entries}) >= 4 else found
+
+
+def _look_alikes_among(files: Sequence[Entry], summaries: Mapping[Path, Summary]) -> LookAlikes:
     subjects = {entry.subject for entry in files}
     if len(subjects) < 4:
         return LookAlikes()
@@ -122,13 +133,8 @@ def write_proposal(entries: Sequence[Entry], sets: Sequence[Sequence[str]]) -> P
     name = {one: min(other for other in names if group_of[other] == group_of[one]) for names in sets for one in names}
     torn = [names for names in sets if len({group_of[one] for one in names}) > 1]
     related = [names for names in sets if any(entry.family for entry in entries if entry.subject in names)]
-    rows = {
-        entry.path: {"path": entry.path, "subject": name.get(entry.subject, entry.subject), "group": entry.group}
-        | {key: value for key, value in entry.columns.items() if key != "condition" or not entry.annotation}
-        for entry in kept_together(entries, [*torn, *related])
-    }
-    header = list({key: None for row in rows.values() for key in row})
-    table = to_csv(header, ([row.get(key, "") for key in header] for row in rows.values()))
+    apart = kept_together(entries, [*torn, *related])
+    table = table_of(replace(entry, subject=name.get(entry.subject, entry.subject)) for entry in apart)
     write_text(path := cache_root() / "proposed" / f"{settings_key(table)[:12]}.csv", table)
     return path
 

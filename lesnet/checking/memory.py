@@ -115,10 +115,10 @@ class Memory:
         return [cohort[0].suited_to(summary) if cohort else None for cohort in self.people]
 
     def can_judge(self, summary: Summary) -> bool:
-        return all(self._judges(summary))
+        return all(self._judges(summary)) and not (self.people and summary.is_drowned)
 
     def recognises(self, summary: Summary) -> bool:
-        return any(people.recognises(summary) for people in self._judges(summary) if people)
+        return not summary.is_drowned and any(people.recognises(summary) for people in self._judges(summary) if people)
 
 
 def acquaintances_of(summaries: Sequence[Summary], subjects: Sequence[str]) -> list[Acquaintances]:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.checking.problems import CLIPPED, FLAT, MARKED, Problem, of_channels, problems_of
 from lesnet.checking.rank import interpolated_channels, silent_combinations
+from lesnet.checking.seconds import Seconds
 from lesnet.checking.shelf import shelf
 from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, evenly, measure_equipment, measure_traits
 from lesnet.common.cache import find, mapped, place_of, store
-from lesnet.common.errors import InputError, listing
+from lesnet.common.errors import InputError
 from lesnet.common.storage import content_key, settings_key
 from lesnet.recordings.formats import files_of, split_part, suffix_of
 from lesnet.recordings.readers import check_present, read_recording
@@ -20,6 +22,8 @@ from lesnet.recordings.sidecars import find_sidecars
 from lesnet.recordings.vendors.through_mne import segments_file
 
 SAMPLED_SECONDS = 30
+# One channel that is so many times stronger than the rest hides them.
+DROWNING_RATIO = 12
 PROFILE_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 
 
@@ -54,6 +58,8 @@ class Summary:
     trait_channels: list[str]
     packed_traits: np.ndarray | Path  # a cohort's stay in the cache until they are needed
     conditions: dict[str, dict[str, Any]]  # by their annotation: `usable_seconds`, `stretches`, and any `lack` of them
+    problems: dict[str, list[Problem]]  # by the annotation, and "" for the whole recording
+    is_drowned: bool  # in noise, which is like any other noise and says nothing of the person
     unit_factor: float = 1.0
     reading: str = ""
 
@@ -64,6 +70,10 @@ class Summary:
     def log_measures(self) -> dict[str, float]:
         """By which a recording can be unlike the others."""
         return {"amplitude": float(np.log(self.corrected_amplitude))} | self.profile
+
+    def problems_in(self, annotation: str | None = None) -> list[Problem]:
+        """The worst first."""
+        return sorted(self.problems.get(annotation or "", []), key=lambda problem: -problem.weight)
 
     def traits(self) -> Traits:
         values = mapped(self.packed_traits) if isinstance(self.packed_traits, Path) else self.packed_traits
@@ -90,7 +100,9 @@ def summary_of(path: Path, options: ReadOptions) -> Summary:
         details = asdict(summarise(recording := read_recording(path, options), key))
         shelf.put((path, place.stem), recording)
         cached = store(place, details.pop("packed_traits"), details)
-    return replace(Summary(**cached.details, packed_traits=cached.path), reading=place.stem)
+    problems = {text: [Problem(**one) for one in own] for text, own in cached.details["problems"].items()}
+    summary = Summary(**cached.details, packed_traits=cached.path)
+    return replace(summary, reading=place.stem, problems=problems, is_drowned=summary.is_drowned and not options.legacy)
 
 
 def summarise(recording: Recording, key: str = "") -> Summary:
@@ -109,13 +121,10 @@ def summarise(recording: Recording, key: str = "") -> Summary:
     names = np.array(recording.channels)
     silent = silent_combinations(sample.reshape(len(sample), -1)[~flat])
     notes = list(recording.notes)
-    for fault, channels in {
-        "flat": names[flat],
-        "clipped": names[clipped],
-        "marked bad": recording.bads,
-    }.items():
-        if len(channels):
-            notes.append(f"{fault} channels: {listing(channels)}")
+    plain = {FLAT: names[flat].tolist(), CLIPPED: names[clipped].tolist(), MARKED: recording.bads}
+    faults = [problem for kind, own in plain.items() for problem in of_channels(kind, own, len(names))]
+    parts = {"": recording} | {text: recording.during(text) for text, own in recording.conditions.items() if own}
+    problems = {text: [*faults, *problems_of(Seconds.of(own, names[~flat].tolist()))] for text, own in parts.items()}
     if amplitude > 0.01:
         notes.append("the values are volt-sized, where EEG has microvolts: the unit is probably wrong")
     elif amplitude < 1e-8:
@@ -145,6 +154,8 @@ def summarise(recording: Recording, key: str = "") -> Summary:
         equipment=measure_equipment(recording),
         trait_channels=traits.channels,
         packed_traits=traits.packed(),
+        problems=problems,
+        is_drowned=bool(spread.max() > DROWNING_RATIO * amplitude) or any(own.drowns for own in problems[""]),
         conditions={text: _condition(recording, text) for text in recording.conditions},
     )
 

@@ -1,5 +1,6 @@
 """What a raw recording's spectrum tells of the person and of the equipment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -59,19 +60,26 @@ def _coefficients(recording: Recording, channels: list[str], seconds: int, most:
     size = max(2, round(seconds * recording.sfreq))
     length = min(size, max(stop - start for start, stop in recording.segments))
     starts = [at for start, stop in recording.segments for at in range(start, stop - length + 1, max(1, length // 2))]
-    chosen = evenly(starts, most)
+    return coefficients_at(recording, channels, evenly(starts, most), length, seconds, HIGHEST_HZ).astype(np.complex128)
+
+
+def coefficients_at(
+    recording: Recording, channels: Sequence[str], starts: list[int], length: int, seconds: int, highest_hz: int
+) -> np.ndarray:
+    """(channels, starts, bins) of Hann windows of `length` samples, in microvolts and single precision."""
+    size = max(2, round(seconds * recording.sfreq))
     rows = [recording.channels.index(name) for name in channels]
     taper = np.hanning(length + 2)[1:-1].astype(np.float32)
 
     def transformed(some: list[int]) -> np.ndarray:
-        exact = recording.windows(some, chosen, length)
+        exact = recording.windows(some, starts, length)
         exact -= exact.mean(axis=2, keepdims=True)
         # In microvolts and without the offset, float32 has digits enough.
         windows = np.multiply(exact, 1e6 / length, out=np.empty(exact.shape, np.float32))
         windows *= taper
-        return fft.rfft(windows, size)[..., : seconds * HIGHEST_HZ + 1].astype(np.complex128)
+        return fft.rfft(windows, size)[..., : seconds * highest_hz + 1]
 
-    step = max(1, CACHED_VALUES // (len(chosen) * size))
+    step = max(1, CACHED_VALUES // (len(starts) * size))
     return np.concatenate([transformed(rows[first : first + step]) for first in range(0, len(rows), step)])
 
 

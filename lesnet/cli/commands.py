@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
@@ -13,7 +12,8 @@ from lesnet.common.progress import log
 from lesnet.common.storage import cache_root
 from lesnet.common.terminal import Table
 
-MOST_PEOPLE = 20
+MARKS = ("POOR RECORDING", "UNLIKE THE TRAINING DATA", "TRAINED ON THIS PERSON")
+MOST_PEOPLE, MOST_PROBLEMS = 20, 12
 
 
 def demo(options: Namespace) -> None:
@@ -57,36 +57,33 @@ def _device(options: Namespace) -> dict[str, Any]:
 
 
 def inspect(options: Namespace) -> None:
-    from lesnet.api.inspecting import inspected
+    from lesnet.api.inspecting import as_json, inspected
     from lesnet.checking.selection import Selection
     from lesnet.common.safe_yaml import text_mapping
+    from lesnet.report.words.inspection import columns_table, groups_table, problems_finding
 
     annotations = options.annotations and text_mapping(
         options.annotations, "--data.annotations", "{EO: eyes open, EC: eyes closed}"
     )
-    found = inspected(options.source, Selection().changed(annotations=annotations, **_selection(options)))
+    selection = Selection().changed(annotations=annotations, **_selection(options))
+    found, readings = inspected(options.source, selection, options.out)
     if options.json:
-        return show_json(found)
-    groups = defaultdict(list)
-    for recording in found["recordings"]:
-        groups[recording["group"] or "(none)"].append(recording | {"count": len(recording["channels"])})
-
-    def span(rows: list[dict[str, Any]], key: str) -> str:
-        return " to ".join(dict.fromkeys(f"{pick(row[key] for row in rows):.4g}" for pick in (min, max)))
-
-    lines = [
-        [name, str(len({row["subject"] for row in rows})), str(len(rows))]
-        + [span(rows, key) for key in ("sfreq", "usable_seconds", "count", "microvolts")]
-        for name, rows in sorted(groups.items())
-    ]
-    show_table(Table(["Group", "Subjects", "Recordings", "Hz", "Seconds", "Channels", "SD, uV"], lines))
-    show("Channels: " + listing(dict.fromkeys(name for row in found["recordings"] for name in row["channels"]), 130))
-    if columns := [[own.get(key, "") for key in ("name", "type", "role", "note")] for own in found["columns"]]:
-        show_table(Table(["Column", "Read as", "Role", "Note"], columns))
-    _show_people(found["inferred_people"])
-    show(f"\n{len(found['warnings'])} to check:" if found["warnings"] else "\nNo problems found.")
-    for warning in found["warnings"]:
-        show(f"- {warning}")
+        return show_json(as_json(found, readings))
+    show_table(groups_table(found))
+    show("Channels: " + listing(dict.fromkeys(name for own in found.recordings for name in own.summary.channels), 130))
+    if readings:
+        show_table(columns_table(readings))
+    _show_people(found.inferred_people)
+    if problems := found.problem_lines():
+        show(f"\n{problems_finding(found)}", *(f"- {line}" for line in problems[:MOST_PROBLEMS]))
+        show(*[f"- ... and {len(problems) - MOST_PROBLEMS} more."] * (len(problems) > MOST_PROBLEMS))
+    if found.warnings:
+        show(f"\n{len(found.warnings)} to check:", *(f"- {warning}" for warning in found.warnings))
+    show(*["\nNo problems found."] * (not (problems or found.warnings)))
+    if options.out:
+        show(f"Draft table: {options.out / 'cohort.csv'}", f"Report: {options.out / 'report.html'}")
+    else:
+        show("--out DIR also shows every recording on a page, and drafts a cohort table.")
 
 
 def _show_people(people: dict[str, list[str]]) -> None:
@@ -196,7 +193,11 @@ def classify(options: Namespace) -> None:
         log.info(RESEARCH_ONLY)
         return show_json([asdict(result) for result in results])
     marks = [
-        ", ".join(["UNLIKE THE TRAINING DATA"] * result.unfamiliar + ["TRAINED ON THIS PERSON"] * result.seen)
+        ", ".join(
+            mark
+            for mark, applies in zip(MARKS, (result.problems, result.unfamiliar, result.seen), strict=True)
+            if applies
+        )
         for result in results
     ]
     rows = [

@@ -119,6 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     inspect = command("inspect", "show a cohort or a file, and every problem with it", cohort="{}")
     inspect.add_argument("source", nargs="+", type=Path, metavar="COHORT_OR_FILE")
+    inspect.add_argument("--out", type=Path, metavar="DIR", help="write a page of the recordings, and a draft table")
     _reading(inspect, COHORT_FLAGS)
     inspect.add_argument(
         "--data.annotations", dest="annotations", metavar="MAPPING", help='conditions in each file: "{EO: eyes open}"'

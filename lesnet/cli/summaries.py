@@ -20,7 +20,8 @@ def show_run(folder: RunFolder) -> None:
     show_metrics(metrics)
     if curve := folder.find(LearningCurve):
         show_table(tables.curve_table(curve, metrics))
-    show(*metrics.caveats, *confound_findings(metrics.confounds, metrics.task.words))
+    show(*filter(None, [folder.read(Manifest).problems]), *metrics.caveats)
+    show(*confound_findings(metrics.confounds, metrics.task.words))
     show(f"\n{verdicts.verdict(metrics, folder.read(Manifest).config)}\nReport: {folder.path / 'report.html'}")
 
 

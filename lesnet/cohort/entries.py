@@ -15,7 +15,7 @@ from lesnet.recordings.recording import ReadOptions
 CONDITIONS = {"eyesopen": "eo", "open": "eo", "eyesclosed": "ec", "closed": "ec"}
 NO_GROUP, NO_ROW, NO_FILE = "no group is given", "the table has no row for it", "no recording was found"
 UNPLACED, INCOMPLETE = "it is unclear whose it is", "the table's row is incomplete"
-EXCLUDED = "excluded with --data.exclude"
+EXCLUDED, UNREADABLE = "excluded with --data.exclude", "missing or unreadable"
 DRAFT_REMEDY = "`lesnet inspect` with --out drafts a table to correct"
 NO_FAMILY = ("", "n/a", "na", "none", "-")
 

@@ -20,6 +20,7 @@ from lesnet.parallel.ranks import map_cached
 from lesnet.recordings.readers import read_recording
 from lesnet.study.adjusting import with_covariates
 from lesnet.study.design import Study
+from lesnet.study.flaws import Flaws
 from lesnet.study.items import Item
 from lesnet.study.measures import Measure, of_recordings
 from lesnet.study.people import People, read_only, subjects_of
@@ -66,7 +67,8 @@ class FeatureSet:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.cohort.caveats, *notes_of(self.cohort.notices, self.cohort.skipped)]
+        notes = notes_of(self.cohort.notices, self.cohort.skipped)
+        return [*self.cohort.caveats, *notes, *filter(None, [Flaws.of(self.items, self.cohort).finding])]
 
     def relabelled(self, labels: Sequence[str]) -> "FeatureSet":
         """The same features, with one new label an item."""
@@ -110,7 +112,10 @@ def items_of(
     losses = [*cohort.losses, *targets.losses, *losses_between(entries, usable, "too little usable signal")]
     losses += losses_between(usable, (entry for own in bundles for entry in own), "its other condition is missing")
     items = tuple(Item(b, labels[id(b[0])], tuple(features[id(entry)] for entry in b)) for b in bundles)
-    return replace(cohort, notices=tuple(notices), skipped=tuple(failures), losses=tuple(losses)), items
+    caveats = (*cohort.caveats, *Flaws.of(items, cohort).caveats)
+    return replace(
+        cohort, notices=tuple(notices), skipped=tuple(failures), losses=tuple(losses), caveats=caveats
+    ), items
 
 
 def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:

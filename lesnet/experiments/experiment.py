@@ -21,6 +21,7 @@ from lesnet.saved.pretraining import load_with_start
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
 from lesnet.study.adjusting import trained_beside
+from lesnet.study.flaws import Flaws
 from lesnet.study.participants import by_group, group_quality
 from lesnet.study.splits import Split, final_split, make_splits, most_folds
 from lesnet.training.devices import device_name
@@ -76,6 +77,7 @@ class Experiment:
 
     def manifest(self) -> Manifest:
         features, cohort = self.features, self.features.cohort
+        flaws = Flaws.of(features.items, cohort)
         return Manifest(
             config=self.config,
             cohort_key=_cohort_key(features),
@@ -89,6 +91,8 @@ class Experiment:
             inferred_people=files_by_person(cohort.entries) if cohort.people_are_inferred else {},
             skipped=list(cohort.skipped),
             folds=[split.name for split in self.splits],
+            problems=flaws.finding,
+            flawed=flaws.records(),
         )
 
 

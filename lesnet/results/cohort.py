@@ -52,6 +52,16 @@ class GroupQuality(Record):
     removed_components: dict[str, float]
 
 
+class Flawed(Record, kw_only=True):
+    """A recording that was analysed with `problems`, or with channels that lesnet `rebuilt`."""
+
+    subject: str
+    group: str
+    file: str
+    problems: list[str]
+    rebuilt: list[str]
+
+
 class Confound(Record, kw_only=True):
     """How well a measure alone tells the class, or the halves of a score. `used` is None if that can't be told."""
 

@@ -2,10 +2,12 @@
 
 from typing import Any, ClassVar
 
+from msgspec import field
+
 from lesnet.checking.memory import Pretraining
 from lesnet.common.records import Record
 from lesnet.evaluation.scores import PairTest, Scores
-from lesnet.results.cohort import Confound, GroupQuality
+from lesnet.results.cohort import Confound, Flawed, GroupQuality
 from lesnet.results.metrics import Result, Shuffles
 
 
@@ -26,6 +28,8 @@ class Manifest(Record, kw_only=True):
     inferred_people: dict[str, list[str]] | None = None
     skipped: list[str]
     folds: list[str]
+    problems: str = ""  # in one sentence
+    flawed: list[Flawed] = field(default_factory=list)
 
 
 class Leakage(Record):

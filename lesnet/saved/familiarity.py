@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lesnet.checking.beside_others import recorded_reference
 from lesnet.checking.layout import Layout
 from lesnet.checking.quality import Summary
 from lesnet.checking.traits import AVERAGE_SHARE
@@ -54,10 +55,11 @@ def _distance(offsets: np.ndarray, spread: np.ndarray) -> np.ndarray:
 
 
 def describe_training(summaries: Sequence[Summary]) -> dict[str, Any]:
-    """The part of model.json that `differences` reads."""
+    """The part of model.json that says what a new recording should be like."""
     profiles = [summary.log_measures() for summary in summaries]
     shares = [summary.equipment["common_share"] for summary in summaries]
     return {
+        "flat_reference": recorded_reference(summaries),
         "training_ranges": {key: [f(p[key] for p in profiles) for f in (min, max)] for key in profiles[0]},
         "training_references": {
             "named": sorted({s.reference for s in summaries}),

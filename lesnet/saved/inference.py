@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 
+from lesnet.checking.problems import KINDS, sentence_of
 from lesnet.checking.quality import Summary, summarise
 from lesnet.checking.units import settle_units
 from lesnet.cohort.entries import Cohort, Entry
@@ -37,7 +38,8 @@ class Classification:
     """The result for one recording. `probabilities` assume that the groups are equally common.
 
     An `unfamiliar` recording is unlike those that the model was trained on, so its probabilities mean little.
-    One that is `seen` is of a person that the model was trained on. A regression model's `predicted` is a number.
+    One that is `seen` is of a person that the model was trained on. `problems` are faults of its signal, as `inspect`
+    names them, and stand among the `warnings` too. A regression model's `predicted` is a number.
     """
 
     path: str
@@ -46,10 +48,13 @@ class Classification:
     warnings: list[str]
     unfamiliar: bool = field(init=False)
     seen: bool = field(init=False)
+    problems: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unfamiliar", any(warning.startswith(UNLIKE) for warning in self.warnings))
         object.__setattr__(self, "seen", not {SEEN, SAME_PERSON}.isdisjoint(self.warnings))
+        problems = [sentence_of(warning) for warning in self.warnings if warning.partition(":")[0] in KINDS]
+        object.__setattr__(self, "problems", problems)
 
 
 def _as_list(given: Any) -> list[Source]:
@@ -122,7 +127,7 @@ class SavedModel:
             probabilities, warnings = self._hear([(entry, read(entry.path), summaries[entry.path]) for entry in bundle])
             for entry in bundle:
                 heard[entry.path].append(probabilities)
-                notes[entry.path] = warnings
+                notes[entry.path] = list(dict.fromkeys([*notes.get(entry.path, ()), *warnings]))
         if unpaired := [path for path in paths if path not in heard]:
             raise InputError(f"{listing(unpaired)}: this model also needs the same person's other condition.")
         votes = [np.concatenate(heard[path]).mean(axis=0) for path in paths]
@@ -162,8 +167,16 @@ class SavedModel:
 
     def _hear(self, bundle: Sequence[tuple[Entry, Recording, Summary]]) -> tuple[np.ndarray, list[str]]:
         cleaned = (self._stored.extractor.clean(entry, own, summary.unit_factor) for entry, own, summary in bundle)
-        parts = [self._stored.extractor.featurise(*own, self._stored.model.device)[0] for own in cleaned]
-        return self._stored.judge(torch.from_numpy(side_by_side(parts)), [summary for _, _, summary in bundle])
+        parts, details = zip(
+            *(self._stored.extractor.featurise(*own, self._stored.model.device) for own in cleaned), strict=True
+        )
+        heard, warnings = self._stored.judge(
+            torch.from_numpy(side_by_side(parts)), [summary for _, _, summary in bundle]
+        )
+        for (entry, _, summary), rebuilt in zip(bundle, (own["interpolated"] for own in details), strict=True):
+            warnings += [f"rebuilt from their neighbours: {listing(rebuilt)}"] * bool(rebuilt)
+            warnings += map(str, self._stored.problems(summary, entry.annotation, rebuilt))
+        return heard, list(dict.fromkeys(warnings))
 
     def score(
         self,

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from lesnet.checking.beside_others import without_reference
 from lesnet.checking.layout import Layout
 from lesnet.checking.memory import Memory
+from lesnet.checking.problems import Problem, among
 from lesnet.checking.quality import Summary
 from lesnet.checking.selection import Selection
 from lesnet.data.base import EEGDataModule
@@ -46,6 +48,11 @@ class Stored:
         if not own.montage and not {standard_name(name) for name in own.channels or ()} & set(self.layout.channels):
             own = replace(own, channels=None)
         return own.changed(**{key: value for key, value in given.items() if value or value is False})
+
+    def problems(self, summary: Summary, annotation: str | None, rebuilt: Sequence[str]) -> list[Problem]:
+        """Those that are left in what the model hears."""
+        found = without_reference(summary.problems_in(annotation), self.description.get("flat_reference", ()))
+        return among(found, set(self.layout.channels) - set(rebuilt))
 
     def judge(self, examples: torch.Tensor, summaries: Sequence[Summary]) -> tuple[np.ndarray, list[str]]:
         """(examples, classes) probabilities, and warnings."""

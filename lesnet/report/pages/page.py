@@ -4,13 +4,12 @@ import base64
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from lesnet import __version__
 from lesnet.common.storage import write_bytes, write_text
 from lesnet.report.figures.canvas import Plot
 from lesnet.report.figures.export import renderings
+from lesnet.report.pages.templates import render
 from lesnet.report.sections.section import Section
 
 
@@ -44,7 +43,6 @@ def write_page(page: Page, folder: Path) -> Path:
             write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)
         # As an image, an SVG can run nothing and share no name with another.
         images[plot.name] = base64.b64encode(files["svg"]).decode()
-    environment = Environment(loader=PackageLoader("lesnet.report.pages", ""), autoescape=True, trim_blocks=True)
-    html = environment.get_template("page.html.j2").render(page=page, images=images, version=__version__)
+    html = render("page.html.j2", title=page.title, page=page, images=images)
     write_text(folder / "report.html", html)
     return folder / "report.html"

@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lesnet.checking.checked import notes_of
-from lesnet.common.errors import listing
 from lesnet.common.terminal import Table
 from lesnet.report.sections.section import Section
 from lesnet.report.words.confounds import confound_findings
 from lesnet.report.words.findings import columns_text
+from lesnet.report.words.inspection import people_table
 from lesnet.report.words.tables import confound_table, number
 from lesnet.results.cohort import Confound, Flow, Participants, Reading
 from lesnet.results.runs import Manifest
 from lesnet.tasks.words import Words
 
+MOST_UNFOLDED = 10
 BELIEF = "Can this number be believed?"
 
 
@@ -92,8 +93,13 @@ def quality_section(run: Manifest) -> Section:
         else "Cleaning removed no time, channel or component.",
     ]
     shown = [Table(["", *(group.name for group in groups)], rows + removed)]
-    if people := run.inferred_people:
-        listed = [[person, str(len(files)), listing(files, 6)] for person, files in people.items()]
-        title = f"Who is who: {len(people)} people, inferred from the names of files and folders"
-        shown.append(Table(["Person", "Recordings", "Files"], listed, title, folded=True))
-    return Section("Data quality", text, shown, notes_of(run.notices, run.skipped))
+    if run.flawed:
+        listed = [
+            [own.subject, own.group, own.file, " ".join(own.problems), ", ".join(own.rebuilt)] for own in run.flawed
+        ]
+        title = f"Recordings with problems or rebuilt channels: {len(listed)}"
+        header = ["Person", "Group", "File", "Problems", "Channels rebuilt"]
+        shown.append(Table(header, listed, title, is_prose=True, folded=len(listed) > MOST_UNFOLDED))
+    if run.inferred_people:
+        shown.append(people_table(run.inferred_people))
+    return Section("Data quality", [*filter(None, [run.problems]), *text], shown, notes_of(run.notices, run.skipped))
