@@ -6,7 +6,7 @@ import shutil
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, rows_of, write_rows
 
 from lesnet.cohort.simulation import simulate
 
@@ -30,6 +30,11 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     size = {"channels": 8, "sfreq": 128, "seconds": 6}
     simulate(tmp_path / "my_cohort", 10, conditions=["EC"], **size)
+    if page.name in ("README.md", "data.md"):  # these start from a sheet without paths
+        rows = rows_of(table := tmp_path / "my_cohort/cohort.csv")
+        write_rows(
+            table.rename(table.with_stem("people")), [{"ID": r["subject"], "Diagnosis": r["group"]} for r in rows]
+        )
     second = simulate(tmp_path / "second_cohort", 4, ("control", "patient"), seed=1, **size)
     shutil.copy(second / "edf/sim001.edf", "new.edf")
     ran, names = 0, {}

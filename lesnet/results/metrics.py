@@ -148,8 +148,11 @@ class Metrics(Result, kw_only=True):
 
     @property
     def doubts_of_weights(self) -> list[str]:
-        """Those of the `caveats` that are not about look-alikes in the cohort."""
         return self.pretraining.doubts if self.pretraining else []
+
+    @property
+    def has_look_alikes(self) -> bool:
+        return any(caveat.startswith("Look-alikes") for caveat in self.caveats)
 
     @property
     def task(self) -> Task:

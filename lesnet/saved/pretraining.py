@@ -98,7 +98,7 @@ def _checked(
             f"{error}\nThe cohort needs the saved model's channels. Pretrain on those that both cohorts have, with "
             "--data.pick_channels."
         ) from None
-    seen, subjects = Seen.in_cohort(memory, data.selection, features.cohort.source), set(features.people.names)
+    seen, subjects = Seen.in_cohort(memory, data.selection, data.cohort or ""), set(features.people.names)
     _require_unseen(sorted(seen.recorded & subjects), [] if data.allow_look_alikes else sorted(seen.alike & subjects))
     spec, model = features.spec, make_model(config)
     start = _require_same_examples(features, model, description)

@@ -90,7 +90,7 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics, cite: Citations)
         f"Performance was estimated by {tables.scheme_text(config)} (seed {config['seed_everything']}).",
         isolation,
         "Some participants' EEG was so alike that they may be the same people, and so on both sides of a split."
-        * (metrics.caveats != metrics.doubts_of_weights),
+        * metrics.has_look_alikes,
         "Where a participant had several examples, their prediction was the mean over them.",
         f"The main measure was {metrics.task.words.main_measure}.",
         "With more than two classes, each was set against the rest and the results were averaged."

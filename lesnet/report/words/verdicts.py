@@ -55,9 +55,9 @@ def _within_people(metrics: Metrics) -> str:
 def _provisos(metrics: Metrics) -> list[str]:
     is_run = isinstance(metrics, RunMetrics)
     found = {
-        "no person stands on both sides of a split" if is_run else "no person was counted twice": (
-            metrics.caveats != metrics.doubts_of_weights
-        ),
+        "no person stands on both sides of a split"
+        if is_run
+        else "no person was counted twice": metrics.has_look_alikes,
         "the pretrained weights never saw these people": metrics.doubts_of_weights,
         "these people are new to the model": isinstance(metrics, SecondCohort) and metrics.unchecked,
     }
