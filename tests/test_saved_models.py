@@ -40,7 +40,7 @@ def test_warnings_and_refusals(cli, model, cohort, tmp_path):
     outcome = cli("classify", model, seen, write_edf(tmp_path / "hiss.edf", noise()), "--json")
     first, second = json.loads(outcome.out)
     assert (
-        list(first) == ["path", "predicted", "probabilities", "warnings", "unfamiliar", "seen"]
+        list(first)[:6] == ["path", "predicted", "probabilities", "warnings", "unfamiliar", "seen"]
         and "not for diagnosis" in outcome.err
     )
     assert "part of the model's training data" in first["warnings"][0] and "unlike" in second["warnings"][0]

@@ -13,7 +13,7 @@ from lesnet.common.progress import log
 from lesnet.experiments.experiment import PLAIN, Experiment, prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.permutation import permutation_test
-from lesnet.experiments.results import held_out_subjects, write_results
+from lesnet.experiments.results import held_out_subjects, keep_held_out, write_results
 from lesnet.experiments.runner import Execution, run_folds
 from lesnet.report.pages.run import write_run_page
 from lesnet.results.metrics import RunMetrics
@@ -67,6 +67,7 @@ def audit(
         shuffles = permutation_test(honest, subjects, seconds, permutations)
     folder.write(Audit(leakage, shuffles, metrics.confounds))
     folder.write(folder.judged(folder.read(RunMetrics)))
+    keep_held_out(folder)
     write_run_page(folder)
     return folder.read_json(Audit.FILE)
 

@@ -14,14 +14,18 @@ from torch import Tensor
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.common.storage import check_version, write_text
+from lesnet.data.fold import Fold
 from lesnet.evaluation.predictions import voted
-from lesnet.models.base import CHECKPOINT_VERSION
+from lesnet.models.base import CHECKPOINT_VERSION, Classifier
 from lesnet.models.schedule import Schedule
 from lesnet.parallel.ranks import gather
 from lesnet.report.board import log_fold
+from lesnet.results.claims import result_of
 from lesnet.results.table import predictions_csv
-from lesnet.saved.folder import save_model
+from lesnet.saved.folder import save_held_out, save_model
+from lesnet.saved.held_out import HeldOut
 from lesnet.settings.config import Config, Plan, dump, read_config
+from lesnet.settings.retuned import as_before_0_3
 from lesnet.training.callbacks import LastCheckpoint, save_checkpoint
 from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import make_trainer
@@ -51,11 +55,12 @@ def _version_of(checkpoint: Path) -> int:
         raise InputError(f"{checkpoint}: damaged, or not a checkpoint of lesnet. {GIVE_CHECKPOINT}") from None
 
 
-def flags_as_begun(checkpoint: Path) -> list[str]:
-    """A fit that an earlier release began goes on with the seconds that it read, however often it is resumed."""
+def as_begun(config: Config, checkpoint: Path) -> Config:
+    """A fit that an earlier release began goes on with its seconds and its features, however often it is resumed."""
     beside = checkpoint.parent.parent / "config.yaml"
     begun = read_config(beside).get("data", {}).get("init_args", {}) if beside.is_file() else {}
-    return ["--data.legacy_reading=true"] * bool(_version_of(checkpoint) < 3 or begun.get("legacy_reading"))
+    was_old = begun.get("legacy_reading") and begun.get("set_size") is None
+    return as_before_0_3(config) if was_old or _version_of(checkpoint) < 3 else config
 
 
 def _latest(which: str, config: Config, is_needed: bool) -> str | None:
@@ -78,7 +83,7 @@ def require_single_split(config: Config) -> None:
         raise InputError(
             f"--split {config['split']} is for `lesnet cv`. A single fit keeps a random fifth for testing."
         )
-    if given := [key for key in ("sensitivity", "specificity", "prevalence", "learning_curve") if config[key]]:
+    if given := [key for key in ("sensitivity", "specificity", "prevalence", "learning_curve", "adapt") if config[key]]:
         raise InputError(f"--{given[0]} is for `lesnet cv`.")
     if ignored := [f"--{key}" for key in ("folds", "repeats") if config[key] != getattr(Plan, key)]:
         log.warning(
@@ -117,6 +122,7 @@ class FitOutputs(LastCheckpoint):
         if trainer.is_global_zero:
             model = trainer.lightning_module
             save_model(self.folder / "model", self.config, model, trainer.datamodule.served_fold)
+            _keep_held_out(self.folder / "model", model, trainer.datamodule.served_fold)
             self.path.unlink(missing_ok=True)
             if isinstance(trainer.logger, TensorBoardLogger):
                 log_fold(
@@ -126,6 +132,14 @@ class FitOutputs(LastCheckpoint):
                     None,
                     model.explain(model.fitting_examples()),
                 )
+
+
+def _keep_held_out(folder: Path, model: Classifier, fold: Fold) -> None:
+    if not len(test := fold.subset("test")):
+        return
+    rows, task = fold.features.study.between_people(voted(test.with_predictions(model.probabilities(test)))), test.task
+    result = result_of(task, rows, reuse=0)
+    save_held_out(folder, HeldOut.of(rows, task, "holdout", result.subject, result.chance.above, []))
 
 
 class PrintPredictions(Callback):

@@ -49,11 +49,12 @@ def check_cohort(
     picks: Sequence[str] | None,
     resample: float | None,
     max_sfreq: float | None,
+    ten_twenty: bool = False,
 ) -> CheckedCohort:
     """Stop at what must be mended before any feature is computed."""
     if drop_duplicates:
         inventory.drop_duplicates()
-    layout, cohort = reconcile(inventory, picks, resample, max_sfreq), inventory.cohort
+    layout, cohort = reconcile(inventory, picks, resample, max_sfreq, ten_twenty), inventory.cohort
     problems = [] if skip_bad_files and layout else cohort.problems
     copies = inventory.duplicate_problems()
     remedies = [SKIP_REMEDY] * bool(problems and layout) + [DUPLICATE_REMEDY] * bool(copies)

@@ -10,7 +10,7 @@ from lesnet.checking.beside_others import judged_together
 from lesnet.checking.inventory import Inventory
 from lesnet.checking.units import settle_units
 from lesnet.common.errors import InputError, listing
-from lesnet.recordings.channels import in_canonical_order, standard_name
+from lesnet.recordings.channels import TEN_TWENTY, in_canonical_order, standard_name
 from lesnet.recordings.montages import standard_positions
 from lesnet.recordings.recording import Position
 
@@ -26,11 +26,18 @@ class Layout:
 
 
 def reconcile(
-    inventory: Inventory, picks: Sequence[str] | None, resample: float | None, max_sfreq: float | None
+    inventory: Inventory,
+    picks: Sequence[str] | None,
+    resample: float | None,
+    max_sfreq: float | None,
+    ten_twenty: bool = False,
 ) -> Layout | None:
-    """The channels that all recordings share, at the lowest rate. None if no recording is left."""
+    """The channels that all recordings share, or else the 10-20 system's, at the lowest rate.
+
+    None if no recording is left.
+    """
     cohort = inventory.cohort
-    channels = _shared_channels(inventory, picks)
+    channels = _ten_twenty(inventory, picks) if ten_twenty else _shared_channels(inventory, picks)
     if not inventory.summaries:
         return None
     rates = Counter(summary.sfreq for summary in inventory.summaries.values())
@@ -61,6 +68,15 @@ def reconcile(
     return Layout(channels, sfreq, {name: known[name] for name in channels if name in known}, amplitude)
 
 
+def _ten_twenty(inventory: Inventory, picks: Sequence[str] | None) -> list[str]:
+    wanted = {standard_name(name) for name in picks or TEN_TWENTY}
+    if unknown := wanted - standard_positions().by_name.keys():
+        raise InputError(f"--data.ten_twenty needs standard electrodes, and {listing(sorted(unknown))} is none.")
+    if others := [path.name for path, summary in inventory.summaries.items() if wanted - set(summary.channels)]:
+        inventory.cohort.notices.append(f"Brought to the 10-20 electrodes by spherical splines: {listing(others, 5)}.")
+    return in_canonical_order(list(wanted))
+
+
 def _shared_channels(inventory: Inventory, picks: Sequence[str] | None) -> list[str]:
     """A recording that lacks a picked channel, or most of the usual ones, becomes a problem."""
     cohort = inventory.cohort
@@ -80,15 +96,19 @@ def _shared_channels(inventory: Inventory, picks: Sequence[str] | None) -> list[
     odd = {p for p, names in usable.items() if len(wanted - names) > (0 if picks else len(wanted) / 2)}
     for path in sorted(odd):
         missing = listing(in_canonical_order(list(wanted - usable[path])))
-        cohort.problems.append(f"{path}: lacks the channels {missing}. Choose others with --data.pick_channels.")
+        cohort.problems.append(
+            f"{path}: lacks the channels {missing}. Give --data.ten_twenty, or choose others with --data.pick_channels."
+        )
     inventory.drop(odd, "too many channels are missing")
 
     shared = wanted.intersection(*(usable[path] for path in inventory.summaries))
     if not picks and (lost := {name for path in inventory.summaries for name in usable[path]} - shared):
         cohort.notices.append(
             f"The channel sets differ. The {len(shared)} that all recordings share are used, "
-            f"and not {listing(in_canonical_order(list(lost)), 20)}."
+            f"and not {listing(in_canonical_order(list(lost)), 20)}. --data.ten_twenty maps all caps to one instead."
         )
     if inventory.summaries and not shared:
-        cohort.conflicts.append(f"{cohort.source}: no channel is in every recording. Give --data.pick_channels.")
+        cohort.conflicts.append(
+            f"{cohort.source}: no channel is in every recording. Give --data.ten_twenty or --data.pick_channels."
+        )
     return in_canonical_order(list(shared))

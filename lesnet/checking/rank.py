@@ -7,11 +7,11 @@ components and the average reference silence combinations too. What sets interpo
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.polynomial.legendre import legval
 from scipy.optimize import nnls
 
 from lesnet.recordings.montages import head_sphere
 from lesnet.recordings.recording import Position
+from lesnet.recordings.splines import directions_of, inverse_system
 
 # A silent combination holds only rounding. It lies this far below the next, and below the typical one.
 GAP, BELOW_TYPICAL = 25, 2e-3
@@ -61,12 +61,7 @@ def _spline(silent: np.ndarray, channels: Sequence[str], positions: Mapping[str,
 
 def _spline_errors(points: np.ndarray) -> np.ndarray:
     """(channels, channels): row i gives channel i less the spline through the others, up to a factor (Perrin, 1989)."""
-    directions = points - head_sphere(points)[0]
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(min=1e-12)
-    order, ones = np.arange(1.0, 51), np.ones((len(points), 1))
-    kernel = legval(directions @ directions.T, [0, *((2 * order + 1) / (order * (order + 1)) ** 4 / (4 * np.pi))])
-    system = np.block([[kernel + 1e-5 * np.eye(len(points)), ones], [ones.T, np.zeros((1, 1))]])
-    return np.linalg.pinv(system)[:-1, :-1]
+    return inverse_system(directions_of(points, head_sphere(points)[0]))[:-1]
 
 
 def _average(silent: np.ndarray) -> int | None:

@@ -12,7 +12,7 @@ from lesnet.common.progress import log
 from lesnet.common.storage import cache_root
 from lesnet.common.terminal import Table
 
-MARKS = ("POOR RECORDING", "UNLIKE THE TRAINING DATA", "TRAINED ON THIS PERSON")
+MARKS = ("POOR RECORDING", "UNLIKE THE TRAINING DATA", "TRAINED ON THIS PERSON", "CHANNELS REBUILT")
 MOST_PEOPLE, MOST_PROBLEMS = 20, 12
 
 
@@ -186,7 +186,9 @@ def classify(options: Namespace) -> None:
     from lesnet.saved.folder import RESEARCH_ONLY
 
     model = load_model(options.model, options.trust_code, trainer=_device(options))
-    results = model.classify(*options.recordings, **_given(options, FILE_FLAGS))
+    results = model.classify(
+        *options.recordings, **_given(options, FILE_FLAGS), out=options.out, age=options.age, table=options.table
+    )
     for warning in verdicts.summed_up([f"{result.path}: {text}." for result in results for text in result.warnings]):
         log.warning(warning)
     if options.json:
@@ -195,7 +197,9 @@ def classify(options: Namespace) -> None:
     marks = [
         ", ".join(
             mark
-            for mark, applies in zip(MARKS, (result.problems, result.unfamiliar, result.seen), strict=True)
+            for mark, applies in zip(
+                MARKS, (result.problems, result.unfamiliar, result.seen, result.rebuilt), strict=True
+            )
             if applies
         )
         for result in results
@@ -214,24 +218,43 @@ def classify(options: Namespace) -> None:
     )
     if model.threshold is not None:
         show(f"{model.classes[1]} is predicted above a probability of {model.threshold:.3f}, as chosen in training.")
-    if any(marks):
-        show("A marked row's prediction and probabilities are no evidence.")
-    show(RESEARCH_ONLY)
+    if any(result.problems or result.unfamiliar or result.seen for result in results):
+        show("A marked row's prediction and probabilities are no evidence, unless it only had channels rebuilt.")
+    if 2 * sum(result.unfamiliar for result in results) > len(results):
+        show("If they are from another lab, `lesnet adapt` fits the model to it.")
+    show(RESEARCH_ONLY, *[f"Pages: {options.out}"] * bool(options.out))
+
+
+def adapt(options: Namespace) -> None:
+    from lesnet.api.models import load_model
+    from lesnet.settings.description import read_description
+
+    model = load_model(options.model, options.trust_code, trainer=_device(options))
+    skips = options.skip_bad_files == "true"
+    model.adapt(options.controls, options.out, group=options.group, skip_bad_files=skips, **_selection(options))
+    adaptation = read_description(options.out)[1]["adaptation"]
+    if options.json:
+        return show_json({key: adaptation[key] for key in ("people", "group", "offset")})
+    show(
+        f"Adapted with {adaptation['people']} people, who now count as seen. Its scores are shifted to the training "
+        "lab's scale, so its threshold holds here; how it ranks people is unchanged.",
+        "Its error rates here are unknown until `lesnet score` has tested it on other people of this lab.",
+        f"Model: {options.out}",
+    )
 
 
 def score(options: Namespace) -> None:
-    from lesnet.api.models import write_scores
+    from lesnet.api.models import open_model, write_scores
     from lesnet.cli.summaries import show_metrics
     from lesnet.experiments.folder import RunFolder
     from lesnet.report.words import verdicts
     from lesnet.report.words.confounds import confound_findings
-    from lesnet.saved.folder import RESEARCH_ONLY, read_model
+    from lesnet.saved.folder import RESEARCH_ONLY
     from lesnet.saved.scoring import score_cohort
-    from lesnet.training.launch import one_device
 
     if options.out:
         RunFolder(options.out).require_empty()
-    model = read_model(options.model.expanduser(), options.trust_code, one_device(_device(options)))
+    model = open_model(options.model, options.trust_code, _device(options))
     switches = {key: getattr(options, key) == "true" for key in SCORE_SWITCHES}
     scored = score_cohort(model, options.cohort, **switches, adjust=options.adjust, **_selection(options))
     metrics = scored.metrics

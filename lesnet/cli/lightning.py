@@ -9,7 +9,7 @@ from typing import Any, cast
 from lightning import Callback, Trainer
 from lightning.pytorch.cli import LightningCLI
 
-from lesnet.api.fitting import FitOutputs, PrintPredictions, find_checkpoint, flags_as_begun, require_single_split
+from lesnet.api.fitting import FitOutputs, PrintPredictions, as_begun, find_checkpoint, require_single_split
 from lesnet.data import EEGDataModule
 from lesnet.models import Classifier
 from lesnet.saved.pretraining import load_with_start
@@ -70,8 +70,8 @@ def run_lightning(options: Namespace) -> None:
         if options.ckpt_path or not prints:
             checkpoint = find_checkpoint(options.ckpt_path, command, lambda: resolve(options.config, flags))
         beside = [checkpoint.parent.parent / "config.yaml"] if checkpoint else []
-        begun = flags_as_begun(checkpoint) if checkpoint else []
-        config = resolve(options.config or [file for file in beside if file.is_file()], [*begun, *flags])
+        config = resolve(options.config or [file for file in beside if file.is_file()], flags)
+        config = as_begun(config, checkpoint) if checkpoint else config
         if prints:
             return print(dump(config), end="")
         require_single_split(config)

@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported here, so `--help` is instant."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ FOLD_SETTINGS = """\
   --sensitivity 0.9     or --specificity: choose the threshold inside each fold
   --prevalence 0.01     give the predictive values at this share of positives
   --learning_curve      also train on 1/4, 1/2 and 3/4 of the people
+  --adapt 10            with --split site: what adapting with 10 controls gives
   --refit false         don't train and save a final model
 """
 BIOMARKER_SETTINGS = """\
@@ -167,16 +169,24 @@ def build_parser() -> argparse.ArgumentParser:
 
     classify = _with_model(command("classify", "apply a saved model to new recordings", cohort="MODEL_DIR {}"))
     classify.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING", help="files, or folders of them")
+    classify.add_argument("--out", type=Path, metavar="DIR", help="write a page for each recording here")
+    classify.add_argument("--age", type=float, nargs="+", metavar="YEARS", help="for the pages: one for each recording")
+    classify.add_argument("--data.table", dest="table", metavar="SHEET", help="or a sheet with IDs and ages")
     _reading(classify, FILE_FLAGS)
+    adapt = _with_model(command("adapt", "fit a saved model to a new lab, from a few controls", cohort="MODEL_DIR {}"))
+    adapt.add_argument(
+        "controls", nargs="+", type=Path, metavar="CONTROLS", help="a folder or cohort of healthy people"
+    )
+    adapt.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the model")
+    adapt.add_argument("--group", help="their group, if the model has none that is named like controls")
+    _reading(adapt, COHORT_FLAGS)
+    _switches(adapt, SCORE_SWITCHES[:1])
     score = _with_model(command("score", "score a saved model on a second, labelled cohort", cohort="MODEL_DIR {}"))
     score.add_argument("cohort", nargs="+", type=Path, metavar="COHORT")
     score.add_argument("--out", type=Path, metavar="DIR", help="also write a report and its tables here")
     score.add_argument("--adjust", nargs="+", metavar="COLUMN", help="compare only people who are alike in these")
     _reading(score, COHORT_FLAGS)
-    for key in SCORE_SWITCHES:
-        score.add_argument(
-            f"--data.{key}", dest=key, nargs="?", const="true", choices=["true", "false"], help="as for cv"
-        )
+    _switches(score, SCORE_SWITCHES)
 
     command("cache", "list or clear the feature cache").add_argument("action", nargs="?", choices=["list", "clear"])
     for name, text in LIGHTNING_COMMANDS.items():
@@ -214,6 +224,13 @@ def _reading(parser: argparse.ArgumentParser, flags: dict[str, dict[str, Any]]) 
     parser.add_argument("--json", action="store_true", help="print JSON")
     for key, options in flags.items():
         parser.add_argument(f"--data.{key}", dest=key, **options)
+
+
+def _switches(parser: argparse.ArgumentParser, keys: Sequence[str]) -> None:
+    for key in keys:
+        parser.add_argument(
+            f"--data.{key}", dest=key, nargs="?", const="true", choices=["true", "false"], help="as for cv"
+        )
 
 
 def _with_model(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:

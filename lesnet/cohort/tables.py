@@ -175,7 +175,9 @@ def _add_joined(
 
 
 def _why_no_match(sheet: Sheet, rows: Sequence[dict[str, str]], files: Sequence[Path], root: Path) -> str:
-    if not (files and rows):
+    if not rows:
+        return f"{sheet.path}: has no rows below its header."
+    if not files:
         return (
             f"{sheet.lack_of('path')} Add one, or give the recordings' folder as the cohort and this as --data.table."
         )

@@ -6,8 +6,9 @@ from contextvars import ContextVar
 on_command_line = ContextVar("on_command_line", default=False)
 
 ARGUMENTS = (
-    "adjust choose config configs folds grid init_from jobs learning_curve lr_scheduler optimizer out permutations "
-    "prevalence refit repeats resume seed_everything sensitivity specificity split task threads trainer trust_code"
+    "adapt adjust age choose config configs folds grid group init_from jobs learning_curve lr_scheduler optimizer out "
+    "permutations prevalence refit repeats resume seed_everything sensitivity specificity split task threads trainer "
+    "trust_code"
 )
 VALUES = {"true": "True", "false": "False", "null": "None", "1": "1", "0": "0"} | {
     word: f'"{word}"' for word in ("kfold", "loso", "site", "regression", "average", "ddp")
@@ -25,6 +26,7 @@ PHRASES = {
     " --trust_code": " --trust_code true",
     "`lesnet cv`": "lesnet.cross_validate",
     **{f"`lesnet {name}`": f"lesnet.{name}" for name in ("audit", "biomarkers", "inspect")},
+    "`lesnet adapt`": "a loaded model's `adapt`",
     "`lesnet score`": "a loaded model's `score`",
 }
 

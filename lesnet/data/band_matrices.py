@@ -1,22 +1,26 @@
 """The features of the default model."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations_with_replacement, pairwise
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from lesnet.common.errors import as_numbers
+from lesnet.common.errors import InputError, as_numbers
 from lesnet.common.prose import Citations, series
 from lesnet.data.base import joined
 from lesnet.data.examples import DataSpec
+from lesnet.data.extraction import Extractor
 from lesnet.data.spectra import SpectrumDataModule, covariance_text, windows_text
 from lesnet.data.view_index import ViewIndex
-from lesnet.features.bands import MATRIX_BASIS, log_spectrum, mean_basis_matrices, to_triangle
+from lesnet.features.bands import ALL, MATRIX_BASIS, Rows, log_spectrum, mean_basis_matrices, to_triangle
+from lesnet.features.channel_sets import interleaved_sets
 from lesnet.features.views import View, band_contrasts, band_steps, phase_lags, relative_spectrum
+from lesnet.preprocessing.pipeline import Pipeline
 
 ARSIGNY = (
     "Arsigny et al., 2006. Log-Euclidean metrics for fast and simple calculus on diffusion tensors. "
@@ -45,15 +49,21 @@ class BandMatrixDataModule(SpectrumDataModule):
         matrix_seconds: The window lengths at which the band matrices are taken. Views take the mean over them.
         views: Any of `matrices` (log S_b), `contrasts` (less its mean over bands), `steps` (less the band below),
             `phase_lags` and `spectrum` (relative, as recorded and at the average reference).
+        set_size: On a dense cap, take the views' matrices over interleaved sets of about this many channels.
     """
 
     def __init__(
         self,
         matrix_seconds: list[float] = [1.0, 2.0],  # noqa: B006
         views: list[View] | None = None,
+        set_size: int | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        if set_size is not None and set_size < 2:
+            raise InputError(f"set_size must be 2 or more, not {set_size}.")
+        self.set_size = set_size
+        self._rows: list[list[int]] = []
         self.matrix_seconds, self.views = (
             as_numbers("matrix_seconds", matrix_seconds),
             list(dict.fromkeys(views)) if views else None,
@@ -63,13 +73,29 @@ class BandMatrixDataModule(SpectrumDataModule):
     def min_samples(self, sfreq: float) -> int:
         return round(max(self.seconds, *self.matrix_seconds) * sfreq)
 
+    def _sets(self, channels: Sequence[str], positions: Mapping[str, Sequence[float]]) -> list[list[int]]:
+        """None where the cap stays whole."""
+        sets = interleaved_sets(channels, positions, self.set_size) if self.views and self.set_size else []
+        return sets * (len(sets) > 1)
+
+    def extractor(self, pipeline: Pipeline) -> Extractor:
+        twin = copy.copy(self)
+        twin._rows = self._sets(pipeline.channels, pipeline.layout.positions)
+        return replace(super().extractor(pipeline), compute=twin.featurise)
+
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         bands, span = self._bands(sfreq), self._span(sfreq)
         spectra = cache(lambda seconds: self._spectra(signals, sfreq, seconds))
 
+        def by_set(compute: Callable[[Rows], Tensor]) -> Tensor:
+            return torch.cat(list(map(compute, self._rows)), dim=-1) if self._rows else compute(ALL)
+
         def matrices(n_basis: int) -> Tensor:
-            each = [mean_basis_matrices(spectra(float(seconds)), bands, n_basis) for seconds in self.matrix_seconds]
-            return to_triangle(torch.stack(each))
+            def of_set(rows: Rows) -> Tensor:
+                each = [mean_basis_matrices(spectra(float(s)), bands, n_basis, rows) for s in self.matrix_seconds]
+                return to_triangle(torch.stack(each))
+
+            return by_set(of_set)
 
         if not self.views:
             return torch.cat(
@@ -80,13 +106,14 @@ class BandMatrixDataModule(SpectrumDataModule):
             "matrices": logs,
             "contrasts": lambda: band_contrasts(logs()),
             "steps": lambda: band_steps(logs()),
-            "phase_lags": lambda: phase_lags(spectra(float(self._lag_seconds())), bands),
+            "phase_lags": lambda: by_set(partial(phase_lags, spectra(float(self._lag_seconds())), bands)),
             "spectrum": lambda: relative_spectrum(spectra(float(self.seconds)), span),
         }
         return torch.cat([compute[view]().flatten() for view in self.views])
 
     def describe(self, spec: DataSpec) -> DataSpec:
-        return replace(super().describe(spec), views=list(self.views or ()))
+        sets = self._sets(spec.channels, spec.positions)
+        return replace(super().describe(spec), views=list(self.views or ()), channel_sets=sets)
 
     def _lag_seconds(self) -> float:
         """The window of the phase lags: a second, if the other windows are as long and it resolves the bands."""
@@ -114,8 +141,9 @@ class BandMatrixDataModule(SpectrumDataModule):
         lengths = {"phase_lags": self._lag_seconds(), "spectrum": self.seconds}
         notes = {view: f" (in windows of {own:g} s)" for view, own in lengths.items() if [own] != self.matrix_seconds}
         texts: dict[str, str] = {view: VIEWS[view] for view in self.views or ()} or WITHOUT_VIEWS
+        sets = f", within each of {len(spec.channel_sets)} interleaved sets of channels" * bool(spec.channel_sets)
         return (
-            f"{covariance_text(spec)}, in {windows_text(*self.matrix_seconds)}. The features were log-Euclidean "
+            f"{covariance_text(spec)}, in {windows_text(*self.matrix_seconds)}{sets}. The features were log-Euclidean "
             f"{cite(ARSIGNY)} and related means over the windows: "
             f"{series((text + notes.get(view, '') for view, text in texts.items()), ';')}."
         )

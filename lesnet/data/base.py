@@ -31,6 +31,7 @@ from lesnet.data.extraction import Extractor
 from lesnet.data.feature_set import FeatureSet, compute_features
 from lesnet.data.fold import Fold
 from lesnet.data.loaders import make_loader
+from lesnet.preprocessing.caps import CapFit
 from lesnet.preprocessing.cleaning import Cleaning
 from lesnet.preprocessing.pipeline import Pipeline, make_pipeline
 from lesnet.preprocessing.sources import Sources
@@ -78,6 +79,7 @@ class EEGDataModule(LightningDataModule):
         columns: Each column's type or role, where it is inferred wrongly: {batch: category, mmse: outcome}.
         table: The sheet with a row for each person, where the folder has several or it lies elsewhere.
         exclude: People or files to leave out.
+        ten_twenty: Bring every cap to the 19 electrodes of the 10-20 system, in place of keeping those that all share.
         rest_only: Leave out calibration, photic stimulation, hyperventilation and pauses.
         legacy_reading: Take the people, seconds and channels that lesnet 0.2 took. Its runs resume with this.
     """
@@ -119,6 +121,7 @@ class EEGDataModule(LightningDataModule):
         exclude: list[str] | str | None = None,
         rest_only: bool = True,
         legacy_reading: bool = False,
+        ten_twenty: bool = False,
     ) -> None:
         super().__init__()
         require_positive(batch_size=batch_size, val_examples=val_examples)
@@ -128,7 +131,7 @@ class EEGDataModule(LightningDataModule):
         self.target = next((name for name, own in stated_in(columns).items() if own.role == "target"), target)
         if name_key(target) not in ("group", name_key(self.target)):
             raise InputError(f"--data.target is {target}, and --data.columns makes {self.target} the target. Keep one.")
-        self.positive, self.pick_channels = positive, pick_channels
+        self.positive, self.pick_channels, self.ten_twenty = positive, pick_channels, ten_twenty
         self.selection = Selection(
             groups,
             conditions,
@@ -236,8 +239,9 @@ class EEGDataModule(LightningDataModule):
             picks=as_names(self.pick_channels),
             resample=self.cleaning.resample,
             max_sfreq=self.cleaning.max_sfreq,
+            ten_twenty=self.ten_twenty,
         )
-        pipeline = make_pipeline(cohort.layout, self.cleaning, self.sources)
+        pipeline = make_pipeline(cohort.layout, self.cleaning, self.sources, CapFit() if self.ten_twenty else None)
         notices = self._check(pipeline) + [SPHERE_NOTICE] * (self.sources.head == "sphere")
         cohort = replace(cohort, notices=(*cohort.notices, *notices))
         question = Question(self.task, self.target, self.positive, self.adjust, self._fewest_classes)

@@ -30,6 +30,7 @@ class DataSpec:
         bands: The (low, high) frequency bands of the features, if they have any.
         frequencies: The frequencies of the features' spectrum, if they have one.
         views: The views that the features are made of, if they are.
+        channel_sets: The rows of each set of channels that matrices are taken over, if there are several.
         score: The name of the number that is predicted, where there are no classes.
     """
 
@@ -42,6 +43,7 @@ class DataSpec:
     frequencies: list[float] = field(default_factory=list)
     views: list[str] = field(default_factory=list)
     score: str = ""
+    channel_sets: list[list[int]] = field(default_factory=list)
 
     @property
     def task(self) -> Task:

@@ -10,10 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lesnet.checking.problems import NOISY, SCALED, bad_channels
+from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry
 from lesnet.common.errors import InputError
 from lesnet.features.windows import full_precision, with_float64
 from lesnet.preprocessing.pipeline import Pipeline
+from lesnet.preprocessing.profile import profile_of
 from lesnet.recordings.recording import Recording
 
 
@@ -28,9 +31,11 @@ class Extractor:
     compute: Callable[[list[Tensor], float], Tensor]
     bundles: Callable[[Sequence[Entry], list[str]], list[tuple[Entry, ...]]]
 
-    def clean(self, entry: Entry, recording: Recording, unit_factor: float) -> tuple[Recording, dict[str, Any]]:
+    def clean(self, entry: Entry, recording: Recording, summary: Summary) -> tuple[Recording, dict[str, Any]]:
         """The clean recording, and what was removed from it."""
-        return self.pipeline.apply(recording.during(entry.annotation) if entry.annotation else recording, unit_factor)
+        noisy = bad_channels(own for own in summary.problems_in(entry.annotation) if own.kind in (NOISY, SCALED))
+        recording = recording.during(entry.annotation) if entry.annotation else recording
+        return self.pipeline.apply(recording, summary.unit_factor, summary.flat, noisy)
 
     def featurise(
         self, recording: Recording, removed: dict[str, Any], device: torch.device
@@ -40,7 +45,8 @@ class Extractor:
         signals = [torch.from_numpy(piece).to(device) for piece in self._long_enough(recording)]
         with full_precision(device):
             features = self.compute(signals, recording.sfreq)
-        return features.float().cpu().numpy(), {"seconds": recording.seconds, **removed}
+        profile = profile_of(recording, self.pipeline.cleaning.h_freq)
+        return features.float().cpu().numpy(), {"seconds": recording.seconds, "profile": profile, **removed}
 
     def _long_enough(self, recording: Recording) -> list[np.ndarray]:
         if pieces := [piece for piece in recording.pieces() if piece.shape[1] >= self.shortest]:

@@ -129,7 +129,7 @@ def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.
         recording = shelf.take((entry.path, summary.reading))
         if not recording or not set(needed) <= set(recording.channels):
             recording = read_recording(entry.path, cohort.options, needed)
-        cleaned = extractor.clean(entry, recording, summary.unit_factor)
+        cleaned = extractor.clean(entry, recording, summary)
         return store(place, *extractor.featurise(*cleaned, device))
 
     with mne.use_log_level("error"):

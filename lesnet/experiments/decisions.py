@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 from lesnet.evaluation.peers import decision_weights, overlap_weights
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.evaluation.scores import Scores
+from lesnet.experiments.adapting import controls_centre
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.results.metrics import Decision, PredictiveValues
 from lesnet.settings.config import Plan
@@ -17,16 +18,22 @@ from lesnet.training.fitting import train_fold
 from lesnet.training.result import FoldResult
 
 
-def choose_threshold(experiment: Experiment, split: Split) -> float | None:
-    """From inner folds of the split's training subjects. None if none is wanted, and on any rank but the first."""
-    if not (experiment.plan.sensitivity or experiment.plan.specificity):
-        return None
+def chosen_inside(experiment: Experiment, split: Split) -> dict[str, Any]:
+    """From inner folds of the split's training subjects: the `threshold`, and the `controls_centre` for `--adapt`.
+
+    Each is there only if it is wanted, and only on the first rank.
+    """
+    plan = experiment.plan
+    wants_threshold, wants_centre = plan.sensitivity or plan.specificity, plan.adapt and len(split.test)
+    if not (wants_threshold or wants_centre):
+        return {}
     inner = experiment.inside(split)
     fitted = [train_fold(inner.config, inner.serving(own), inner.device)[1] for own in inner.splits]
     if not (results := [result for result in fitted if result]):
-        return None
+        return {}
     rows = inner.features.study.decisive(voted(window_predictions(inner.features, inner.splits, results)))
-    return threshold_for(rows, experiment.plan)
+    found: dict[str, Any] = {"threshold": threshold_for(rows, plan)} if wants_threshold else {}
+    return found | ({"controls_centre": controls_centre(rows, inner.features.spec.task)} if wants_centre else {})
 
 
 def threshold_for(rows: Predictions, plan: Plan) -> float:

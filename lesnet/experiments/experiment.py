@@ -17,6 +17,7 @@ from lesnet.evaluation.predictions import Predictions
 from lesnet.models.schedule import derive_seed
 from lesnet.parallel.ranks import rank_and_size
 from lesnet.results.runs import Manifest
+from lesnet.saved.norms import controls_among
 from lesnet.saved.pretraining import load_with_start
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config, Plan, plan_of
@@ -30,7 +31,14 @@ from lesnet.training.trainer import require_trainable
 
 INNER_FOLDS = 5
 # For a run that only serves another.
-PLAIN: Config = {"refit": False, "sensitivity": None, "specificity": None, "prevalence": None, "learning_curve": False}
+PLAIN: Config = {
+    "refit": False,
+    "sensitivity": None,
+    "specificity": None,
+    "prevalence": None,
+    "learning_curve": False,
+    "adapt": None,
+}
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,8 @@ def prepare(config: Config, device: torch.device | str = "cpu") -> Experiment:
     _require_plan_suits(plan, data, None)
     features = load_with_start(config, data, device)
     _require_plan_suits(plan, data, len(features.spec.classes))
+    if plan.adapt and not controls_among(features.spec.classes):
+        raise InputError("--adapt needs a group that is named like controls. Rename one, as in --data.groups HC=A B.")
     features = for_plan(features, plan)
     model.attach(features.spec)
     model.configure_optimizers()

@@ -19,7 +19,7 @@ from lesnet.results.metrics import RunMetrics
 from lesnet.results.runs import Audit, Manifest
 from lesnet.settings.config import Config, dump, resolve
 from lesnet.settings.given import GivenModel
-from lesnet.settings.retuned import with_values_of
+from lesnet.settings.retuned import as_before_0_3, with_values_of
 from lesnet.study.splits import Split
 from lesnet.training.devices import world_size_of
 from lesnet.training.result import FoldResult
@@ -111,10 +111,10 @@ class RunFolder:
         """
         if not (run := self.find(Manifest)) or "match_folds" in run.config:
             return config
-        kept: dict[str, Any] = {"legacy_reading": True}
+        kept: dict[str, Any] = {}
         if "allow_look_alikes" not in (begun := run.config["data"]["init_args"]):
-            config, kept = with_values_of(resolve([run.config]), config), kept | {"allow_look_alikes": True}
-        data = config["data"]
+            config, kept = with_values_of(resolve([run.config]), config), {"allow_look_alikes": True}
+        data = (config := as_before_0_3(config))["data"]
         if used := [
             *[begun["target"]] * (begun["target"] != "group" or begun.get("task") == "regression"),
             *(as_names(begun.get("adjust")) or ()),

@@ -11,6 +11,7 @@ from lesnet.confounds.assessment import assess
 from lesnet.data.examples import DataSpec
 from lesnet.evaluation.peers import within_folds, within_sites
 from lesnet.evaluation.predictions import Predictions, first_of, voted
+from lesnet.experiments.adapting import adapting_of
 from lesnet.experiments.adjustment import with_gain
 from lesnet.experiments.decisions import decision_of, predictive_values
 from lesnet.experiments.experiment import Experiment, window_predictions
@@ -20,6 +21,8 @@ from lesnet.results.claims import result_of
 from lesnet.results.metrics import LEAKY_WARNING, FoldScores, RunMetrics, Training
 from lesnet.results.runs import Audit, Manifest
 from lesnet.results.table import marked_csv, predictions_csv
+from lesnet.saved.folder import save_held_out
+from lesnet.saved.held_out import HeldOut
 from lesnet.settings.config import plan_of
 from lesnet.study.splits import Split
 from lesnet.tasks import Task
@@ -107,11 +110,31 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
         adjusted=with_gain(experiment, subjects, found.adjusted),
         decision=decision_of(plan, results),
         predictive_values=predictive_values(found.decisive, plan.prevalence) if plan.prevalence else None,
+        adapting=adapting_of(experiment, windows, [own.details["controls_centre"] for own in results])
+        if plan.adapt
+        else None,
         folds=folds,
         accuracy_by_seconds=accuracy_by_seconds(study.between_people(windows), task) if task.classes else [],
         training=training,
     )
     folder.write(folder.judged(metrics))
+
+
+def held_out_summary(folder: RunFolder) -> HeldOut | None:
+    """Of a finished run. A leaky one held nobody out."""
+    if (metrics := read_metrics(folder)).leaky:
+        return None
+    doubts = [row.name for row in metrics.confounds if row.flagged and not row.adjusted]
+    doubts += ["people who were counted twice"] * metrics.has_look_alikes
+    return HeldOut.of(
+        read_subjects(folder)[0], metrics.task, metrics.split, metrics.subject, metrics.chance.above, doubts
+    )
+
+
+def keep_held_out(folder: RunFolder) -> None:
+    """With the run's model, which may travel without it."""
+    if (folder.path / "model/model.json").is_file() and (summary := held_out_summary(folder)):
+        save_held_out(folder.path / "model", summary)
 
 
 def read_subjects(folder: RunFolder) -> tuple[Predictions, list[str]]:

@@ -10,10 +10,10 @@ import torch
 from lesnet.common.errors import InputError, require_positive
 from lesnet.common.progress import log, stage
 from lesnet.evaluation.predictions import Predictions, voted
-from lesnet.experiments.decisions import choose_threshold
+from lesnet.experiments.decisions import chosen_inside
 from lesnet.experiments.experiment import Experiment, window_predictions
 from lesnet.experiments.folder import RunFolder
-from lesnet.experiments.results import follows_split, write_results
+from lesnet.experiments.results import follows_split, keep_held_out, write_results
 from lesnet.parallel.processes import map_processes, may_fork
 from lesnet.parallel.ranks import on_first_rank, rank_and_size
 from lesnet.saved.folder import save_model
@@ -74,6 +74,7 @@ def run_folds(experiment: Experiment, folder: RunFolder, execution: Execution, b
             log.info(f"{count} of {len(fits)} fits are finished. The job that ends last writes the results.")
             return False
         write_results(folder, experiment)
+        keep_held_out(folder)
     return True
 
 
@@ -94,14 +95,13 @@ def _is_finished(experiment: Experiment, folder: RunFolder, split: Split) -> boo
 
 def _run_fit(experiment: Experiment, folder: RunFolder, split: Split, board: Board) -> None:
     config, data, features = experiment.config, experiment.serving(split), experiment.features
-    threshold = choose_threshold(experiment, split)
+    chosen = chosen_inside(experiment, split)
     model, result = train_fold(config, data, experiment.device, folder.checkpoint(split), folder.logs(split))
     if result is None:
         return
-    if threshold is not None:
-        result = replace(result, details=result.details | {"threshold": threshold})
+    result = replace(result, details=result.details | chosen)
     if split.name == "final":
-        save_model(folder.path / "model", config, model, data.served_fold, threshold)
+        save_model(folder.path / "model", config, model, data.served_fold, chosen.get("threshold"))
     if board and config["trainer"].get("logger", True) is True:
         tested = voted(window_predictions(features, [split], [result])) if len(split.test) else None
         board(folder.logs(split), config, features.spec.classes, tested, result.details["explanation"])

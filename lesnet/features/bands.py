@@ -12,6 +12,8 @@ from lesnet.features.eigenvalues import solve
 from lesnet.features.les import Function
 from lesnet.features.spectra import Band, Spectra, bins, fourier, power_of
 
+Rows = list[int] | slice
+ALL = slice(None)
 LOG_FLOOR = 1e-4
 # Functions of an eigenvalue over the mean eigenvalue. The first also gets the log of that mean: it is log S.
 MATRIX_BASIS: dict[str, Function] = {
@@ -64,10 +66,13 @@ def summed_basis_matrices(factor: Tensor, n_basis: int = len(MATRIX_BASIS)) -> T
     return (vectors * rise[:, None]) @ vectors.T + diagonal[:, None, None] * identity
 
 
-def mean_basis_matrices(spectra: Spectra, bands: Sequence[Band], n_basis: int = len(MATRIX_BASIS)) -> Tensor:
-    """The window mean of phi_k(S_b): (bands, basis, channels, channels)."""
+def mean_basis_matrices(
+    spectra: Spectra, bands: Sequence[Band], n_basis: int = len(MATRIX_BASIS), rows: Rows = ALL
+) -> Tensor:
+    """The window mean of phi_k(S_b), for the channels in these `rows`: (bands, basis, channels, channels)."""
 
     def total(chunk: Tensor) -> Tensor:
+        chunk = chunk[:, rows]
         return torch.stack([summed_basis_matrices(_factor(chunk[..., spectra.bins(band)]), n_basis) for band in bands])
 
     return spectra.mean(total)

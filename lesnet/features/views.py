@@ -6,7 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from lesnet.features.bands import LOG_FLOOR
+from lesnet.features.bands import ALL, LOG_FLOOR, Rows
 from lesnet.features.eigenvalues import solve
 from lesnet.features.spectra import Band, Spectra, power_at_two_references, power_of
 
@@ -23,7 +23,7 @@ def band_steps(logs: Tensor) -> Tensor:
     return logs.diff(dim=0)
 
 
-def phase_lags(spectra: Spectra, bands: Sequence[Band]) -> Tensor:
+def phase_lags(spectra: Spectra, bands: Sequence[Band], rows: Rows = ALL) -> Tensor:
     """The imaginary part of log H_b, above the diagonal: (bands, pairs of channels).
 
     H_b is the window mean of the complex cross-spectra, each over its own trace so that no artefact dominates.
@@ -31,7 +31,7 @@ def phase_lags(spectra: Spectra, bands: Sequence[Band]) -> Tensor:
 
     def total(chunk: Tensor) -> Tensor:
         sums = []
-        for factor in (chunk[..., spectra.bins(band)] for band in bands):
+        for factor in (chunk[:, rows, spectra.bins(band)] for band in bands):
             level = power_of(factor).sum((1, 2)) / factor.shape[1]
             columns = (factor * level.clamp(min=1e-200).rsqrt()[:, None, None]).transpose(0, 1).flatten(1)
             sums.append(columns @ columns.mH)
@@ -39,8 +39,8 @@ def phase_lags(spectra: Spectra, bands: Sequence[Band]) -> Tensor:
 
     values, vectors = solve(torch.linalg.eigh, spectra.mean(total))
     logs = (vectors * (values.clamp(min=0) + LOG_FLOOR).log()[:, None]) @ vectors.mH
-    rows, columns = torch.triu_indices(logs.shape[1], logs.shape[2], 1, device=logs.device)
-    return logs.imag[:, rows, columns]
+    first, second = torch.triu_indices(logs.shape[1], logs.shape[2], 1, device=logs.device)
+    return logs.imag[:, first, second]
 
 
 def relative_spectrum(spectra: Spectra, band: Band) -> Tensor:

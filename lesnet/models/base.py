@@ -24,6 +24,7 @@ from lesnet.evaluation.covariates import CovariateModel
 from lesnet.models.given_data import datamodule_of, examples_in_loader, loader_state, signatures_in
 from lesnet.models.metrics import Votes
 from lesnet.models.objectives import objective_of
+from lesnet.models.parts import Parts
 from lesnet.models.schedule import Schedule
 from lesnet.models.setup import Setup
 from lesnet.models.transfer import Start, head_of
@@ -95,6 +96,10 @@ class Classifier(LightningModule):
     def explain(self, examples: Examples) -> dict[str, Any]:
         """What the model has learnt, as JSON values, for the report and TensorBoard."""
         return {}
+
+    def parts_of(self, example: Tensor, centre: np.ndarray) -> Parts | None:
+        """What each band and region adds to the outputs at a `centre` in the feature space, if that can be said."""
+        return None
 
     def require_room(self, examples: Examples) -> None:
         """Refuse so many training examples that a fit can't hold them."""

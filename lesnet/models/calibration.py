@@ -8,18 +8,22 @@ SLOPE_PRIOR_SD = 5.0
 MOST_STEPS = 100
 
 
-def calibrate(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
+def calibrate(
+    scores: np.ndarray, labels: np.ndarray, weights: np.ndarray, least_slope: float = MIN_SLOPE
+) -> tuple[float, np.ndarray]:
     """The slope and (classes,) offsets for which softmax(slope x scores + offsets) fits the labels best.
 
     `scores` is (cases, classes), with the margin at about 1, and `weights` sum to the number of people.
     The slope stays positive, so no ranking is turned round, and its weak prior keeps it finite when the
-    classes separate.
+    classes separate. `least_slope` is for classes only.
     """
-    slopes, offsets = calibrate_many(scores[None], labels[None], weights[None])
+    slopes, offsets = calibrate_many(scores[None], labels[None], weights[None], least_slope)
     return float(slopes[0]), offsets[0]
 
 
-def calibrate_many(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def calibrate_many(
+    scores: np.ndarray, labels: np.ndarray, weights: np.ndarray, least_slope: float = MIN_SLOPE
+) -> tuple[np.ndarray, np.ndarray]:
     """`calibrate` for a first axis of problems at once: (problems,) slopes and (problems, classes) offsets."""
     if labels.dtype.kind == "f":
         return _line(scores[..., 0], labels, weights)
@@ -27,8 +31,8 @@ def calibrate_many(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) 
     # Each logit is the dot product of its row here with (slope, *offsets).
     design = np.concatenate([scores[..., None], np.broadcast_to(identity, (*scores.shape, len(identity)))], axis=-1)
     best = _newton(design, identity[labels], weights, np.zeros((len(scores), design.shape[-1])), first_free=0)
-    if (low := best[:, 0] < MIN_SLOPE).any():  # the objective is convex, so the best allowed slope is the least
-        start = np.tile(MIN_SLOPE * np.eye(design.shape[-1])[0], (low.sum(), 1))
+    if (low := best[:, 0] < least_slope).any():  # the objective is convex, so the best allowed slope is the least
+        start = np.tile(least_slope * np.eye(design.shape[-1])[0], (low.sum(), 1))
         best[low] = _newton(design[low], identity[labels[low]], weights[low], start, first_free=1)
     return best[:, 0], best[:, 1:]
 

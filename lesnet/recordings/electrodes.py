@@ -28,7 +28,10 @@ def electrodes_of(
     names = [bare(label) for label in signals.labels]
     for channel in (one for one in needed if one not in choice.eeg and names.count(one) == 1):
         choice.eeg[channel] = names.index(channel)
-    if options.montage:
+    # Among several caps, a montage for the numbered ones says nothing of a standard one.
+    if options.montage and not (
+        choice.standard and not options.legacy and _is_for_another_cap(choice, options.montage)
+    ):
         return _on_montage(choice, names, name, options, needed)
     return choice, _own_positions(choice, signals)
 
@@ -54,6 +57,11 @@ def _mistyped(signals: Signals) -> list[str]:
         if not signals.could_be_eeg[row] and row in signals.typed_as:
             labels[signals.typed_as[row]].append(signals.labels[row])
     return [f"{listing(own)}, but {reason}" for reason, own in labels.items()]
+
+
+def _is_for_another_cap(choice: ChannelChoice, montage: str) -> bool:
+    known = set(map(standard_name, load_montage(montage).by_name))
+    return len(known.intersection(choice.eeg)) <= min(1, len(choice.eeg) // 3)
 
 
 def _on_montage(

@@ -181,6 +181,16 @@ class PredictiveValues(Scores, kw_only=True):
     npv: float | None
 
 
+class Adapting(Record, kw_only=True):
+    """Each held-out site `before` and `after` adapting with so many `controls`, but for those `skipped` for too few."""
+
+    controls: int
+    draws: int
+    skipped: list[str]
+    before: Scores | None = None
+    after: Scores | None = None
+
+
 class Training(Record):
     """One value a fold, but for the last two."""
 
@@ -199,4 +209,5 @@ class RunMetrics(Metrics, kw_only=True):
     accuracy_by_seconds: list[dict[str, float]]
     decision: Decision | None = None
     predictive_values: PredictiveValues | None = None
+    adapting: Adapting | None = None
     training: Training

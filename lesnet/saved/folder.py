@@ -22,18 +22,19 @@ from lesnet.checking.memory import Acquaintances, Memory, Pretraining, acquainta
 from lesnet.checking.signatures import stored
 from lesnet.common.errors import InputError, listing
 from lesnet.common.imports import allow_local_modules, class_path_of, is_lesnet_class
-from lesnet.common.storage import versions, write_bytes, write_json
+from lesnet.common.storage import read_json, versions, write_bytes, write_json
 from lesnet.data import DataSpec
 from lesnet.data.fold import FITTED_ROLES, Fold
 from lesnet.models import Classifier
 from lesnet.preprocessing.pipeline import Pipeline
-from lesnet.saved.familiarity import Territory, describe_training
-from lesnet.saved.stored import Stored
+from lesnet.saved.familiarity import POSITION_EXAMPLES, Territory, cap_fit_of, describe_training
+from lesnet.saved.held_out import HeldOut
+from lesnet.saved.norms import Norms, norms_of
+from lesnet.saved.stored import Adaptation, Stored
 from lesnet.settings.building import make_data, make_model
 from lesnet.settings.config import Config
 from lesnet.settings.description import FORMAT_VERSION, read_description
 
-POSITION_EXAMPLES = 32
 PRETRAINED = "pretrained"
 RESEARCH_ONLY = "For research, not for diagnosis."
 # They chose the training recordings, and say nothing about a new one.
@@ -83,16 +84,11 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
     points = np.array([model.position(sample.take(sample.source == source)) for source in sources])
     _write_numbers(folder / "territory.safetensors", vars(Territory.of(points, examples.subject[first])))
     inherited, subjects = features.inherited, [entry.subject for entry in entries]
-    people = [*inherited.people, acquaintances_of(summaries, subjects)]
-    numbers = {
-        f"{at}.{which}.{name}": values
-        for at, of_cohort in enumerate(people)
-        for which, own in enumerate(of_cohort)
-        for name, values in own.numbers().items()
-    }
-    if numbers:
-        _write_numbers(folder / "people.safetensors", numbers)
-    signatures = [*inherited.signatures, *(stored(summary.signature, layout.channels) for summary in summaries)]
+    memory = Memory(
+        [*inherited.signatures, *(stored(summary.signature, layout.channels) for summary in summaries)],
+        [*inherited.people, acquaintances_of(summaries, subjects)],
+    )
+    norms = norms_of(features, [features.items[index] for index in sources])
     before = inherited.pretraining
     description = {
         "use": RESEARCH_ONLY,
@@ -104,11 +100,52 @@ def save_model(folder: Path, config: Config, model: Classifier, fold: Fold, thre
         "regions": list(kernels),
         **describe_training(summaries),
         "training_recordings": len(summaries),
-        "training_signatures": sorted(signatures, key=str),
-        "fingerprint_bases": [[asdict(own.fingerprints.basis) for own in of_cohort] for of_cohort in people],
+        **_write_memory(folder, memory),
+        "norms": norms and norms.to_json(),
         "pretraining": before and Pretraining(cohorts=before.cohorts, foreign=before.foreign).to_json(),
     }
     write_json(folder / "model.json", description, FORMAT_VERSION)
+
+
+def save_held_out(folder: Path, held_out: HeldOut) -> None:
+    """Known only once every fold is finished, which may be after the model."""
+    write_json(folder / f"{HeldOut.FILE}.json", held_out.to_json(), FORMAT_VERSION)
+
+
+def save_adapted(model: Stored, folder: Path) -> None:
+    """The weights are copied as they are, and keep their own version."""
+    written = shutil.ignore_patterns("model.json", f"{HeldOut.FILE}.json", "people.*", "territory.*")
+    source = model.folder.resolve()
+    if folder.resolve().is_relative_to(source):
+        raise InputError(f"{folder}: lies inside the model's own folder. Choose another --out.")
+    shutil.copytree(source, folder, ignore=written, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    assert model.held_out and model.adaptation
+    save_held_out(folder, model.held_out)
+    if model.territory:
+        _write_numbers(folder / "territory.safetensors", vars(model.territory))
+    description = read_description(source)[1]
+    description |= {
+        "weights_version": description.get("weights_version", description.pop("format_version")),
+        **_write_memory(folder, model.memory),
+        "norms": model.norms and model.norms.to_json(),
+        "adaptation": model.adaptation.to_json(),
+    }
+    write_json(folder / "model.json", description, FORMAT_VERSION)
+
+
+def _write_memory(folder: Path, memory: Memory) -> dict[str, Any]:
+    """The fingerprints go to a file of their own. It returns the memory's part of model.json."""
+    numbers = {
+        f"{at}.{which}.{name}": values
+        for at, of_cohort in enumerate(memory.people)
+        for which, own in enumerate(of_cohort)
+        for name, values in own.numbers().items()
+    }
+    if numbers:
+        _write_numbers(folder / "people.safetensors", numbers)
+    bases = [[asdict(own.fingerprints.basis) for own in of_cohort] for of_cohort in memory.people]
+    return {"training_signatures": sorted(memory.signatures, key=str), "fingerprint_bases": bases}
 
 
 def _write_numbers(path: Path, numbers: Mapping[str, np.ndarray]) -> None:
@@ -169,12 +206,27 @@ def read_model(folder: Path, trust_code: bool, device: torch.device) -> Stored:
             named["from_pretrained"] = str(folder / PRETRAINED)
         model, data, territory = make_model(description), make_data(description), None
         model.attach(DataSpec(**description["spec"]))
-        model.stored_version = description["format_version"]
+        model.stored_version = description.get("weights_version", description["format_version"])
         model.load_state_dict(safetensors.torch.load_file(folder / "weights.safetensors"))
         kernels = safetensors.numpy.load_file(folder / "sources.safetensors") if description["regions"] else {}
         ordered = {name: kernels[name] for name in description["regions"]}
-        extractor = data.extractor(Pipeline(Layout(**description["layout"]), data.cleaning, ordered))
-        if description["format_version"] > 1:
+        extractor = data.extractor(
+            Pipeline(Layout(**description["layout"]), data.cleaning, ordered, cap_fit_of(description))
+        )
+        if model.stored_version > 1:
             territory = Territory(**safetensors.numpy.load_file(folder / "territory.safetensors"))
         memory = read_memory(folder, description)
-    return Stored(description, model.eval().to(device), data, extractor, territory, memory)
+        norms, adaptation = (description.get(key) for key in ("norms", "adaptation"))
+        file = folder / f"{HeldOut.FILE}.json"
+        return Stored(
+            folder=folder,
+            description=description,
+            model=model.eval().to(device),
+            data=data,
+            extractor=extractor,
+            territory=territory,
+            memory=memory,
+            held_out=HeldOut.from_json(read_json(file, FORMAT_VERSION), file) if file.is_file() else None,
+            norms=norms and Norms.from_json(norms, folder),
+            adaptation=adaptation and Adaptation.from_json(adaptation, folder),
+        )

@@ -31,13 +31,13 @@ from lesnet.study.targets import Question, Targets, targets_of
 
 @dataclass(frozen=True)
 class Scored:
-    """`subjects` are the predictions for the people of these `names`. `model` is the content of model.json."""
+    """`subjects` are the predictions for the people of these `names`."""
 
     metrics: SecondCohort
     subjects: Predictions
     names: list[str]
     table: str
-    model: dict[str, Any]
+    model: Stored
 
 
 def score_cohort(
@@ -53,17 +53,17 @@ def score_cohort(
     chosen = stored.selection(**selection)
     with shelf.in_use():
         question = Question(stored.data.task, stored.data.target, adjust=as_names(adjust) or ())
-        features, seen = _features(stored, chosen, question, cohort, skip_bad_files, drop_duplicates, allow_look_alikes)
+        checked, seen = checked_for(stored, chosen, cohort, drop_duplicates, allow_look_alikes)
+        features = features_for(stored, checked, question, skip_bad_files)
     examples, people, task = features.examples, features.people, features.spec.task
     heard, notices, unfamiliar = [], [], set()
     with stage("Scoring", len(features.items)) as progress:
         for number, item in enumerate(features.items):
             summaries = [features.cohort.summary(entry) for entry in item.entries]
-            probabilities, warnings = stored.judge(
-                examples.features(np.flatnonzero(examples.source == number)), summaries
-            )
+            own = examples.features(np.flatnonzero(examples.source == number))
+            probabilities, warnings = stored.judge(own, summaries, [cached.details for cached in item.features])
             heard.append(probabilities)
-            notices += [f"{item.entries[0].path.name}: {text}." for text in warnings if "training data" in text]
+            notices += [f"{item.entries[0].path.name}: {text}." for text in warnings if text not in summaries[0].notes]
             unfamiliar |= {item.subject for text in warnings if text.startswith(UNLIKE)}
             progress.advance()
     windows = replace(
@@ -78,19 +78,13 @@ def score_cohort(
         warnings=[*features.warnings, *notices],
     )
     rows = features.study.between_people(subjects)
-    return Scored(metrics, rows, people.names, predictions_csv(subjects, people.names, task), stored.description)
+    return Scored(metrics, rows, people.names, predictions_csv(subjects, people.names, task), stored)
 
 
-def _features(
-    stored: Stored,
-    chosen: Selection,
-    question: Question,
-    source: Sources,
-    skip_bad_files: bool,
-    drop_duplicates: bool,
-    allow_look_alikes: bool,
-) -> tuple[FeatureSet, Seen]:
-    """Of the people whom the model doesn't recognise, as the model reads them."""
+def checked_for(
+    stored: Stored, chosen: Selection, source: Sources, drop_duplicates: bool, allow_look_alikes: bool
+) -> tuple[CheckedCohort, Seen]:
+    """The people whom the model doesn't recognise."""
     inventory = chosen.inventory(source)
     if drop_duplicates:
         inventory.drop_duplicates()
@@ -113,11 +107,14 @@ def _features(
         losses=tuple(found.losses),
         stated=found.stated,
     )
-    targets = _in_the_models_words(targets_of(cohort, question), stored.model.spec.classes, found.source)
+    return cohort, seen
+
+
+def features_for(stored: Stored, cohort: CheckedCohort, question: Question, skip_bad_files: bool) -> FeatureSet:
+    """As the model reads them."""
+    targets = _in_the_models_words(targets_of(cohort, question), stored.model.spec.classes, cohort.source)
     cohort, items = items_of(cohort, targets, stored.extractor, stored.model.device, skip_bad_files)
-    return FeatureSet(
-        cohort, targets.statement, stored.extractor, items, stored.model.spec, stored.memory
-    ).adjusted(), seen
+    return FeatureSet(cohort, targets.statement, stored.extractor, items, stored.model.spec, stored.memory).adjusted()
 
 
 def _leave_out_seen(found: Cohort, known: set[str]) -> None:
@@ -126,7 +123,13 @@ def _leave_out_seen(found: Cohort, known: set[str]) -> None:
         found.keep([entry for entry in found.entries if entry.subject not in known], "the model has seen the person")
     if not found.entries:
         raise InputError(
-            " ".join([f"{found.source}: nobody is left to score.", *found.problems[:3], *found.notices[-1:]])
+            " ".join(
+                [
+                    f"{found.source}: nobody is left whom the model has not seen.",
+                    *found.problems[:3],
+                    *found.notices[-1:],
+                ]
+            )
         )
 
 

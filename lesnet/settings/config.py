@@ -22,6 +22,7 @@ from lesnet.common.safe_yaml import MAX_BYTES, check_text, load_yaml
 from lesnet.common.storage import check_version
 from lesnet.common.text import read_text
 from lesnet.data import Cleaning, EEGDataModule, Sources
+from lesnet.evaluation.shifts import FEWEST_CONTROLS
 from lesnet.models import Classifier
 from lesnet.settings.description import read_description
 from lesnet.settings.flags import OBJECTS, SHORTHANDS, separate
@@ -54,6 +55,7 @@ class Plan:
         init_from: Start each fit from the network of this saved model, which must not have seen these people.
         match_folds: Deal the folds so that people share theirs with others of their site, and of their categories in
             `adjust`. Under `loso`, adjust training for the site instead. False does neither, as in lesnet 0.2.
+        adapt: With `split` site, also show what `lesnet adapt` would give with this many of each site's controls.
     """
 
     split: Scheme = "kfold"
@@ -68,6 +70,7 @@ class Plan:
     learning_curve: bool = False
     init_from: str | None = None
     match_folds: bool = True
+    adapt: int | None = None
 
     def __post_init__(self) -> None:
         require_positive(repeats=self.repeats)
@@ -78,6 +81,8 @@ class Plan:
         for name in ("sensitivity", "specificity", "prevalence"):
             if (share := getattr(self, name)) is not None and not 0 < share < 1:
                 raise InputError(f"--{name} must be a share between 0 and 1, such as 0.9, not {share:g}.")
+        if self.adapt is not None and (self.adapt < FEWEST_CONTROLS or self.split != "site"):
+            raise InputError(f"--adapt needs --split site, and {FEWEST_CONTROLS} or more controls.")
         if self.sensitivity and self.specificity:
             raise InputError("One threshold can't set both. Give --sensitivity or --specificity.")
 

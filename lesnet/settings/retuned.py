@@ -1,4 +1,4 @@
-"""Named configs that have changed since lesnet 0.1. The command that began a run then must still resume it."""
+"""Named configs that have changed since an earlier release. The command that began a run then must still resume it."""
 
 from copy import deepcopy
 from typing import Any
@@ -21,6 +21,18 @@ RETUNED: dict[str, list[tuple[Any, Any]]] = {
     "model.patience": [(8, None), (7, None), (5, None)],
     "trainer.max_epochs": [(30, 22), (25, 40), (15, 8), (10, 7)],
 }
+# Settings that came with lesnet 0.3, with the value that does what earlier releases did.
+BEFORE_0_3: dict[str, Any] = {"data.legacy_reading": True, "data.set_size": None, "model.least_slope": 0.01}
+
+
+def as_before_0_3(config: Config) -> Config:
+    """With those of the settings that its classes have. A model object has none."""
+    changed = dict(config)
+    for setting, value in BEFORE_0_3.items():
+        section, key = setting.split(".")
+        if key in (given := changed[section].get("init_args", {})):
+            changed[section] = changed[section] | {"init_args": given | {key: value}}
+    return changed
 
 
 def with_values_of(begun: Config, config: Config) -> Config:

@@ -6,11 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lesnet.common.errors import InputError
+from lesnet.common.errors import InputError, require_positive
 from lesnet.common.progress import log
 from lesnet.data.examples import Batch, DataSpec, Examples
+from lesnet.data.view_index import ViewIndex
 from lesnet.evaluation.predictions import first_of, vote
 from lesnet.models.base import UNFINISHED, Classifier, require_axes
+from lesnet.models.calibration import MIN_SLOPE
+from lesnet.models.parts import Parts
 from lesnet.models.setup import Setup
 from lesnet.models.weighted.basis_terms import BasisTerms
 from lesnet.models.weighted.limits import require_room
@@ -35,6 +38,8 @@ class LESWeighted(Classifier):
 
     Args:
         lr: Adam's learning rate, for those few numbers.
+        least_slope: The least that calibration may scale the classes' scores by. 1 takes them at face value. Scores of
+            left-out people run against their class by chance, so a weak effect can otherwise be scaled to nothing.
     """
 
     network: WeightedLES | WeightedViews
@@ -42,8 +47,10 @@ class LESWeighted(Classifier):
     stops_early = False
     refits_many = True
 
-    def __init__(self, lr: float = 0.15) -> None:
+    def __init__(self, lr: float = 0.15, least_slope: float = MIN_SLOPE) -> None:
         super().__init__(lr=lr)
+        require_positive(least_slope=least_slope)
+        self.least_slope = least_slope
 
     def build(self, spec: DataSpec) -> WeightedLES | WeightedViews:
         require_axes(spec, 1, self, "BandMatrixDataModule")
@@ -90,7 +97,9 @@ class LESWeighted(Classifier):
         def fit(chunk: np.ndarray) -> np.ndarray:
             evidence = self.kind.evidence_for(self.spec, (len(chunk),)).to(device)
             labelled = self._labelled(train, chunk, device)
-            outputs = fit_labellings(own, cross, labelled, evidence, evidence.optimiser(self.lr), steps)
+            outputs = fit_labellings(
+                own, cross, labelled, evidence, evidence.optimiser(self.lr), steps, self.least_slope
+            )
             return self._objective.predict(outputs, labelled.scale).numpy()
 
         size = max(1, BATCH_VALUES // own.shape[1] ** 2)
@@ -103,7 +112,9 @@ class LESWeighted(Classifier):
 
     @torch.no_grad()
     def finish(self, examples: Examples) -> None:
-        self.explanation = self.terms.explain(self.evidence, *solve(self.terms, self.evidence, self.labelled))
+        self.explanation = self.terms.explain(
+            self.evidence, *solve(self.terms, self.evidence, self.labelled, self.least_slope)
+        )
         del self.terms  # large, and a finished fold's model waits long for the garbage collector
 
     def forward(self, x: Tensor) -> Tensor:
@@ -119,6 +130,14 @@ class LESWeighted(Classifier):
 
     def explain(self, examples: Examples) -> dict[str, Any]:
         return self.explanation
+
+    def parts_of(self, example: Tensor, centre: np.ndarray) -> Parts | None:
+        if not isinstance(self.network, WeightedViews):
+            return None
+        mean, spread = self.target_scale.cpu().double().tolist()
+        weights, bias = (spread * own.cpu().numpy() for own in (self.network.weights, self.network.bias))
+        each = (weights * (example.double().numpy() - centre)).T
+        return Parts(mean + bias + weights @ centre, *ViewIndex.of(self.spec).by_band_and_region(each, self.spec))
 
     @classmethod
     def methods_text(cls, setup: Setup) -> list[str]:

@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lesnet.data.examples import DataSpec
+from lesnet.models.calibration import MIN_SLOPE
 from lesnet.models.weighted.limits import require_room
 from lesnet.models.weighted.solving import Labellings, covariance_of, solve
 from lesnet.models.weighted.view_terms import PRIOR_WEIGHTS, ViewEvidence, ViewTerms
@@ -40,10 +41,11 @@ class _Weighted(BaseEstimator):
     Args:
         lr: Adam's learning rate, for the views' weights and the ridge strength.
         steps: Its steps.
+        least_slope: As for `LESWeighted`. The config `les_weighted` has 1.
     """
 
-    def __init__(self, lr: float = 0.15, steps: int = 25) -> None:
-        self.lr, self.steps = lr, steps
+    def __init__(self, lr: float = 0.15, steps: int = 25, least_slope: float = MIN_SLOPE) -> None:
+        self.lr, self.steps, self.least_slope = lr, steps, least_slope
 
     def _views(self, n_columns: int) -> dict[str, list[int]]:
         """The columns of each view, in whatever order they come. Those of no view are under the empty name."""
@@ -70,7 +72,7 @@ class _Weighted(BaseEstimator):
                 adam.zero_grad()
                 evidence(covariance_of(terms.kernel(evidence), evidence, labelled), labelled.targets[0]).backward()
                 adam.step()
-        solve(terms, evidence, labelled)
+        solve(terms, evidence, labelled, self.least_slope)
         mean, spread = labelled.scale[:, 0].tolist() if spec.score else (0, 1)
         self.coef_, self.intercept_ = (
             spread * network.weights.numpy()[:, np.argsort(order)],

@@ -52,7 +52,13 @@ class Labellings:
 
 
 def fit_labellings(
-    train: Tensor, test: Tensor, labelled: Labellings, evidence: Evidence, adam: torch.optim.Optimizer, steps: int
+    train: Tensor,
+    test: Tensor,
+    labelled: Labellings,
+    evidence: Evidence,
+    adam: torch.optim.Optimizer,
+    steps: int,
+    least_slope: float,
 ) -> Tensor:
     """(labellings, test rows, classes) logits, from the `Terms.products` of the training and the test rows.
 
@@ -87,7 +93,7 @@ def fit_labellings(
         unseen = kernel @ dual - (kernel @ inverse * related) @ torch.linalg.solve(inverse * related, dual)
         scores = (_kernel(test, mixed) @ dual).cpu()
     held_out = without(unseen.cpu().numpy(), labelled.covariates.cpu().numpy())
-    slopes, offsets = calibrate_many(held_out, labelled.labels, weight.cpu().numpy())
+    slopes, offsets = calibrate_many(held_out, labelled.labels, weight.cpu().numpy(), least_slope)
     return torch.from_numpy(slopes)[:, None, None] * scores + torch.from_numpy(offsets)[:, None]
 
 
@@ -98,7 +104,7 @@ def covariance_of(kernel: Tensor, evidence: Evidence, labelled: Labellings) -> T
 
 
 @torch.no_grad()
-def solve(terms: Terms, evidence: Evidence, labelled: Labellings) -> tuple[Tensor, Tensor]:
+def solve(terms: Terms, evidence: Evidence, labelled: Labellings, least_slope: float) -> tuple[Tensor, Tensor]:
     """Give the terms' network its weights for the first labelling, calibrated on scores of left-out families.
 
     It returns what `Terms.explain` takes: the pull and the training cases' scores.
@@ -109,7 +115,7 @@ def solve(terms: Terms, evidence: Evidence, labelled: Labellings) -> tuple[Tenso
     unseen, shared = leave_family_out(inverse, targets, labelled.family), kernel + INTERCEPT_VARIANCE
     scores = einsum(shared, unseen, "a b, a b label -> a label").cpu().numpy()
     held_out = without(scores, labelled.covariates.cpu().numpy())
-    slope, offsets = calibrate(held_out, labelled.labels[0], weight.cpu().numpy())
+    slope, offsets = calibrate(held_out, labelled.labels[0], weight.cpu().numpy(), least_slope)
     dual = slope * inverse @ targets
     terms.store(evidence, dual)
     terms.network.bias.add_(INTERCEPT_VARIANCE * dual.sum(0) + torch.from_numpy(offsets).to(dual))

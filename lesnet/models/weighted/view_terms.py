@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,7 +10,6 @@ from lesnet.data.view_index import ViewIndex
 from lesnet.models.weighted.evidence import Evidence, Standardised, blend
 from lesnet.models.weighted.terms import as_shares, haufe_patterns
 from lesnet.networks.weighted_les import WeightedViews
-from lesnet.recordings.channels import scalp_regions
 
 # The centre of the weights' prior, and the SD of their logarithms. The first two share what the steps cancel.
 PRIOR_WEIGHTS = {"matrices": 1 / 3, "contrasts": 1 / 3, "steps": 1.0, "phase_lags": 1.0, "spectrum": 1.0}
@@ -81,18 +79,15 @@ class ViewTerms:
             ((pull.float() @ view.values.float()) * view.values).sum(0) * variance
             for view, variance in self._variances(evidence)
         ]
-        gains = torch.cat(each).cpu().numpy()
-        regions, region_of = np.unique(scalp_regions(spec.channels, spec.positions), return_inverse=True)
-
-        def shared_out(names: list[str], owners: np.ndarray) -> dict[str, float]:
-            """A feature of two bands or two regions counts half for each."""
-            return as_shares(names, torch.from_numpy(sum(np.bincount(one, gains, len(names)) for one in owners)))
-
+        bands, regions = (
+            as_shares(list(own), torch.tensor(list(own.values())))
+            for own in index.by_band_and_region(torch.cat(each).cpu().numpy(), spec)
+        )
         found: dict[str, Any] = {
             "view_weights": dict(zip(spec.views, evidence.weights().tolist(), strict=True)),
             "view_contributions": as_shares(spec.views, torch.stack([own.sum() for own in each])),
-            "contributions": shared_out(spec.band_names(), index.bands),
-            "region_contributions": shared_out(regions.tolist(), region_of[index.channels]),
+            "contributions": bands,
+            "region_contributions": regions,
         }
         if "spectrum" in spec.views:
             view = self.views[spec.views.index("spectrum")]

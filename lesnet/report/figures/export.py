@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from matplotlib import font_manager, rc_context
@@ -36,21 +36,21 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def renderings(figures: Sequence[Figure]) -> list[dict[str, bytes]]:
+def renderings(figures: Sequence[Figure], for_print: bool = True) -> list[dict[str, bytes]]:
     """For each figure the content of each kind of file, by its suffix."""
     for figure in figures:
         _add_fonts(figure)
-    return map_processes(_rendered, figures)
+    return map_processes(partial(_rendered, list(OPTIONS) if for_print else ["svg"]), figures)
 
 
-def _rendered(figure: Figure) -> dict[str, bytes]:
+def _rendered(suffixes: Sequence[str], figure: Figure) -> dict[str, bytes]:
     found = {}
     with drawing():
         if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)  # else each file would be laid out and drawn twice
-        for suffix, options in OPTIONS.items():
-            figure.savefig(stream := io.BytesIO(), format=suffix, dpi=DPI, **options)
+        for suffix in suffixes:
+            figure.savefig(stream := io.BytesIO(), format=suffix, dpi=DPI, **OPTIONS[suffix])
             found[suffix] = stream.getvalue()
     return found
 

@@ -20,6 +20,7 @@ class Page:
     sections: list[Section]
     warnings: list[str] = field(default_factory=list)
     leaky: bool | None = None
+    is_brief: bool = False  # to be read from top to bottom, and printed
 
     def __post_init__(self) -> None:
         # On every figure, so that it stays with one that is used elsewhere.
@@ -35,14 +36,14 @@ class Page:
         return [plot for section in self.sections for plot in section.plots]
 
 
-def write_page(page: Page, folder: Path) -> Path:
+def write_page(page: Page, folder: Path, name: str = "report.html", keeps_figures: bool = True) -> Path:
     images = {}
     plots = sorted(page.plots, key=lambda plot: -len(plot.figure.axes))  # the slowest first, so workers end together
-    for plot, files in zip(plots, renderings([plot.figure for plot in plots]), strict=True):
-        for suffix, content in files.items():
+    for plot, files in zip(plots, renderings([plot.figure for plot in plots], keeps_figures), strict=True):
+        for suffix, content in files.items() if keeps_figures else ():
             write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)
         # As an image, an SVG can run nothing and share no name with another.
         images[plot.name] = base64.b64encode(files["svg"]).decode()
-    html = render("page.html.j2", title=page.title, page=page, images=images)
-    write_text(folder / "report.html", html)
-    return folder / "report.html"
+    html = render("page.html.j2", title=page.title, page=page, images=images, keeps_figures=keeps_figures)
+    write_text(folder / name, html)
+    return folder / name

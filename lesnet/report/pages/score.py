@@ -14,21 +14,26 @@ from lesnet.report.words import verdicts
 from lesnet.report.words.pipeline import cleaning_text, features_text, model_name, people_text, pretraining_text
 from lesnet.saved.scoring import Scored
 
-APPLYING = (
-    "The model was applied as it had been saved, without refitting or recalibration. People whom it recognised from "
-    "its training were left out, with their relatives. The 95% intervals cover the choice of test participants, and "
-    "hold for this one fitted model."
-)
+
+def _applying(scored: Scored) -> str:
+    lab = scored.model.adaptation
+    return sentences(
+        f"The model's output was shifted to this lab by {lab.people} people recorded there, with no retraining."
+        if lab
+        else "The model was applied as it had been saved, without refitting or recalibration.",
+        "People whom it had seen were left out, with their relatives. The 95% intervals cover the choice of test "
+        "participants, and hold for this one fitted model.",
+    )
 
 
 def write_score_page(scored: Scored, folder: Path) -> Path:
-    cite, metrics, spec = Citations(), scored.metrics, DataSpec(**scored.model["spec"])
+    cite, metrics, spec = Citations(), scored.metrics, DataSpec(**scored.model.description["spec"])
     assert metrics.participants and metrics.flow
     paragraphs = [
         people_text(metrics.participants.subjects, metrics.flow, spec.channels),
-        cleaning_text(scored.model["data"]["init_args"], spec.sfreq, cite),
-        features_text(scored.model, spec, cite),
-        sentences(pretraining_text(metrics.pretraining, scored.model), APPLYING),
+        cleaning_text(scored.model.description["data"]["init_args"], spec.sfreq, cite),
+        features_text(scored.model.description, spec, cite),
+        sentences(pretraining_text(metrics.pretraining, scored.model.description), _applying(scored)),
         sentences(*design_text(metrics, cite)),
     ]
     notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
@@ -39,5 +44,5 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
         *[Section("Data quality", points=verdicts.summed_up(notes))] * bool(notes),
         methods_section(paragraphs, versions(), cite),
     ]
-    title = f"{model_name(scored.model, spec)} on a second cohort: {metrics.task.title}"
+    title = f"{model_name(scored.model.description, spec)} on a second cohort: {metrics.task.title}"
     return write_page(Page(title, verdicts.verdict(metrics), sections, verdicts.warnings_of(metrics)), folder)

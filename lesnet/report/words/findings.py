@@ -7,7 +7,7 @@ from lesnet.common.prose import sentences
 from lesnet.report.words.tables import METRIC_NAMES, estimate, filled, number, with_interval
 from lesnet.results.claims import eeg_adds, finds_more_than_the_group
 from lesnet.results.cohort import Reading
-from lesnet.results.metrics import Metrics, Result, RunMetrics
+from lesnet.results.metrics import Adapting, Metrics, Result, RunMetrics
 from lesnet.results.runs import Choice
 
 ROLES = {"covariate": "", "adjusted": "adjusted for", "ignore": "ignored"}
@@ -83,12 +83,31 @@ def further_findings(metrics: Metrics) -> Iterator[str]:
             f"{min(thresholds):.3g} to {max(thresholds):.3g}. On the test subjects the {name} is "
             f"{with_interval(metrics.subject, name)}, and every metric of decisions is at those thresholds."
         )
+    if isinstance(metrics, RunMetrics) and metrics.adapting:
+        yield adapting_finding(metrics.adapting)
     if isinstance(metrics, RunMetrics) and (values := metrics.predictive_values):
         yield (
             f"At a prevalence of {values.prevalence:g}, the positive predictive value would be "
             f"{with_interval(values, 'ppv')} and the negative one {with_interval(values, 'npv')}, "
             "if the people there were like this cohort's."
         )
+
+
+def adapting_finding(own: Adapting) -> str:
+    skipped = f"Too few controls for that at {listing(own.skipped)}." * bool(own.skipped)
+    if not (own.before and own.after):
+        return f"Adapting with {own.controls} controls was not tried. {skipped}"
+    changes = [
+        f"the {name} from {number(own.before[name], '.2f')} to {number(own.after[name], '.2f')}"
+        for name in ("sensitivity", "specificity")
+    ]
+    return sentences(
+        f"Adapting to each held-out site with {own.controls} of its controls, who were then not tested, takes the "
+        f"balanced accuracy from {with_interval(own.before, 'balanced_accuracy')} to "
+        f"{with_interval(own.after, 'balanced_accuracy')}, {' and '.join(changes)}. That is the mean of {own.draws} "
+        "draws of controls; every other figure is without adapting.",
+        skipped,
+    )
 
 
 def choice_finding(chosen: Choice) -> str:
