@@ -49,7 +49,7 @@ def said(cohort):
         ("{p}", "{p:02}_2019-07-0{o}"),
         ("{p}", "0{o}.03.2019 {p}"),
         ("{p}", "sub-{p:02}/ses-{o}/eeg_256Hz"),
-        ("{p}", "batch{o}/{p:02}{c}"),
+        ("{p}", "batch{p}/{p:02}{c}"),
         ("{p}", "{p}_v{o}"),
         ("{p}", "{p} ({o})"),
         ("P{p:03}", "rest_p{p}{c}"),
@@ -83,6 +83,10 @@ def test_the_longer_of_two_ids_and_the_exact_spelling_decide(tmp_path):
     [
         (["HC07.edf", "SZ07.edf", "HC08.edf"], [7, 8], "HC07.edf, SZ07.edf"),
         (["north/s07.edf", "south/s07.edf", "north/s08.edf"], [7, 8], "north/s07.edf, south/s07.edf"),
+        (["HC_s01.edf", "SZ_s01.edf", "HC_s02.edf"], [1, 2], "HC_s01.edf, SZ_s01.edf"),
+        (["P1_A.edf", "P1_B.edf", "P2_B.edf"], ["P1", "P2"], "P1_A.edf, P1_B.edf"),
+        (["P1.edf", "P1_mother.edf", "P2.edf"], ["P1", "P2"], "P1.edf, P1_mother.edf"),
+        (["north/s1_rest.edf", "south/s1_ec.edf", "north/s2_rest.edf"], [1, 2], "north/s1_rest.edf, south/s1_ec.edf"),
         (["s07.edf", "s08.edf"], ["7", "07", "8"], "07 B, 7 A"),
         (["P1_P2.edf", "P3.edf"], ["P1", "P2", "P3"], "IDs P1, P2"),
         (["1_2.edf", "2_3.edf", "3_1.edf"], [1, 2, 3], "IDs 1, 2"),
@@ -111,6 +115,57 @@ def test_rows_of_visits_and_of_namesakes_go_to_their_own_files(tmp_path):
     }
     cohort = lab(tmp_path / "b", ["FES/1.edf", "CHR/1.edf"], "id,group,age\n1,FES,20\n1,CHR,30\n")
     assert [(entry.subject, entry.value("age")) for entry in cohort.entries] == [("CHR/1", "30"), ("FES/1", "20")]
+
+
+def test_namesakes_at_two_sites_are_two_people(tmp_path):
+    cohort = lab(tmp_path, ["A/s1.edf", "B/s1.edf"], "ID,Site,Group\n1,A,HC\n1,B,HC\n")
+    pooled = load_cohort([tmp_path / "A", tmp_path / "B"], CohortOptions(table=tmp_path / "sheet.csv"))
+    assert [[entry.subject for entry in own.entries] for own in (cohort, pooled)] == [["A/1", "B/1"]] * 2
+    (tmp_path / "sheet.csv").write_text("ID,Group\n1,HC\n")
+    assert load_cohort([tmp_path / "A", tmp_path / "B"], CohortOptions(table=tmp_path / "sheet.csv")).conflicts
+
+
+def test_a_match_that_is_open_to_doubt_is_named(tmp_path):
+    with pytest.raises(InputError, match="none of its IDs"):
+        lab(tmp_path / "a", ["C01.edf", "C02.edf"], sheet_of(["P01", "P02"]))
+    files = ["HC_01.edf", "HC_02.edf", "SZ_03.edf", "SZ_04.edf", "pilot05.edf"]
+    notices = said(lab(tmp_path / "b", files, "ID,Group\n1,HC\n2,HC\n3,HC\n4,SZ\n5,SZ\n"))
+    assert "another group than the table gives: SZ_03.edf (3, HC)." in notices and "pilot05.edf as 5" in notices
+
+
+@pytest.mark.parametrize("title", ["EEG", "EEG no", "File"])
+def test_a_column_about_the_files_says_whose_they_are(tmp_path, title):
+    assert who(lab(tmp_path, ["eeg1.edf", "eeg2.edf"], f"ID,{title},Group\n1,2,HC\n2,1,SZ\n")) == {
+        "eeg1.edf": "2",
+        "eeg2.edf": "1",
+    }
+    assert len(lab(tmp_path, [], f"ID,{title},Group\n1,yes,HC\n2,yes,SZ\n3,n/a,SZ\n").entries) == 2
+
+
+def test_a_visit_never_gets_anothers_score(tmp_path):
+    sheet = "record_id,redcap_event_name,dx,bdi\nP1,baseline_arm_1,A,30\nP2,baseline_arm_1,B,20\nP2,followup_arm_1,,5\n"
+    cohort = lab(tmp_path, [f"P{p}_{visit}.edf" for p in (1, 2) for visit in ("baseline", "followup")], sheet)
+    assert [entry.value("bdi") for entry in cohort.entries] == ["30", "", "20", "5"]
+    (root := tmp_path / "bids").mkdir()
+    cohort = bids(root, ["1"], "participant_id\tsession_id\tgroup\tbdi\nsub-1\tses-1\tA\t30\nsub-1\tses-2\tA\t10\n")
+    assert [(entry.group, entry.value("bdi")) for entry in cohort.entries] == [("A", "30"), ("A", "10")]
+
+
+def test_a_person_is_excluded_with_all_their_files(tmp_path):
+    files, sheet = ["P1.edf", "P1_retry.edf", "P2.edf"], sheet_of(["P01", "P02"])
+    left = [list(who(lab(tmp_path, files, sheet, exclude=(text,)))) for text in ("P1", "1", "P1.edf")]
+    assert left == [["P2.edf"], ["P2.edf"], ["P1_retry.edf", "P2.edf"]]
+
+
+@pytest.mark.parametrize(
+    ("top", "column", "people"), [(("London", "Paris"), "site", 8), (("baseline", "followup"), "session", 4)]
+)
+def test_sites_and_visits_above_the_groups(tmp_path, top, column, people):
+    entries = lab(tmp_path, [f"{own}/{'HC' if p < 2 else 'SZ'}/s{p}.edf" for own in top for p in range(4)]).entries
+    assert {(entry.value(column), entry.group) for entry in entries} == {
+        (own, group) for own in top for group in ("HC", "SZ")
+    }
+    assert len({entry.subject for entry in entries}) == people
 
 
 def test_which_sheet_is_used(tmp_path):

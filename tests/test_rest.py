@@ -45,6 +45,10 @@ def ticks(text, first, last, step=1):
         ([(0, "Calibration"), (8, "Start Recording")], [(8, 60)], "calibration"),
         ([(0, "CAL ON"), (5, "CAL OFF"), (55, "BioCal", 5)], [(5, 55)], "calibration"),
         ([(6, "End of calibration")], [(6, 60)], "calibration"),
+        ([(10, "Photic stim - no driving response", 15)], [(0, 10), (25, 60)], "photic"),
+        ([(5, "Start HV"), (15, "HV stopped, not tolerated")], [(0, 5), (15, 60)], "hyperv"),
+        ([(5, "Fotostimulation an"), (15, "Fotostimulation aus")], [(0, 5), (15, 60)], "photic"),
+        ([(10, "PS 3 Hz"), (12, "Eyes closed"), (20, "PS 6 Hz"), (22, "Eyes open")], [(0, 10), (30, 60)], "photic"),
         ([(10, "Paused"), (15, "Recording Resumed")], [(0, 10), (15, 60)], "a pause"),
         ([(10, "impedance", 4)], [(0, 10), (14, 60)], "impedance"),
     ],
@@ -57,7 +61,20 @@ def test_what_is_not_rest_is_left_out_and_named(marks, used, reason):
 
 
 @pytest.mark.parametrize(
-    "text", ["HV not done", "No photic", "Photodiode", "clinical note", "Pre-HV", "local", "Impedance"]
+    "text",
+    [
+        "HV not done",
+        "No photic",
+        "Photodiode",
+        "clinical note",
+        "Pre-HV",
+        "local",
+        "HV deferred due to asthma",
+        "Photo taken",
+        "will do HV later",
+        "keine Fotostimulation",
+        "Impedance",
+    ],
 )
 def test_a_mark_that_only_sounds_so_takes_no_time(text):
     assert marked([(10, text)]).seconds == 60
@@ -65,7 +82,7 @@ def test_a_mark_that_only_sounds_so_takes_no_time(text):
 
 def test_a_pause_cuts_and_a_calibration_without_an_end_is_said():
     assert seconds_of(marked([(34, "Paused"), (34, "Recording Resumed")])) == [(0, 34), (34, 60)]
-    assert "but not its end" in marked([(0, "Calibration")]).notes[0]
+    assert "but not for how long" in marked([(0, "Calibration")]).notes[0]
     with pytest.raises(InputError, match=r"holds no rest, only photic stimulation.*rest_only"):
         marked([(0, "Photic")])
 
@@ -87,6 +104,8 @@ def test_an_unmarked_calibration_is_known_by_its_signal():
         ([(2, "EC"), *((20 + 4 * n, f"trial {n}") for n in range(8))], [(2, 20)]),
         ([(2, "EC"), (30, "Oddball start")], [(2, 30)]),
         ([(2, "EC"), (30, "instructed_toOpenEyes"), (40, "EC")], [(2, 30), (40, 60)]),
+        ([(0, "EC"), (4, "EO"), (5, "EC"), (9, "EO"), (10, "EC")], [(0, 4), (5, 9), (10, 60)]),
+        ([(2, "EC"), (10, "Baseline shift after movement"), *ticks("Patient Event", 20, 30, 2)], [(2, 60)]),
         ([(2, "EC"), (30, "EC end")], [(2, 30)]),
         ([(2, "EC"), (30, "rest_stop")], [(2, 30)]),
         ([(8, "EC"), (20, "Photic On"), (30, "Photic Off")], [(8, 20), (30, 60)]),

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from lesnet.cohort.entries import NO_FILE, NO_GROUP, Cohort, CohortOptions, Entry, Loss, NoGroups
+from lesnet.cohort.entries import NO_FILE, NO_GROUP, Cohort, CohortOptions, Entry, Loss, NoGroups, NoMatch
 from lesnet.cohort.identifiers import id_key
+from lesnet.cohort.joining import LASTING
 from lesnet.common.errors import InputError, listing
 from lesnet.common.sheets import Sheet, read_sheet
 from lesnet.common.text import name_key
@@ -16,6 +17,7 @@ from lesnet.recordings.sidecars import UNKNOWN, entities_of
 EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".EDF", ".BDF"]
 ENTITIES = {"session": "ses", "task": "task", "run": "run", "condition": "task"}
 PARTICIPANT, SESSION = "participant_id", "session_id"
+GROUP_TITLES = ("group", "diagnosis", "dx")
 DERIVED = re.compile(r"sub-.*[_-](eeg|epo|raw)$")
 # By a person's label, and by their session's or "".
 Known = dict[str, dict[str, dict[str, str]]]
@@ -60,6 +62,19 @@ def read_bids(root: Path, options: CohortOptions) -> Cohort:
         columns = own.get("", {}) | own.get(id_key(entities.get("ses", "")), {})
         columns |= {column: entities[key] for column, key in ENTITIES.items() if key in entities}
         cohort.entries.append(Entry(file, f"sub-{label}", columns.pop("group", ""), columns))
+    if options.needs_group and files and not recorded & known.keys():
+        ids, there = listing(known, 3), listing((f"sub-{label}" for label in sorted(labels)), 3)
+        raise NoMatch(f"{options.table or root}: none of the table's IDs ({ids}) is a recording's ({there}).")
+    taken = set() if _is_derived(root) else set(files)
+    strays = [
+        file
+        for file in root.glob("sub-*/**/*")
+        if file.suffix in EXTENSIONS and file not in taken and not {"meg", "ieeg"} & {*file.parts}
+    ]
+    if taken and strays:
+        cohort.notices.append(
+            f"Not named or filed as BIDS has EEG, so left out: {listing(sorted(f.name for f in strays))}."
+        )
     if options.needs_group and (unlabelled := {entry.subject for entry in cohort.entries if not entry.group}):
         cohort.notices.append(f"Left out, since their group is n/a or missing: {listing(sorted(unlabelled))}.")
         cohort.keep([entry for entry in cohort.entries if entry.group], NO_GROUP)
@@ -100,7 +115,7 @@ def _read_tables(cohort: Cohort, home: Path, options: CohortOptions) -> Known:
         raise NoGroups(f"{cause} Add one, or name the group's column with --data.label_column.")
     known: Known = {}
     for sheet, own in zip(sheets, names, strict=True):
-        _add_rows(known, sheet, own, sheet.path == main, cohort.conflicts)
+        _add_rows(known, sheet, own, sheet.path == main, cohort.conflicts, options.legacy)
     return known
 
 
@@ -125,6 +140,11 @@ def _names(sheets: Sequence[Sheet], main: Path, options: CohortOptions, notices:
         # The recordings' paths are known, so a column such as EEG holds something else.
         apart = ("path", *["group"] * (holder != main))
         found.append([f"{name_key(t)} (column)" if n in apart else n for n, t in zip(names, sheet.titles, strict=True)])
+    rivals = [f"{s.path.name} ({t})" for s in sheets if s.path != main for t in s.titles if name_key(t) in GROUP_TITLES]
+    if options.needs_group and not label and len(rivals) > 1 and not (sheets[0].path == main and "group" in found[0]):
+        raise InputError(
+            f"{main.parent}: {listing(rivals)} could each give the group. Name one with --data.label_column."
+        )
     return found
 
 
@@ -135,9 +155,9 @@ def _further_names(sheet: Sheet, label: str, earlier: Sequence[Sequence[str]]) -
     names = []
     for key in map(name_key, sheet.titles):
         name = column_name(key) if column_name(key) in ("sex", "age", "site", "family") else key
-        if key in (PARTICIPANT, SESSION):
+        if key in (PARTICIPANT, SESSION, "session"):
             name = column_name(key)
-        elif key == label or (not label and key in ("group", "diagnosis", "dx") and "group" not in taken):
+        elif key == label or (not label and key in GROUP_TITLES and "group" not in taken):
             name = "group"
         elif (name in taken and not is_sessions) or name in SYNONYMS.keys() - {"sex", "age", "site", "family"}:
             name = f"{'sessions' if is_sessions else name_key(sheet.path.stem)} {key}"
@@ -145,17 +165,23 @@ def _further_names(sheet: Sheet, label: str, earlier: Sequence[Sequence[str]]) -
     return names
 
 
-def _add_rows(known: Known, sheet: Sheet, names: Sequence[str], is_main: bool, conflicts: list[str]) -> None:
+def _add_rows(
+    known: Known, sheet: Sheet, names: Sequence[str], is_main: bool, conflicts: list[str], legacy: bool
+) -> None:
     """A further table may spell an ID with other zeros. Where its rows for one session differ, none is believed."""
     spelt = {} if is_main else {id_key(label): label for label in known}
     own_label = entities_of(sheet.path).get("sub", "")
     rows: dict[tuple[str, str], list[Mapping[str, str]]] = defaultdict(list)
-    for line, record in sheet.records(names):
+    records = sheet.records(names)
+    by_session = not is_main or (not legacy and len({record["subject"] for _, record in records}) < len(records))
+    for line, record in records:
         label = re.sub(r"(?i)^sub-", "", record.pop("subject", own_label))
         label = label if label in known else spelt.get(id_key(label), label)
         cells = {name: value for name, value in record.items() if value.lower() not in UNKNOWN}
-        session = "" if is_main else id_key(cells.pop("session", "").removeprefix("ses-"))
-        if rows[label, session] and rows[label, session][0].get("group") != cells.get("group") and is_main:
+        session = id_key(cells.pop("session", "").removeprefix("ses-")) if by_session else ""
+        if session and is_main:
+            rows[label, ""].append({name: value for name, value in cells.items() if name in LASTING})
+        if is_main and rows[label, ""] and rows[label, ""][0].get("group") != cells.get("group"):
             conflicts.append(f"{sheet.path}, line {line}: sub-{label} is in two groups. Correct the table.")
         rows[label, session].append(cells)
     for (label, session), own in rows.items():

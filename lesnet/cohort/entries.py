@@ -79,6 +79,7 @@ class Cohort:
     problems: list[str] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
     people_are_inferred: bool = False  # from the names of files and folders
+    group_is_plain: bool = True  # by the title of its column, which may else be a status or a type of anything
     losses: list[Loss] = field(default_factory=list)
     stated: dict[str, Stated] = field(default_factory=dict)  # by the entries' own name for a column
 

@@ -1,5 +1,6 @@
 """`--data.exclude`: people and files that the user leaves out."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -8,7 +9,7 @@ from lesnet.cohort.entries import EXCLUDED, Cohort, Loss
 from lesnet.cohort.identifiers import id_key
 from lesnet.common.errors import InputError, listing
 from lesnet.common.text import name_key
-from lesnet.recordings.formats import stem_of
+from lesnet.recordings.formats import is_recording_name, stem_of
 
 
 def names_file(text: str, file: Path) -> bool:
@@ -37,16 +38,24 @@ def exclude(cohort: Cohort, texts: Sequence[str]) -> None:
 
 
 def _named(text: str, known: Sequence[Loss]) -> list[Loss]:
-    """A person as written; else a file; else a person who is spelt a little differently, as 7 is for 007."""
+    """A person as written, or spelt a little differently, as 7 is for 007; else a file; else a person's number."""
+    site, _, name = text.rpartition("/")
+    key, is_a_name = id_key(name), not is_recording_name(Path(text))
+    people = [own for own in known if own.subject and is_a_name and (not site or name_key(site) in _places(own))]
     for found in (
         [own for own in known if name_key(own.subject) == name_key(text)],
+        [own for own in people if id_key(own.subject.rpartition("/")[2]) == key],
         [own for own in known if own.path and names_file(text, own.path)],
-        [own for own in known if own.subject and id_key(text) == id_key(own.subject.rpartition("/")[2])],
+        [own for own in people if name.isdecimal() and re.fullmatch(rf"\D*{re.escape(key)}", id_key(own.subject))],
     ):
-        if len(people := sorted({name_key(own.subject): own.subject for own in found}.values())) > 1:
+        if len(names := sorted({name_key(own.subject): own.subject for own in found}.values())) > 1:
             raise InputError(
-                f"--data.exclude: {text} could be of {listing(people)}. Name one, or give the file's folder."
+                f"--data.exclude: {text} could be of {listing(names)}. Name one, or give the file's folder."
             )
         if found:
             return found
     return []
+
+
+def _places(own: Loss) -> set[str]:
+    return {name_key(own.subject.rpartition("/")[0]), name_key(own.entry.value("site") if own.entry else "")}

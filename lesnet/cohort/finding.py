@@ -174,7 +174,10 @@ def _beside_folders(cohort: Cohort, by_folders: Cohort, is_chosen: bool) -> None
     pairs = {(name_key(entry.group), folder) for entry, folder in placed}
     named, folders = ({pair[side] for pair in pairs} for side in (0, 1))
     are_alike = len(pairs) == len(named) == len(folders) > 1
-    if named != {""} and (is_chosen or not (are_alike or _has_controls(by_folders))):
+    are_groups = are_alike or _has_controls(by_folders) or not cohort.group_is_plain
+    if named != {""} and (is_chosen or not are_groups):
+        names = listing(sorted(folders))
+        cohort.notices += [f"{cohort.source.name} gives the groups, and the folders {names} don't."] * (not is_chosen)
         return
     if named != {""} and not are_alike:
         cohort.notices.append(

@@ -91,7 +91,8 @@ def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> 
         cohort.notices.append(f"Not taken as recordings of a group: {listing(ignored)}.")
 
     places = {file: file.relative_to(root).parts[:-1] for file in found}
-    cohort.entries = _entries(places if options.legacy else from_the_group_down(places, cohort.notices), cohort.notices)
+    places, above = (places, {}) if options.legacy else from_the_group_down(places, cohort.notices)
+    cohort.entries = _with_levels_above(_entries(places, cohort.notices), above)
     add_people_of_tables(cohort, options, label_column)
     entries, groups = cohort.entries, defaultdict(set)
     for entry in entries:
@@ -103,6 +104,19 @@ def read_folders(root: Path, options: ReadOptions, label_column: str | None) -> 
         )
     cohort.entries = [replace(e, subject=f"{e.group}/{e.subject}") if e.subject in shared else e for e in entries]
     return cohort
+
+
+def _with_levels_above(entries: Sequence[Entry], above: Mapping[Path, dict[str, str]]) -> list[Entry]:
+    """One name at two sites is two people."""
+    found, sites = (
+        [replace(entry, columns=above.get(entry.path, {}) | entry.columns) for entry in entries],
+        defaultdict(set),
+    )
+    for entry in found:
+        sites[entry.group, entry.subject].add(entry.value("site"))
+    return [
+        replace(e, subject=f"{e.value('site')}/{e.subject}") if len(sites[e.group, e.subject]) > 1 else e for e in found
+    ]
 
 
 def people_below(folder: Path, group: str) -> list[Entry]:

@@ -21,11 +21,16 @@ WHOLE_DATE = re.compile(rf"(?<!\d)(?:{DATE.pattern})(?!\d)|\(\d\)$")
 
 @dataclass(frozen=True)
 class Mention:
-    """What could be an ID in a path. `label` is as written, with the word that stands before a bare number."""
+    """What could be an ID in a path. `label` is as written, with the word that stands before a bare number.
+
+    `before` and `after` are the rest of its name.
+    """
 
     key: str
     text: str
     label: str
+    before: str
+    after: str
 
 
 def _joined(tokens: Sequence[str]) -> str:
@@ -68,7 +73,9 @@ def _mentions(name: str, shapes: Collection[str]) -> Iterator[Mention]:
         text, has_word = name[start:stop], first and not tokens[first - 1][0].isdecimal()
         label = name[tokens[first - 1].start() : stop] if text.isdecimal() and has_word else text
         if not (text.isdecimal() and (_counts_something_else(label) or UNIT.match(name, stop))):
-            yield Mention(_joined([token[0] for token in tokens[first : last + 1]]), text, label)
+            yield Mention(
+                _joined([token[0] for token in tokens[first : last + 1]]), text, label, name[:start], name[stop:]
+            )
 
 
 def _counts_something_else(label: str) -> bool:

@@ -25,14 +25,15 @@ def site_names(sources: Sequence[Path]) -> list[str]:
 
 
 def pooled(cohorts: Sequence[Cohort], names: Sequence[str]) -> Cohort:
-    """One name in two cohorts is two people, as one number is two families, unless one sheet describes them all."""
+    """One name in two cohorts is two people, as one number is two families. One sheet for all must tell them apart."""
     share_a_sheet = len({cohort.source.absolute() for cohort in cohorts}) == 1
 
     def in_several(value: Callable[[Entry], str]) -> set[str]:
         counts = Counter(own for cohort in cohorts for own in {name_key(value(entry)) for entry in cohort.entries})
-        return {own for own, count in counts.items() if own and count > 1 and not share_a_sheet}
+        return {own for own, count in counts.items() if own and count > 1}
 
     people, families = in_several(lambda entry: entry.subject), in_several(lambda entry: entry.family)
+    families = set() if share_a_sheet else families
     whole = Cohort(Path(" + ".join(names)), people_are_inferred=any(own.people_are_inferred for own in cohorts))
     for name, cohort in zip(names, cohorts, strict=True):
         has_sites = len({name_key(entry.value("site")) for entry in cohort.entries}) > 1
@@ -50,7 +51,10 @@ def pooled(cohorts: Sequence[Cohort], names: Sequence[str]) -> Cohort:
         whole.conflicts += cohort.conflicts
     present = {entry.subject for entry in whole.entries} | {loss.subject for loss in whole.losses if loss.path}
     whole.losses = [loss for loss in whole.losses if loss.reason != NO_FILE or loss.subject not in present]
-    if people:
+    if people and share_a_sheet:
+        cause = f"the IDs {listing(sorted(people))} have files in several cohorts, which may be different people's"
+        whole.conflicts.append(f"{cohorts[0].source}: {cause}. Give each a row, with its cohort's name as the site.")
+    elif people:
         whole.notices.append(f"{len(people)} names stand in several cohorts, and are taken as different people.")
     if len({frozenset(name_key(entry.group) for entry in cohort.entries) for cohort in cohorts}) > 1:
         groups = (

@@ -1,5 +1,6 @@
 """A cohort from its table: with a row for each recording, or with a row for each person and no paths."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,7 +23,7 @@ from lesnet.cohort.entries import (
 from lesnet.cohort.exclusion import names_file
 from lesnet.cohort.folders import entry_for, recordings_below
 from lesnet.cohort.identifiers import id_key
-from lesnet.cohort.joining import join, owners_of
+from lesnet.cohort.joining import LASTING, join, owners_of
 from lesnet.cohort.paths import as_written, is_there, search
 from lesnet.common.errors import InputError, listing
 from lesnet.common.sheets import Record, Sheet, read_sheet
@@ -31,8 +32,7 @@ from lesnet.common.titles import name_columns, with_loose_names
 from lesnet.recordings.exports.roles import refuse_features
 
 UNKNOWN_GROUP = ("n/a", "#n/a")
-# What one row says of these holds for the person's other rows, as in REDCap's row for each event.
-LASTING = ("group", "sex", "age", "family", "site")
+ABOUT_THE_FILE = re.compile(r"eeg|file|recording")
 
 
 def read_table(path: Path, root: Path, options: CohortOptions) -> Cohort:
@@ -42,6 +42,7 @@ def read_table(path: Path, root: Path, options: CohortOptions) -> Cohort:
     sheet = read_sheet(path, cohort.notices, known, options.read.encoding, legacy=options.legacy)
     records = _records(sheet, options, cohort.notices)
     files = cache(lambda: [file for file in recordings_below(root, options.read) if file != path])
+    cohort.group_is_plain = any(name_key(title) in ("group", "diagnosis", "dx") for title in sheet.titles)
     if not options.legacy:
         _fill_in_people(records)
     located = _located([record.get("path", "") for _, record in records], path.parent, root, files, cohort, options)
@@ -97,7 +98,8 @@ def _fill_in_people(records: Sequence[Record]) -> None:
 
 def _are_ids(records: Sequence[Record]) -> bool:
     """A column such as EEG may hold a date, a number or a yes, and no path."""
-    return not any(set(record["path"]) & {"/", "\\", "."} and record["path"][-1].isalpha() for _, record in records)
+    cells = [record["path"] for _, record in records if record["path"].lower() not in ("n/a", "#n/a")]
+    return not any(set(cell) & {"/", "\\", "."} and re.search(r"[^\W\d_]", cell) for cell in cells)
 
 
 def _located(
@@ -156,12 +158,14 @@ def _add_joined(
         cohort.notices.append(f"{sheet.path}: passed over, since they have no ID: lines {listing(nameless)}.")
     unwanted = [file for file in files if any(names_file(text, file) for text in options.exclude)]
     wanted = [file for file in files if file not in unwanted] if unwanted else files
-    person = name_key(options.person_column or "")
-    for column in [*[person] * any(person in row for row in rows), "subject"]:
-        if any((owners := owners_of(wanted, root, [row[column] for row in rows])).values()):
-            break
-    else:
+    fits = {column: owners_of(wanted, root, [row[column] for row in rows]) for column in _id_columns(rows, options)}
+    column = max(fits, key=lambda column: sum(map(bool, fits[column].values())))
+    if not any((owners := fits[column]).values()):
         raise NoMatch(_why_no_match(sheet, rows, files, root))
+    if column != "subject":
+        cohort.notices.append(
+            f"{sheet.path.name}: the files are matched by the column {column.removesuffix(' (column)')}."
+        )
     subjects = {id_key(row[column]): row["subject"] for row in rows}
     theirs = owners_of(files, root, [row[column] for row in rows]) if unwanted else {}
     for file in unwanted:
@@ -172,6 +176,15 @@ def _add_joined(
         cohort.problems.append(message := f"{sheet.path}: no group for {entry.subject}. Fill it in, or write n/a.")
         cohort.losses.append(Loss.of(entry, INCOMPLETE, message))
         cohort.entries.remove(entry)
+
+
+def _id_columns(rows: Sequence[dict[str, str]], options: CohortOptions) -> list[str]:
+    """Those that may stand in the files' names. Of two that fit as well, one that is about the files is believed."""
+    filled = {column: [row[column] for row in rows if row[column]] for column in (rows[0] if rows else ())}
+    of_files = [
+        column for column, own in filled.items() if ABOUT_THE_FILE.search(column) and 1 < len(set(own)) == len(own)
+    ]
+    return [*({name_key(options.person_column or "")} & filled.keys()), *of_files, "subject"]
 
 
 def _why_no_match(sheet: Sheet, rows: Sequence[dict[str, str]], files: Sequence[Path], root: Path) -> str:

@@ -29,11 +29,11 @@ HINTS = {"subject": "subj|patient|particip|person", "group": "group|diagnos"}
 # Where no title is a usual word for a role, one that has these words will do. The first pattern to fit decides.
 LOOSE = {
     "subject": (r"subj|patient|particip|person|proband|\b(case|vp|pid|id)\b", r"\b(code|name|pseudonym|initials)\b"),
-    "group": (r"^(?!redcap).*(diagnos|\bdx\b)", r"^(?!redcap).*(group|grupp?[eo])"),
+    "group": (r"^(?!redcap).*(diagnos|\bdx\b)", r"^(?!redcap).*(group|grupp?[eo]|cohort)"),
     "path": (r"\b(file|path|datei|pfad)",),
     "session": (r"^(redcap )?event name$",),
 }
-ABOUT_SOMETHING_ELSE = re.compile(r"\b(age|sex|gender|date|year|notes?|comments?|size|length)\b")
+ABOUT_SOMETHING_ELSE = re.compile(r"\b(age|sex|gender|date|year|notes?|comments?|size|length|access|blood|ethnic)\b")
 NOT_THE_PERSON = re.compile(r"group|diagnos|status|type|recording|file|eeg|scan|trial|session|visit|event|site|family")
 
 

@@ -1,5 +1,6 @@
 """The seconds of a recording that belong to a condition, such as eyes closed, by its annotations."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,7 +31,10 @@ def spans_of_conditions(
     for text, own in named.items():
         spans[text] = [mark[:2] for mark in own if not is_point(mark, sfreq)]
         starts = sorted({mark.start for mark in own if is_point(mark, sfreq) and mark.start < n_samples})
-        ticks = said.trains_of(starts, TICKS_WITHIN_SECONDS * sfreq, FEWEST_TICKS)
+        # Marks with another condition's between them are changes of state, however soon they come.
+        between = [*taken.difference(starts), *(mark.start for mark in others if _ends(text, mark.text))]
+        runs = np.split(np.array(starts, int), np.unique(np.searchsorted(starts, between)))
+        ticks = [train for run in runs for train in said.trains_of(run, TICKS_WITHIN_SECONDS * sfreq, FEWEST_TICKS)]
         last_ticks = {int(train[-1]): int(train[-1]) + said.step_of(train) for train in ticks}
         enders, ended_by = [(mark.start, mark.text) for mark in others if _ends(text, mark.text)], set()
         for start in starts:
@@ -59,8 +63,9 @@ def _ends(condition: str, text: str) -> bool:
     if kind_of(text):
         return kind_of(text) == kind_of(condition) and says(END, text)
     if says(END, text):
-        about = {word for word in said.words_of(text).split() if not says(f"{END}|of", word)}
-        return says(REST, text) or about <= set(said.words_of(condition).split())
+        about = [word for word in said.words_of(text).split() if not says(f"{END}|of", word)]
+        left = re.sub(rf"\b(?:{REST}|state|comment)\b", "", " ".join(about))
+        return set(left.split()) <= set(said.words_of(condition).split())
     has_other_eyes = eyes_of(text) and eyes_of(condition) and eyes_of(text) != eyes_of(condition)
     return bool(has_other_eyes) or (said.begins_task(text) and not said.begins_task(condition))
 

@@ -13,13 +13,16 @@ CALIBRATION, PHOTIC, HYPERVENTILATION = "calibration", "photic stimulation", "hy
 PAUSE, IMPEDANCE = "a pause", "an impedance check"
 NOT_REST = {
     CALIBRATION: r"(bio ?)?(cal|calib\w*)|kalibr\w*|eichung|square wave|test signal",
-    PHOTIC: r"photic\w*|photo|(ph|f)oto ?stim\w*|flash(es|ing)?|strobe|flicker|ips|sli",
-    HYPERVENTILATION: r"hyper ?(vent|pn)\w*|hiperventila\w*|hvt?|hpn|overbreathing",
+    PHOTIC: r"photic\w*|photo|(ph|f)oto ?stim\w*|flash(es|ing)?|strobe|flicker|i?ps|sli|lichtreiz\w*",
+    HYPERVENTILATION: r"hyper ?(vent|pn)\w*|hiperventila\w*|hvt?|hpn|overbreathing|deep breath\w*",
     PAUSE: r"pause|paused|resumed?",
     IMPEDANCE: r"impedances?",
 }
-END = r"off|ende?|ended|stop|stopped|finish\w*|done|complete\w*|fin|post|after|resumed?"
-DENIED = r"no|not|omitted|refus\w*|declined|unable|skipped|contraindicated|pre|before"
+END = r"off|ende?|ended|stop|stopped|finish\w*|done|complete\w*|fine?|post|after|resumed?|aus|beendet|stopp"
+BEGINNING = r"on|start\w*|begin\w*|anfang|an|ein|inizio|d[eé]but"
+DENIED = r"no|not|none|n a|omitted|refus\w*|declined|unable|skipped|cancel+ed|deferred|pre|before|ohne|keine?|nicht"
+# Beside its kind, a mark of a beginning or a step says no more than this. One that does is a remark.
+PLAIN = rf"{BEGINNING}|\d+|hz|s|secs?|min\w*|stim\w*|freq\w*|test|check|comment|marker|event|type|label|of|ation|ic"
 EYES = {
     "open": r"eyes? ?open\w*|open\w* (your )?eyes?|eo|augen (auf|offen)|yeux ouverts",
     "closed": r"eyes? ?(clos\w*|shut)|clos\w* (your )?eyes?|ec|augen (zu|geschlossen)|yeux ferm\w*",
@@ -29,7 +32,7 @@ TASK = r"task|oddball|experiment|paradigm|arithmetic|n ?back|stroop|flanker|no ?
 # What a technician notes in passing, and what a recorder writes by itself.
 IN_PASSING = (
     r"bad|boundary|edge|segment|break|time 0|sync\w*|buffer|art[ie]fact\w*|blink\w*|mov\w*|swallow\w*|cough\w*|talk\w*|"
-    r"chew\w*|muscle|emg|saccade|fixation|drows\w*|sleep|spikes?|sharp|montage|gain|filter|video"
+    r"chew\w*|muscle|emg|saccade|fixation|drows\w*|sleep|spikes?|sharp|montage|gain|filter|video|patient event|button"
 )
 JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]|start|stop|end|on|off)")
 # So many marks of one text, each so soon after the last, are a task's stimuli.
@@ -49,8 +52,14 @@ def says(words: str, text: str) -> bool:
 
 
 def kind_of(text: str) -> str | None:
-    """The key in `NOT_REST`, for a mark of its beginning, its course or its end."""
-    return next((kind for kind, words in NOT_REST.items() if says(words, text) and not says(DENIED, text)), None)
+    """The key in `NOT_REST` that a text speaks of."""
+    return next((kind for kind, words in NOT_REST.items() if says(words, text)), None)
+
+
+def begins(text: str) -> bool:
+    """Whether a text of some kind marks its beginning or a step, unlike "HV deferred" or "photo taken"."""
+    left = re.sub(rf"\b(?:{NOT_REST[str(kind_of(text))]}|{PLAIN})\b", "", words_of(text.rpartition("/")[2] or text))
+    return not says(END, text) and (not left.strip() or (says(f"{BEGINNING}|hz", text) and not says("not|will", text)))
 
 
 def eyes_of(text: str) -> str | None:

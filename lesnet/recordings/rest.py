@@ -6,7 +6,7 @@ import numpy as np
 
 from lesnet.common.errors import listing
 from lesnet.recordings import marks as said
-from lesnet.recordings.marks import CALIBRATION, END, IMPEDANCE, PAUSE, begins_rest, is_point, kind_of, says
+from lesnet.recordings.marks import CALIBRATION, DENIED, END, IMPEDANCE, PAUSE, begins_rest, is_point, kind_of, says
 from lesnet.recordings.recording import Gap
 from lesnet.recordings.signals import Mark
 
@@ -25,22 +25,34 @@ def not_rest(
     gaps = _same_signal(data, sfreq) if CALIBRATION in kinds else []
     for kind in kinds:
         own = [mark for mark in ordered if kind_of(mark.text) == kind]
-        gaps += _marked(kind, own, ordered, sfreq, data.shape[1]) if own else []
-        if kind == CALIBRATION and own and not any(gap.stop > gap.start for gap in gaps):
-            notes.append("a calibration is marked, but not its end, so nothing is left out for it")
+        gaps += _marked(kind, own, ordered, sfreq, data.shape[1], notes) if own else []
+        if (
+            own
+            and kind not in (PAUSE, IMPEDANCE)
+            and not any(gap.reason == kind and gap.stop > gap.start for gap in gaps)
+        ):
+            remarks = listing(
+                (repr(text[:40]) for text in dict.fromkeys(m.text for m in own) if not says(DENIED, text)), 3
+            )
+            notes += [f"{kind} is marked ({remarks}), but not for how long, so nothing is left out for it"] * bool(
+                remarks
+            )
     if reasons := sorted({gap.reason for gap in gaps if gap.stop > gap.start}):
         notes.append(f"left out, since it is not rest: {listing(reasons)} (--data.rest_only false keeps it)")
     return gaps
 
 
-def _marked(kind: str, own: Sequence[Mark], marks: Sequence[Mark], sfreq: float, n_samples: int) -> list[Gap]:
+def _marked(
+    kind: str, own: Sequence[Mark], marks: Sequence[Mark], sfreq: float, n_samples: int, notes: list[str]
+) -> list[Gap]:
     """Each mark lasts for its duration, else to the mark of its end, else until rest begins again."""
     gaps = [Gap(mark.start, mark.stop, kind) for mark in own if not is_point(mark, sfreq)]
-    points = [mark for mark in own if is_point(mark, sfreq)]
-    starts = [mark.start for mark in points if not says(END, mark.text)]
     ends = [mark for mark in own if says(END, mark.text)]
+    # A remark begins nothing, unless an end follows it.
+    is_ended = [mark for mark in own if mark not in ends and not says(DENIED, mark.text) and ends and mark < ends[-1]]
+    starts = [mark.start for mark in own if is_point(mark, sfreq) and (said.begins(mark.text) or mark in is_ended)]
     rests = [mark.start for mark in marks if begins_rest(mark.text)]
-    series = said.trains_of(starts, STEPS_WITHIN_SECONDS * sfreq, 3)
+    series = said.trains_of(starts, STEPS_WITHIN_SECONDS * sfreq, 2)
     series_end = {int(start): int(run[-1]) + said.step_of(run) for run in series for start in run}
     for start in starts:
         end = _end_after(start, ends, starts)
@@ -49,8 +61,9 @@ def _marked(kind: str, own: Sequence[Mark], marks: Sequence[Mark], sfreq: float,
             stop = start if end is None or any(start < other < end for other in starts) else end
         elif kind == CALIBRATION:
             stop = min((at for at in (end, rest) if at is not None), default=start)
-        else:
-            stop = end if end is not None else series_end.get(start) or rest or n_samples
+        elif (stop := end if end is not None else series_end.get(start, -1)) < 0:
+            stop, until = (rest, "the next mark of rest") if rest else (n_samples, "the recording's end")
+            notes.append(f"the end of {kind} is not marked, so it is taken to last until {until}")
         gaps.append(Gap(start, stop, kind))
     if kind == CALIBRATION and ends and not any(mark.start < ends[0].start for mark in own):
         gaps.append(Gap(0, ends[0].start, kind))
