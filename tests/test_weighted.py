@@ -3,19 +3,24 @@ import pytest
 import torch
 from helpers import experiment_of, fit, held_out, noise, rows_of, write_edf
 from scipy import linalg, signal, stats
+from scipy.spatial.distance import cdist
 from sklearn.kernel_ridge import KernelRidge
 
+import lesnet
 from lesnet import InputError
 from lesnet.cohort.simulation import simulate
 from lesnet.data import BandMatrixDataModule, DataSpec
 from lesnet.data.view_index import ViewIndex
 from lesnet.evaluation.metrics import score
 from lesnet.features.bands import to_triangle
+from lesnet.features.channel_sets import interleaved_sets
+from lesnet.models.calibration import calibrate
 from lesnet.models.weighted import limits
 from lesnet.models.weighted.evidence import Evidence, blend, leave_family_out
 from lesnet.models.weighted.solving import covariance_of
 from lesnet.models.weighted.view_terms import ViewEvidence
 from lesnet.networks import WeightedLES
+from lesnet.recordings.montages import load_montage
 from lesnet.recordings.readers import read_recording
 
 BOTH_KINDS = pytest.mark.parametrize("flags", [[], ["--data.views", "null"]], ids=["views", "basis"])
@@ -199,3 +204,28 @@ def test_too_many_subjects_are_refused_before_any_fit(cli, cohort, tmp_path, mon
     monkeypatch.setattr(limits, "MOST_CASES", 13)
     assert "at most 13 subjects, not 14" in cli("cv", cohort, "--out", tmp_path / "run", expect=2).err
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(("cap", "sizes"), [("biosemi16", [16]), ("biosemi32", [16, 16]), ("biosemi64", [21, 21, 22])])
+def test_a_dense_cap_is_dealt_into_sets_that_each_cover_the_scalp(cap, sizes):
+    positions = load_montage(cap).by_name
+    sets, points = interleaved_sets(list(positions), positions, 19), np.array(list(positions.values()))
+    assert sorted(map(len, sets)) == sizes and sorted(np.concatenate(sets)) == list(range(len(points)))
+    assert max(cdist(points, points[rows]).min(axis=1).max() for rows in sets) < 0.06
+
+
+def test_each_sets_features_are_those_of_its_channels_alone(tmp_path):
+    dense = simulate(tmp_path / "c", 4, channels=32, sfreq=100, seconds=6)
+    whole = lesnet.extract_features(dense).X
+    spec = lesnet.build(dense)[1].spec
+    own = lesnet.extract_features(dense, data={"pick_channels": [spec.channels[row] for row in spec.channel_sets[1]]}).X
+    names = [name for name in own if not name.startswith("spectrum")]
+    np.testing.assert_allclose(whole[names], own[names], atol=1e-5)
+    assert whole.shape[1] < 0.65 * lesnet.extract_features(dense, data={"set_size": None}).X.shape[1]
+
+
+def test_the_slope_does_not_collapse_on_scores_that_run_against_their_class():
+    rng = np.random.default_rng(0)
+    labels = np.arange(40) % 2
+    scores = np.outer(rng.normal(0, 0.2, 40) - 0.3 * labels, [-1, 1])
+    assert [calibrate(scores, labels, np.ones(40), *least)[0] for least in ([], [1.0])] == [0.01, 1.0]

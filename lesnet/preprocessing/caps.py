@@ -47,6 +47,8 @@ class CapFit:
         can_rebuild = len(sources) >= FEWEST_SOURCES and len(targets) == len(layout.channels)
         if missing and not can_rebuild:
             remedy = "They can't be rebuilt without the electrodes' positions: --data.montage gives those."
+            if len(recording.channels) - len(unusable) < FEWEST_SOURCES:
+                remedy = "Too few are left to rebuild them from."
             raise InputError(f"{recording.name}: lacks the channels {listing(missing, 30)}. {remedy}")
         mapped = [name for name in missing if _has_a_stand_in(targets[name], sources, layout.channels)]
         present = [name for name in layout.channels if name in unusable and name not in missing and can_rebuild]

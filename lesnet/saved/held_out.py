@@ -69,14 +69,11 @@ class HeldOut(Record, kw_only=True):
         """Whether people of another group often got such a (classes,) result too."""
         if not self.is_above_chance or len(self.groups) < len(probabilities):
             return True
-        groups = self.groups.values()
-        spread = max(
-            np.sqrt(np.average([own.sd[called] ** 2 for own in groups], weights=[own.people for own in groups])), 1e-6
-        )
-        distances = (
-            log_odds(logits_of(probabilities))[called] - np.array([own.mean[called] for own in groups])
-        ) / spread
-        shares = softmax(-(distances**2) / 2)
+        means, sds = (np.array([getattr(own, key)[called] for own in self.groups.values()]) for key in ("mean", "sd"))
+        # A small group's SD is unsure, so it is drawn a little towards the others'.
+        spreads = np.sqrt(0.75 * sds**2 + 0.25 * np.mean(sds**2)).clip(min=1e-6)
+        own = min(log_odds(logits_of(probabilities))[called], means[called])
+        shares = softmax(-(((own - means) / spreads) ** 2) / 2 - np.log(spreads))
         is_clear = shares[called] >= CLEAR_SHARE * (shares[called] + np.delete(shares, called).max())
         lead = probabilities[called] / (probabilities[called] + np.delete(probabilities, called).max())
         return not (is_clear and (has_threshold or lead >= CLEAR_PROBABILITY))

@@ -73,7 +73,7 @@ def _beside_the_group(stored: Stored, heard: Heard) -> list[Section]:
     text = (
         f"Compared with {group} ({norms.mean_people} people{' at this lab' * bool(stored.adaptation)}), "
         f"{_age_text(norms, heard.age)} "
-        f"{beyond} of {z_scores.size} values lie beyond 1.96. In that group one in twenty does, and they come in "
+        f"Of {z_scores.size} values, {beyond} lie beyond 1.96. In that group one in twenty does, and they come in "
         "patches, so a patch alone is no finding."
     )
     top = len(profile["spectrum"]) + 1

@@ -1,7 +1,7 @@
 """What a page for one person says, in words for someone who knows no statistics."""
 
 from lesnet.common.errors import listing
-from lesnet.common.prose import sentences
+from lesnet.common.prose import sentences, series
 from lesnet.evaluation.scores import Scores
 from lesnet.saved.drivers import Drivers
 from lesnet.saved.held_out import HeldOut
@@ -39,7 +39,7 @@ def verdict(stored: Stored, result: Classification, too_close: bool | None) -> s
 
 def _in_a_hundred(scores: Scores, name: str, missed: bool = False) -> str:
     value, *limits = (100 * abs(missed - (own or 0)) for own in (scores[name], *scores.intervals[name]))
-    return f"{value:.0f} of 100 (it could be {min(limits):.0f} to {max(limits):.0f})"
+    return f"{value:.0f} (it could be {min(limits):.0f} to {max(limits):.0f})"
 
 
 def error_rates(held_out: HeldOut | None, stored: Stored) -> list[str]:
@@ -55,9 +55,8 @@ def error_rates(held_out: HeldOut | None, stored: Stored) -> list[str]:
         )
     elif len(classes) == 2 and None not in (scores["sensitivity"], scores["specificity"]):
         rates = (
-            f"Of the group {classes[1]}, it found {_in_a_hundred(scores, 'sensitivity')}. Of the group "
-            f"{classes[0]}, it "
-            f"wrongly called {classes[1]} {_in_a_hundred(scores, 'specificity', missed=True)}."
+            f"Of 100 people in the group {classes[1]}, it finds {_in_a_hundred(scores, 'sensitivity')}. Of 100 in the "
+            f"group {classes[0]}, it wrongly puts {_in_a_hundred(scores, 'specificity', missed=True)} there."
         )
     else:
         found = [
@@ -76,7 +75,7 @@ def error_rates(held_out: HeldOut | None, stored: Stored) -> list[str]:
             * bool(held_out.doubts),
         ),
         *[
-            f"The model knows only {listing(classes)}, and takes them to be equally common. Where an illness is rare, "
+            f"The model knows only {series(classes)}, and takes them to be equally common. Where an illness is rare, "
             "most people who are given it don't have it."
         ]
         * bool(classes),
