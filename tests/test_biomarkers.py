@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from lesnet.evaluation.contrasts import Contrast, cluster_test, effect_of
 from lesnet.features.aperiodic import fit_spectrum
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.features.connectivity import connectivity
+from lesnet.recordings.readers import read_recording
 from lesnet.report.words.biomarkers import biomarker_verdict, biomarker_warnings
 
 BANDS = list(BAND_NAMES)
@@ -88,7 +90,7 @@ def test_connectivity_agrees_with_mne_connectivity():
     assert found[0, 0, 1] > 0.15 > abs(found[1, 0, 1]) and found[1, 0, 2] > 0.4
 
 
-def test_a_short_recording_has_no_more_connectivity():
+def test_unrelated_channels_have_no_connectivity_at_any_length():
     for seconds in (8, 60):
         assert (
             np.abs(np.nanmean(measured(planted(1, 10, 10, seconds=seconds))[0]["connectivity"], (1, 2, 3))).max() < 0.02
@@ -205,10 +207,12 @@ def test_the_command_on_planted_signals(cli, tmp_path):
     )
     effects = {row["measure"]: row for row in rows_of(tmp_path / "out" / "effects.csv")}
     assert float(effects["alpha_peak_hz"]["g_high"]) < 0 < float(effects["aperiodic_exponent"]["g_low"])
-    assert "=slow against control shows" in out and "a cluster in the spectrum" in out
-    figures = {file.stem for file in (tmp_path / "out" / "figures").glob("*.pdf")}
+    assert "=slow against control shows" in out and re.search(r"spectrum \([a-z ]+ at [\d.-]+ Hz", out)
+    figures = {file.stem for file in (tmp_path / "out" / "figures").glob("*.svg")}
     assert figures == {
         "spectra",
+        "relative_spectra",
+        "microstates",
         "effects",
         "maps_power",
         "maps_relative_power",
@@ -255,6 +259,24 @@ def test_alzheimers_slows_the_eeg_and_shuffled_labels_show_nothing(study_of, rea
     assert quiet >= 4
 
 
+def test_real_alpha_peaks_are_where_the_spectrum_peaks(real_data):
+    for subject in ("033", "055", "059", "088"):
+        recording = read_recording(next((real_data / "ahepa").rglob(f"sub-{subject}*.edf")))
+        values = 1e6 * (recording.data - recording.data.mean(axis=0))
+        hertz, power = signal.welch(values, 95, nperseg=190)
+        plain = hertz[16:29][np.log(power[:, 16:29]).mean(axis=0).argmax()]
+        assert measured(values, 95)[0]["fits"][-1, 2] == pytest.approx(plain, abs=0.7)
+
+
+def test_unequal_lengths_are_said_to_move_the_connectivity(study_of, tmp_path):
+    for n in range(6):
+        write_edf(
+            tmp_path / "AB"[n % 2] / f"s{n}.edf", planted(1, 10, n, seconds=8 + 4 * n, channels=4), EIGHT[:4], sfreq=128
+        )
+    found = study_of(tmp_path)
+    assert "last from 8 to 28 s, and coherence and wPLI depend" in str(found["notices"]) and not found["microstates"]
+
+
 def test_skewed_values_in_unequal_groups_give_no_false_tail():
     rng, contrast = np.random.default_rng(4), Contrast(np.arange(60) >= 45, np.empty((60, 0)))
     p = np.array([effect_of(contrast, rng.lognormal(0, 1.5, 60))["p"] for _ in range(1000)])
@@ -282,4 +304,4 @@ def test_the_direction_is_that_of_the_test_and_not_of_an_outlier():
 def test_a_pair_that_cannot_be_tested_is_named(study_of, cohort, tmp_path):
     table = with_cells(cohort, tmp_path, lambda row: {"group": "rare"} if row["subject"] < "sim003" else {})
     warnings = biomarker_warnings(study_of(table))
-    assert "Not tested: rare less HC, since a group has under 3 independent people." in warnings
+    assert "Not tested: rare minus HC, since a group has under 3 independent people." in warnings

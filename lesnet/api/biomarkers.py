@@ -20,6 +20,7 @@ from lesnet.confounds.checks import check_confounds
 from lesnet.data.biomarkers import CLINICAL_EDGES, BiomarkerDataModule, Profile, band_name, profiles_of
 from lesnet.data.examples import DataSpec
 from lesnet.data.feature_set import FeatureSet
+from lesnet.data.microstates import with_microstates
 from lesnet.evaluation.biomarkers import Planned, Sample, compare_groups, mean_and_spread, plan
 from lesnet.experiments.folder import RunFolder
 from lesnet.recordings.montages import make_info
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 # Fuzzy entropy depends on the rate, so every cohort is brought to the same one if it can be.
 SETTINGS = {"data": {"init_args": {"band_edges": CLINICAL_EDGES, "cleaning": {"max_sfreq": 128}}}}
 MAPPED = ("power", "relative_power", "aperiodic", "fuzzy", "theta_alpha")
-COMMON_SHARE = 0.8
+COMMON_SHARE, UNEQUAL_LENGTHS = 0.8, 1.5
 SITES_ARE_GROUPS = (
     "A group has its sites to itself: no difference between {} and {} can be told from one between sites."
 )
@@ -91,6 +92,7 @@ def study_biomarkers(cohort: CohortLike, out: Path, flags: Sequence[str]) -> dic
         features = data.load(one_device(config["trainer"]))
     spec, markers = features.spec, data.markers(features.spec.sfreq)
     profiles, connectivity = profiles_of(features, markers)
+    profiles, microstates = with_microstates(profiles, spec)
     _write_tables(profiles, spec.channels, out)
 
     samples, facts = samples_of(profiles, features)
@@ -111,11 +113,13 @@ def study_biomarkers(cohort: CohortLike, out: Path, flags: Sequence[str]) -> dic
         "columns": [column.reading() for column in described(design.statement.columns)],
         "participants": participants_of(features.study),
         "flow": flow_of(features.items, features.cohort.losses),
-        "notices": [*features.cohort.notices, *_reference_notice(features)],
+        "notices": [*features.cohort.notices, *_reference_notice(features), *_length_notice(features)],
         "skipped": features.cohort.skipped,
         "confounds": check_confounds(features),
         "groups": {condition: _groups(sample.independent(), spec.classes) for condition, sample in samples.items()},
         "connectivity": connectivity,
+        "microstates": microstates,
+        "has_families": len(set(features.people.family)) < len(features.people.names),
         "untested": [own.names | {"reason": own.contrast.obstacle} for own in planned if own.contrast.obstacle],
         "comparisons": compare_groups(planned, neighbours_of(spec), config["seed_everything"]),
         # The study's other question is described, and takes none of the error rate.
@@ -139,6 +143,18 @@ def _reference_notice(features: FeatureSet) -> list[str]:
     notice = (
         f"{share:.0%} of the power is the same in every channel, as activity at the reference is. That hides "
         "differences and raises coherence: consider --data.cleaning.reference average."
+    )
+    log.warning(notice)
+    return [notice]
+
+
+def _length_notice(features: FeatureSet) -> list[str]:
+    seconds = [item.features[0].details["seconds"] for item in features.items]
+    if max(seconds) < UNEQUAL_LENGTHS * min(seconds) or "recording_length" in features.statement.adjusted:
+        return []
+    notice = (
+        f"The recordings last from {min(seconds):.0f} to {max(seconds):.0f} s, and coherence and wPLI depend on the "
+        "length. If the groups differ in it, add --adjust recording_length."
     )
     log.warning(notice)
     return [notice]

@@ -15,7 +15,7 @@ from lesnet import __version__
 from lesnet.common.errors import InputError
 from lesnet.common.storage import atomic, cache_root, read_json, settings_key, write_json
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ WORKS = {
     "6, 65-70",
     "iclabel": "Pion-Tonachini et al., 2019. ICLabel: an automated electroencephalographic independent component "
     "classifier, dataset, and website. doi:10.1016/j.neuroimage.2019.05.026",
+    "koenig": "Koenig et al., 2002. Millisecond by millisecond, year by year: normative EEG microstates and "
+    "developmental stages. doi:10.1006/nimg.2002.1070",
     "liu": "Liu et al., 2023. A deep learning neural network method using linear eigenvalue statistics for "
     "schizophrenic EEG data classification. doi:10.3390/math11234776",
     "mne": "Gramfort et al., 2013. MEG and EEG data analysis with MNE-Python. doi:10.3389/fnins.2013.00267",

@@ -1,7 +1,8 @@
 """The biomarkers of a cohort: cached for each recording, then averaged for each subject and condition."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from torch import Tensor
@@ -56,6 +57,7 @@ class Profile:
     """One subject in one condition and class. `overall` has numbers and `by_channel` (channels,) arrays, by column.
 
     `spectra` is (2, frequencies): the channels' mean log10 density, and the same of each channel's share.
+    `peaks` has a table for each recording, as `field_peaks` gives it.
     """
 
     item: Item
@@ -63,6 +65,7 @@ class Profile:
     overall: Values
     by_channel: Values
     spectra: np.ndarray
+    peaks: Sequence[np.ndarray] = ()
 
 
 def profiles_of(features: FeatureSet, markers: Biomarkers) -> tuple[list[Profile], dict[tuple[str, str], np.ndarray]]:
@@ -75,9 +78,10 @@ def profiles_of(features: FeatureSet, markers: Biomarkers) -> tuple[list[Profile
     profiles: list[Profile] = []
     totals: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(()))
     for (_, condition, _), items in sorted(items_of.items()):
-        vectors = np.concatenate([mapped(item.features[0].path) for item in items]).astype(float)
-        stored = markers.unpack(defined_mean(vectors, 0), n_channels)
-        profiles.append(_profile(items[0], condition, stored, markers))
+        each = [markers.unpack(mapped(item.features[0].path)[0], n_channels) for item in items]
+        peaks = [np.array(own.pop("peaks")) for own in each]
+        stored = {name: defined_mean(np.array([own[name] for own in each], float), 0) for name in each[0]}
+        profiles.append(replace(_profile(items[0], condition, stored, markers), peaks=peaks))
         matrices, key = stored["connectivity"], (condition, items[0].label)
         totals[key] = totals[key] + np.stack([np.nan_to_num(matrices), np.isfinite(matrices)])
     return profiles, {key: ratio(total, count) for key, (total, count) in totals.items()}

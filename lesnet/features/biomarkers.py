@@ -13,6 +13,7 @@ from lesnet.features.bands import band_eigenvalues
 from lesnet.features.connectivity import connectivity
 from lesnet.features.entropy import fuzzy_entropy
 from lesnet.features.les import statistic
+from lesnet.features.microstates import field_peaks
 from lesnet.features.spectra import Band, Spectra, bins, power_at_two_references
 from lesnet.features.windows import cut_all, map_chunks
 
@@ -43,13 +44,17 @@ class Biomarkers:
         return (self.hertz >= FIT_RANGE[0]) & (self.hertz <= FIT_RANGE[1])
 
     def shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """`fits` hold the offset, the exponent and the alpha peak: for each channel, then for their mean."""
+        """`fits` hold the offset, the exponent and the alpha peak: for each channel, then for their mean.
+
+        The microstates' `peaks` come last, since each recording has its own number of them.
+        """
         return {
             "density": (n_channels, len(self.hertz)),
             "fits": (n_channels + 1, 3),
             "connectivity": (2, len(self.bands), n_channels, n_channels),
             "entropy": (n_channels,),
             "les": (len(self.bands),),
+            "peaks": (-1, 2 + n_channels),
         }
 
     def unpack(self, vector: np.ndarray, n_channels: int) -> dict[str, np.ndarray]:
@@ -73,6 +78,7 @@ class Biomarkers:
             ),
             fuzzy_entropy(windows).mean(0).masked_fill(is_flat, torch.nan),
             torch.cat(les).mean(0),
+            density.new_tensor(field_peaks([signal.cpu().numpy() for signal in signals], self.sfreq)),
         )
         return torch.cat([part.double().flatten() for part in parts])
 

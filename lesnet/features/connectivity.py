@@ -1,4 +1,7 @@
-"""Coherence and phase lag between channels. Both without the bias that would make a short recording look special."""
+"""Coherence and the weighted phase lag index (wPLI) between channels.
+
+Both are debiased for steady signals. Real EEG comes in bursts, so they still depend on a recording's length.
+"""
 
 from collections.abc import Sequence
 
