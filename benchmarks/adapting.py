@@ -1,6 +1,6 @@
 """A saved model away from home, on real cohorts: another amplifier, a missing channel, and the page for one person.
 
-python benchmarks/adapting.py DATA SCRATCH [labs] [sites] [channels] [pages] [--config NAME]
+python benchmarks/adapting.py DATA SCRATCH [labs] [sites] [offsets] [channels] [pages] [--config NAME]
 
 Each cohort is dealt into three parts, and each part is tested by a model that `cv` saved from the other two.
 "Another lab" is the tested people's own recordings through another filter, or at another reference.
@@ -16,9 +16,11 @@ from pathlib import Path
 from statistics import mean
 
 import numpy as np
+import pandas as pd
 from scipy.signal import butter, sosfilt
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
+import lesnet
 from lesnet.api.models import open_model
 from lesnet.cohort.drafts import table_of
 from lesnet.cohort.entries import Entry
@@ -27,6 +29,7 @@ from lesnet.evaluation.shifts import offset_to, shifted
 from lesnet.experiments.experiment import prepare
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.runner import Execution, run_folds
+from lesnet.models import LESWeightedClassifier
 from lesnet.recordings.readers import read_recording
 from lesnet.recordings.recording import ReadOptions, Recording
 from lesnet.saved.inference import Heard, hear
@@ -144,6 +147,48 @@ def sites(options: argparse.Namespace) -> None:
         print(f"| {site} | {' | '.join(cells)} |", flush=True)
 
 
+def made_up_site(recording: Recording, seed: int) -> np.ndarray:
+    """The first minute in microvolts, through an amplifier with its own filters, channel gains and reference."""
+    rng, values = np.random.default_rng(seed), 1e6 * np.hstack(recording.pieces())[:, : round(60 * recording.sfreq)]
+    edges = rng.uniform(0.3, 2), rng.uniform(25, 45)
+    values = sosfilt(butter(2, edges, "band", fs=recording.sfreq, output="sos"), values - values.mean(1, keepdims=True))
+    return (values - rng.uniform(0, 0.9) * values.mean(axis=0)) * rng.lognormal(0, 0.1, (len(values), 1))
+
+
+def without_offsets(values: pd.DataFrame, labels: np.ndarray, site: np.ndarray) -> pd.DataFrame:
+    """Each site's offset is fitted beside the groups' difference, so that a site full of patients keeps that."""
+    sites = 1.0 * (site[:, None] == np.unique(site))
+    fitted = np.linalg.lstsq(np.column_stack([sites, labels]), values.to_numpy())[0][:-1]
+    return values - sites @ (fitted - fitted.mean(axis=0))
+
+
+def offsets(options: argparse.Namespace) -> None:
+    """Four made-up sites, each held out in turn, with equal or unequal shares of patients."""
+    print("| AUROC, balanced accuracy | Sites | As it is | Without the training sites' offsets |")
+    for name, lean in product(COHORTS, (0, 1)):
+        entries = [entry for entry in load_cohort(options.data / COHORTS[name]).entries if entry.group != "ftd"]
+        recordings, found = [read_recording(entry.path) for entry in entries], defaultdict(list)
+        labels = np.array([entry.group != controls_among(sorted({e.group for e in entries})) for entry in entries]) * 1
+        for seed in range(options.dealings):
+            order = np.argsort(np.random.default_rng(seed).normal(lean * labels, 1.2))
+            site = np.argsort(order) * 4 // len(entries)
+            rows = [
+                {"recording": made_up_site(own, 4 * seed + at), "subject": f"{number:03}", "group": str(label)}
+                for number, (own, at, label) in enumerate(zip(recordings, site, labels, strict=True))
+            ]
+            read = {"sfreq": recordings[0].sfreq, "channels": list(recordings[0].channels), "allow_look_alikes": True}
+            features = lesnet.extract_features(rows, data=read)
+            values = features.X.iloc[np.argsort(features.info["subject"].to_numpy())]
+            for tested in (site == at for at in range(4) if len(set(labels[site == at])) == 2):
+                train = values[~tested]
+                for kind, own in enumerate([train, without_offsets(train, labels[~tested], site[~tested])]):
+                    model = LESWeightedClassifier().fit(own, labels[~tested], groups=np.flatnonzero(~tested))
+                    p, true = model.predict_proba(values[tested])[:, 1], labels[tested]
+                    found[kind].append([roc_auc_score(true, p), balanced_accuracy_score(true, p > 0.5)])
+        cells = (", ".join(f"{value:.3f}" for value in np.mean(own, axis=0)) for own in found.values())
+        print(f"| {name} | {'unequal' if lean else 'equal'} | {' | '.join(cells)} |", flush=True)
+
+
 def channels(options: argparse.Namespace) -> None:
     print(
         "| AUROC | Whole | One channel missing: mean | Worst | Missing in half of the people: mean | Worst | "
@@ -201,7 +246,7 @@ def pages(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (labs, sites, channels, pages)}
+    tables = {table.__name__: table for table in (labs, sites, offsets, channels, pages)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("scratch", type=Path)

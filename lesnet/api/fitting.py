@@ -14,19 +14,23 @@ from torch import Tensor
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
 from lesnet.common.storage import check_version, write_text
-from lesnet.data.fold import Fold
+from lesnet.data import EEGDataModule
 from lesnet.evaluation.predictions import voted
+from lesnet.experiments.experiment import Experiment, window_predictions
+from lesnet.experiments.results import held_out_of, metrics_of
 from lesnet.models.base import CHECKPOINT_VERSION, Classifier
 from lesnet.models.schedule import Schedule
 from lesnet.parallel.ranks import gather
 from lesnet.report.board import log_fold
-from lesnet.results.claims import result_of
+from lesnet.report.pages.page import write_page
+from lesnet.report.pages.run import page_of
+from lesnet.results.metrics import RunMetrics
 from lesnet.results.table import predictions_csv
 from lesnet.saved.folder import save_held_out, save_model
-from lesnet.saved.held_out import HeldOut
 from lesnet.settings.config import Config, Plan, dump, read_config
 from lesnet.settings.retuned import as_before_0_3
 from lesnet.training.callbacks import LastCheckpoint, save_checkpoint
+from lesnet.training.result import FoldResult
 from lesnet.training.signals import is_requeued
 from lesnet.training.trainer import make_trainer
 
@@ -92,7 +96,8 @@ def require_single_split(config: Config) -> None:
 
 
 class FitOutputs(LastCheckpoint):
-    """In the Trainer's log folder: config.yaml, checkpoints/last.ckpt while training, then best.ckpt and model/."""
+    """In the Trainer's log folder: config.yaml, checkpoints/last.ckpt while training, then best.ckpt, model/ and a
+    report."""
 
     def __init__(self, config: Config) -> None:
         super().__init__(Path())
@@ -119,27 +124,28 @@ class FitOutputs(LastCheckpoint):
     def save(self, trainer: Any) -> None:
         """After `fit` has returned, when the best weights are back and the head is fitted."""
         save_checkpoint(trainer, self.best)
-        if trainer.is_global_zero:
-            model = trainer.lightning_module
-            save_model(self.folder / "model", self.config, model, trainer.datamodule.served_fold)
-            _keep_held_out(self.folder / "model", model, trainer.datamodule.served_fold)
-            self.path.unlink(missing_ok=True)
-            if isinstance(trainer.logger, TensorBoardLogger):
-                log_fold(
-                    self.folder,
-                    self.config,
-                    model.spec.classes,
-                    None,
-                    model.explain(model.fitting_examples()),
-                )
+        if not trainer.is_global_zero:
+            return
+        model, data = trainer.lightning_module, trainer.datamodule
+        save_model(self.folder / "model", self.config, model, data.served_fold)
+        self.path.unlink(missing_ok=True)
+        explanation = model.explain(model.fitting_examples())
+        if isinstance(trainer.logger, TensorBoardLogger):
+            log_fold(self.folder, self.config, model.spec.classes, None, explanation)
+        if len(data.subset("test")):
+            training = {"history": self.schedule.state["history"], "steps": trainer.global_step}
+            self._report(model, data, training | {"explanation": explanation, "seconds": 0, "cpu_seconds": 0})
 
-
-def _keep_held_out(folder: Path, model: Classifier, fold: Fold) -> None:
-    if not len(test := fold.subset("test")):
-        return
-    rows, task = fold.features.study.between_people(voted(test.with_predictions(model.probabilities(test)))), test.task
-    result = result_of(task, rows, reuse=0)
-    save_held_out(folder, HeldOut.of(rows, task, "holdout", result.subject, result.chance.above, []))
+    def _report(self, model: Classifier, data: EEGDataModule, details: dict[str, Any]) -> None:
+        """As that of a run with one holdout."""
+        fold, config = data.served_fold, self.config | {"split": "holdout", "repeats": 1, "refit": True}
+        experiment = Experiment(config, data, fold.features, (fold.split,), model.device)
+        results = [FoldResult(fold.indices("test"), model.probabilities(fold.subset("test")), details=details)]
+        windows = window_predictions(fold.features, experiment.splits, results)
+        metrics = metrics_of(experiment, windows, results, 1).as_part_of(RunMetrics, folds=[])
+        rows = fold.features.study.between_people(voted(windows))
+        save_held_out(self.folder / "model", held_out_of(metrics, rows))
+        write_page(page_of(experiment.manifest(), metrics, rows, fold.features.people.names, results), self.folder)
 
 
 class PrintPredictions(Callback):

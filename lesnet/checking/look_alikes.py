@@ -140,22 +140,26 @@ def write_proposal(entries: Sequence[Entry], sets: Sequence[Sequence[str]]) -> P
 
 
 def settle(
-    found: LookAlikes, entries: Sequence[Entry], source: Path, allowed: bool
+    found: LookAlikes, entries: Sequence[Entry], source: Path, allowed: bool, has_splits: bool = True
 ) -> tuple[Sequence[Entry], list[str]]:
     """The entries to run on, and what every result from them must say. Stops if the subjects can't be believed."""
     if not found.many:
         return entries, []
     if allowed:
+        harm = (
+            "the model has seen its test subjects, and every figure is inflated"
+            if has_splits
+            else "the intervals are too narrow"
+        )
         return entries, [
-            f"Look-alikes: {found.finding()} They were counted as different people ({FLAG}). "
-            "If they are not, the model has seen its test subjects, and every figure is inflated."
+            f"Look-alikes: {found.finding()} They were counted as different people ({FLAG}). If they are not, {harm}."
         ]
     if found.sure:
         proposal = write_proposal(entries, found.sets)
         raise SamePeople(f"{source}: {stop_message(found, proposal)}", proposal)
+    how = "was kept on one side of every split, as a family is" if has_splits else "counts once, as a family does"
     return kept_together(entries, found.sets), [
-        f"Look-alikes: {found.finding()} Each set was kept on one side of every split, as a family is. "
-        "Some may have been missed, so check who the subjects are."
+        f"Look-alikes: {found.finding()} Each set {how}. Some may have been missed, so check who the subjects are."
     ]
 
 

@@ -92,3 +92,5 @@ def _fit(config: Config, checkpoint: Path | None) -> None:
         outputs.save(trainer)
     if trainer.is_global_zero:
         print(trainers.TRIAL_PASSED if is_trial else f"Checkpoint: {outputs.best}\nModel: {outputs.folder / 'model'}")
+        if (report := outputs.folder / "report.html").is_file() and not is_trial:
+            print(f"Report: {report}")

@@ -16,6 +16,7 @@ from lesnet.cli.parser import LIGHTNING_COMMANDS, build_parser
 from lesnet.common.errors import InputError, RankLost, Terminated
 from lesnet.common.progress import console, log
 from lesnet.common.spelling import on_command_line
+from lesnet.common.storage import figure_formats
 from lesnet.common.terminal import width_of, wrap
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -62,6 +63,7 @@ def _main(arguments: Sequence[str] | None) -> int:
         options = _parse(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:
         return _fail(str(error), 2)
+    figure_formats.set(getattr(options, "figures", None) or ())
     resume = RESUME.get(options.command, "")
     level, log.propagate = log.level, False
     log.setLevel(logging.INFO)

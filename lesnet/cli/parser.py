@@ -193,6 +193,10 @@ def build_parser() -> argparse.ArgumentParser:
         stock = command(name, text, SETTINGS.format(""), add_help=False)
         stock.add_argument("--config", "-c", action="append", default=[])
         stock.add_argument("--ckpt_path")
+    for name in ("cv", "compare", "audit", "spectrum", "biomarkers", "score", "fit"):
+        commands.choices[name].add_argument(
+            "--figures", nargs="+", choices=["svg", "pdf", "png"], help="also save the figures so; SVG is always saved"
+        )
     return parser
 
 

@@ -3,7 +3,7 @@
 from lesnet.cli.output import show, show_table
 from lesnet.experiments.folder import RunFolder
 from lesnet.report.words import findings, tables, verdicts
-from lesnet.report.words.confounds import confound_findings
+from lesnet.report.words.confounds import confound_findings, untested_text
 from lesnet.results.metrics import Metrics, RunMetrics
 from lesnet.results.runs import Audit, Comparison, LearningCurve, Manifest
 
@@ -31,6 +31,7 @@ def show_comparison(folder: RunFolder) -> None:
     show_table(tables.comparison_table(comparison))
     within = verdicts.WITHIN_SITES * bool(comparison.within_sites)
     show(f"{comparison.n_subjects} subjects, on identical folds{within}; 95% intervals.")
+    show(verdicts.comparison_verdict(comparison), verdicts.comparison_belief(comparison))
     if comparison.chosen:
         show(findings.choice_finding(comparison.chosen))
     show(*verdicts.comparison_warnings(comparison), f"Report: {folder.path / 'report.html'}")
@@ -40,5 +41,6 @@ def show_audit(folder: RunFolder) -> None:
     audit, metrics = folder.read(Audit), folder.read(RunMetrics)
     show(*metrics.caveats, *verdicts.audit_findings(audit, metrics))
     show(*confound_findings(audit.confounds, metrics.task.words))
+    show(*filter(None, [untested_text(audit.confounds)]))
     show_table(tables.confound_table(audit.confounds))
     show(f"Report: {folder.path / 'report.html'}")

@@ -5,8 +5,9 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from importlib.metadata import version as version_of
 from pathlib import Path
@@ -19,6 +20,8 @@ from lesnet.common.errors import InputError
 
 LIBRARIES = ("torch", "lightning", "torchmetrics", "mne", "scikit-learn", "numpy", "scipy")
 SETTLED_SECONDS = 2
+# Those that --figures asks for, beside SVG.
+figure_formats: ContextVar[Sequence[str]] = ContextVar("figure_formats", default=())
 
 
 def cache_root() -> Path:

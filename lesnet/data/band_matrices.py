@@ -28,7 +28,7 @@ ARSIGNY = (
 )
 VIEWS = {
     "matrices": "the matrix logarithm of each band's covariance",
-    "contrasts": "the logarithms less their mean over bands",
+    "contrasts": "the logarithms minus their mean over bands",
     "steps": "the differences between the logarithms of neighbouring bands",
     "phase_lags": "the imaginary part of the logarithm of each band's cross-spectral matrix",
     "spectrum": "each channel's relative log spectrum, as recorded and at the average reference",

@@ -58,7 +58,7 @@ class EigenvalueDataModule(EEGDataModule):
         matrix = "correlation" if self.standardise == "channel" else "scaled covariance"
         return (
             f"The features were the eigenvalues of the channels' {matrix} matrix, in windows of {self.window} "
-            f"samples without overlap. An example was a run of {self.run_length} windows."
+            f"samples without overlap. One input was a run of {self.run_length} windows."
         )
 
 
@@ -89,8 +89,9 @@ class BandEigenvalueDataModule(SpectrumDataModule):
 
     def features_text(self, spec: DataSpec, cite: Citations) -> str:
         return (
-            f"{covariance_text(spec)}, in {windows_text(self.seconds)}. The features were its eigenvalues, as shares "
-            f"of the window's power. An example was a run of {self.run_length} windows."
+            f"{covariance_text(spec)}, in {windows_text(self.seconds)}. The features were its eigenvalues, as "
+            f"fractions "
+            f"of the window's power. One input was a run of {self.run_length} windows."
         )
 
 

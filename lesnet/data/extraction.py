@@ -53,7 +53,7 @@ class Extractor:
             return pieces
         longest = max(stop - start for start, stop in recording.segments) / recording.sfreq
         raise InputError(
-            f"{recording.name}: too short: its longest usable stretch is {longest:.3g} s, and one window needs "
+            f"{recording.name}: too short: its longest unbroken segment is {longest:.3g} s, and one window needs "
             f"{self.shortest / recording.sfreq:.3g} s ({self.shortest} samples). "
             "Leave it out, or train with shorter windows."
         )

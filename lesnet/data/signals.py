@@ -64,7 +64,7 @@ class FragmentDataModule(EEGDataModule):
 
     def features_text(self, spec: DataSpec, cite: Citations) -> str:
         what = "the amplitude spectrum of " * (self.domain == "frequency")
-        return f"An example was {what}a fragment of {self.samples} samples of all channels, {SCALES[self.scale]}."
+        return f"One input was {what}a fragment of {self.samples} samples of all channels, {SCALES[self.scale]}."
 
 
 class ChannelDataModule(EEGDataModule):
@@ -97,7 +97,7 @@ class ChannelDataModule(EEGDataModule):
 
     def features_text(self, spec: DataSpec, cite: Citations) -> str:
         padded = ", padded with zeros if it was shorter" * self.pad
-        return f"An example was a standardised stretch of {self.seconds:g} s of one channel{padded}."
+        return f"One input was a standardised window of {self.seconds:g} s of one channel{padded}."
 
 
 class PairedChannelDataModule(ChannelDataModule):

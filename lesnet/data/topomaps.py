@@ -78,5 +78,5 @@ class TopomapDataModule(EEGDataModule):
         value = f"fuzzy entropy {cite('chen')}" if self.feature == "fuzzy_entropy" else "log power"
         return (
             f"The features were each electrode's {value} in the theta (4-7 Hz), alpha (8-13 Hz) and beta (14-30 Hz) "
-            f"bands. An example was {self.frames} frames of {self.frame_seconds:g} s, {self.step_seconds:g} s apart."
+            f"bands. One input was {self.frames} frames of {self.frame_seconds:g} s, {self.step_seconds:g} s apart."
         )

@@ -64,6 +64,10 @@ class Predictions:
         return replace(self, block=numbered(self.block, sets), is_centred=True)
 
     @property
+    def has_families(self) -> bool:
+        return len(set(self.family)) < len(set(self.subject))
+
+    @property
     def is_score(self) -> bool:
         return self.label.dtype.kind == "f"
 

@@ -147,7 +147,7 @@ def draw_splits(features: FeatureSet, plan: Plan) -> tuple[Split, ...]:
         people = replace(people, block=None)
     if plan.split == "leaky_window":
         if np.bincount(examples.case).max() < 2:
-            raise InputError("The window-level split needs several examples a subject, and these recordings give one.")
+            raise InputError("The window-level split needs several windows a person, and these recordings give one.")
         strata = examples.task.strata(examples.label)
         band = None if people.band is None else strata
         people = replace(people, names=[""] * len(examples), stratum=strata, family=np.arange(len(examples)), band=band)

@@ -80,7 +80,7 @@ def held_out_subjects(folder: RunFolder, experiment: Experiment) -> Predictions:
 
 def write_results(folder: RunFolder, experiment: Experiment) -> None:
     data, leaky, results = experiment.features, experiment.splits[0].leaky, finished_results(folder, experiment)
-    study, task, names, plan = data.study, data.spec.task, data.people.names, experiment.plan
+    task, names = data.spec.task, data.people.names
     windows = window_predictions(data, experiment.splits, results)
     subjects = voted(windows)
     write_text(folder.path / "predictions.csv", predictions_csv(subjects, names, task, leaky))
@@ -89,6 +89,12 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
     spread = {"spread": subjects.spread.tolist()} if np.isfinite(subjects.spread).all() else {}
     folder.write_json("subjects", {"names": names} | stored | spread)
 
+    folder.write(folder.judged(metrics_of(experiment, windows, results, folder.world_size())))
+
+
+def metrics_of(experiment: Experiment, windows: Predictions, results: list[FoldResult], world_size: int) -> RunMetrics:
+    data, leaky, plan, subjects = experiment.features, experiment.splits[0].leaky, experiment.plan, voted(windows)
+    study, task = data.study, data.spec.task
     found = assess(data, windows, plan.reuse, plan.split, cheap_test(experiment))
     folds = [
         task.score(study.between_people(voted(rows)))
@@ -100,9 +106,9 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
         [len(result.details["history"]) for result in results],
         **{key: [result.details[key] for result in results] for key in ("steps", "seconds", "cpu_seconds")},
         devices=sorted({result.details["device"] for result in results if "device" in result.details}),
-        world_size=folder.world_size(),
+        world_size=world_size,
     )
-    metrics = found.as_part_of(
+    return found.as_part_of(
         RunMetrics,
         leaky=leaky,
         warning=LEAKY_WARNING * leaky,
@@ -117,18 +123,19 @@ def write_results(folder: RunFolder, experiment: Experiment) -> None:
         accuracy_by_seconds=accuracy_by_seconds(study.between_people(windows), task) if task.classes else [],
         training=training,
     )
-    folder.write(folder.judged(metrics))
 
 
 def held_out_summary(folder: RunFolder) -> HeldOut | None:
     """Of a finished run. A leaky one held nobody out."""
     if (metrics := read_metrics(folder)).leaky:
         return None
+    return held_out_of(metrics, read_subjects(folder)[0])
+
+
+def held_out_of(metrics: RunMetrics, rows: Predictions) -> HeldOut:
     doubts = [row.name for row in metrics.confounds if row.flagged and not row.adjusted]
     doubts += ["people who were counted twice"] * metrics.has_look_alikes
-    return HeldOut.of(
-        read_subjects(folder)[0], metrics.task, metrics.split, metrics.subject, metrics.chance.above, doubts
-    )
+    return HeldOut.of(rows, metrics.task, metrics.split, metrics.subject, metrics.chance.above, doubts)
 
 
 def keep_held_out(folder: RunFolder) -> None:

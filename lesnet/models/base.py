@@ -50,6 +50,8 @@ class Classifier(LightningModule):
         freeze: Of a pretrained network, train only the last layer.
     """
 
+    # In plain words, for the report.
+    title = ""
     # How it is fitted. The runner and the DataModule obey.
     fitting: Fitting = "minibatch"
     # A model that doesn't stop early is fitted to the validation subjects too.
@@ -113,7 +115,7 @@ class Classifier(LightningModule):
 
     @classmethod
     def report_title(cls, setup: Setup) -> str:
-        return setup.config["model"]["class_path"].rpartition(".")[2]
+        return cls.title or setup.config["model"]["class_path"].rpartition(".")[2]
 
     @classmethod
     def methods_text(cls, setup: Setup) -> list[str]:

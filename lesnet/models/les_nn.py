@@ -32,6 +32,7 @@ class LESNN(Classifier):
         pooling: Give the MLP the LES series in order, as the paper does, or its quantiles.
     """
 
+    title = "LES-NN, a network on eigenvalues"
     network: LESNet
     is_light = True
 
@@ -83,7 +84,7 @@ class LESNN(Classifier):
         function = {
             "x": x.tolist(),
             "phi": layer.phi(x.to(self.device)[None, None]).flatten().tolist(),
-            "x_label": "eigenvalue, as a share of the window's sum",
+            "x_label": "eigenvalue, as a fraction of the window's sum",
             "basis": list(BASIS)[: self.basis],
             "weights": layer.mix.weight.flatten().tolist(),
             "note": "Weights are per standard deviation of each function's statistic. The shares sum to 1, "
@@ -107,6 +108,7 @@ class BandLESNN(Classifier):
         hidden: The widths of the MLP's hidden layers.
     """
 
+    title = "LES-NN on each band's eigenvalues"
     network: BandLESNet
     is_light = True
 

@@ -42,6 +42,7 @@ class TopoCNNLSTM(Classifier):
         precondition: Centre the CNN's features, as the LSTM's bias could, and scale each part's learning rate.
     """
 
+    title = "A CNN-LSTM on scalp maps"
     network: TopoLSTM
 
     def __init__(
@@ -95,6 +96,8 @@ class CNNForest(Classifier):
         head: What classifies a fragment in the end.
         head_examples: The most fragments of one recording that the head is fitted to.
     """
+
+    title = "A network that votes over short windows"
 
     def __init__(
         self,

@@ -19,6 +19,7 @@ class Setup:
     task: Task
     is_augmented: bool
     cite: Citations
+    has_families: bool = False
 
     @property
     def given(self) -> Mapping[str, Any]:
@@ -40,7 +41,7 @@ class Setup:
         batches = f"at most {limit} batches" if isinstance(limit, int) else "batches"
         sentences = [
             f"It was trained with {own['class_path'].rpartition('.')[2]}{rate}, for up to {trainer['max_epochs']} "
-            f"epochs of {batches} of {data['batch_size']} examples."
+            f"epochs of {batches} of {data['batch_size']}."
         ]
         if "lr_scheduler" in config:
             sentences.append(f"The rate followed {config['lr_scheduler']['class_path'].rpartition('.')[2]}.")
@@ -50,7 +51,7 @@ class Setup:
         if given.get("l2"):
             sentences.append(f"The weights had an L2 penalty of {given['l2']:g}.")
         if self.is_augmented:
-            sentences.append("Training examples were given a random sign and shift.")
+            sentences.append("Training windows were given a random sign and shift.")
         if given.get("patience") or given.get("lr_patience"):
             sentences.append("A part of the training set was held out for validation.")
         if epochs := given.get("lr_patience"):

@@ -95,7 +95,7 @@ def _unusable(data: np.ndarray, sfreq: float, marks: Sequence[Mark], notes: list
     # FieldTrip blanks an artefact in every channel.
     blank = np.flatnonzero(np.isnan(data[0]))
     if len(blank := blank[np.isnan(data[:, blank]).all(axis=0)]):
-        notes.append("stretches that are NaN in every channel are left out")
+        notes.append("segments that are NaN in every channel are left out")
         padded += [(int(run[0]), int(run[-1]) + 1) for run in np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1)]
     return gaps + [Gap(*span, "no signal") for span in padded]
 

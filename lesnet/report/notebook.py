@@ -10,7 +10,7 @@ from lesnet.common.terminal import Table
 from lesnet.report.words import findings, tables, verdicts
 from lesnet.results.metrics import RunMetrics
 
-SHOWN = ("roc", "subjects", "predicted", "spectra", "spectra_1")
+SHOWN = ("roc", "subjects", "predicted", "spectra", "relative_spectra", "spectra_1")
 
 
 def as_html(paragraphs: Iterable[str], shown: Iterable[Table], folder: Path) -> str:

@@ -141,5 +141,5 @@ def _require_same_examples(features: FeatureSet, model: Classifier, description:
     pairs = {f"--data.{name}": (stored.get(name, own), own) for name, own in features.extractor.settings.items()}
     pairs |= {"the channels": (then.channels, now.channels), "the sampling rate": (then.sfreq, now.sfreq)}
     if changed := [f"{name} {first} and not {second}" for name, (first, second) in pairs.items() if first != second]:
-        raise InputError(f"it was trained on other examples, with {'; '.join(changed)}. Give its settings.")
+        raise InputError(f"it was trained on other inputs, with {'; '.join(changed)}. Give its settings.")
     return model.saved_start

@@ -38,6 +38,7 @@ class Scored:
     names: list[str]
     table: str
     model: Stored
+    cohort: str
 
 
 def score_cohort(
@@ -78,7 +79,14 @@ def score_cohort(
         warnings=[*features.warnings, *notices],
     )
     rows = features.study.between_people(subjects)
-    return Scored(metrics, rows, people.names, predictions_csv(subjects, people.names, task), stored)
+    return Scored(
+        metrics,
+        rows,
+        people.names,
+        predictions_csv(subjects, people.names, task),
+        stored,
+        checked.source.resolve().name,
+    )
 
 
 def checked_for(
@@ -93,7 +101,7 @@ def checked_for(
     raise_all(inventory.duplicate_problems(), DUPLICATE_REMEDY)
     _leave_out_seen(found, (seen := Seen.in_cohort(stored.memory, chosen, source)).people)
     look_alikes = find_look_alikes(found.entries, inventory.summaries)
-    entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes)
+    entries, caveats = settle(look_alikes, found.entries, found.source, allow_look_alikes, has_splits=False)
     cohort = CheckedCohort(
         source=found.source,
         entries=tuple(entries),

@@ -80,7 +80,7 @@ class Plan:
             raise InputError("--threads and --seed_everything must be 0 or more, and the seed below 2^32.")
         for name in ("sensitivity", "specificity", "prevalence"):
             if (share := getattr(self, name)) is not None and not 0 < share < 1:
-                raise InputError(f"--{name} must be a share between 0 and 1, such as 0.9, not {share:g}.")
+                raise InputError(f"--{name} must be a fraction between 0 and 1, such as 0.9, not {share:g}.")
         if self.adapt is not None and (self.adapt < FEWEST_CONTROLS or self.split != "site"):
             raise InputError(f"--adapt needs --split site, and {FEWEST_CONTROLS} or more controls.")
         if self.sensitivity and self.specificity:

@@ -130,7 +130,7 @@ class Study:
                 raise InputError(f"{source}: {names} leave next to nothing of {self.task.target}, {NO_ADJUSTMENT}.")
         elif not (classes_overlap(values, numbered(label)) and allows_comparison(rows.block, label)):
             raise InputError(
-                f"{source}: the groups don't overlap in {names}, {NO_ADJUSTMENT}: the EEG's share can't be told from "
+                f"{source}: the groups don't overlap in {names}, {NO_ADJUSTMENT}: the EEG's part can't be told from "
                 "theirs. Adjust for fewer columns, or add people who are alike in them."
             )
 

@@ -29,6 +29,7 @@ class Classification:
     by_window = "accuracy"
     words = Words(
         target="class",
+        claimed="This",
         chance="chance (0.5)",
         figures="AUROC {auroc} and balanced accuracy {balanced_accuracy}",
         brief="AUROC {auroc}",
@@ -36,7 +37,7 @@ class Classification:
         main_measure="the area under the ROC curve (AUROC)",
         adjusted="The adjusted AUROC compared only people who shared every category. For a number, the groups were "
         "given the same mean by overlap weights, and the scores' remaining slope on it was removed.",
-        compared="The AUROC is the share of rightly ranked pairs among the participants {whom}.",
+        compared="The AUROC is the fraction of rightly ranked pairs among the participants {whom}.",
         imbalance="Methods; not recalibrated to a prevalence",
         output="Probabilities, and a decision {decision}",
         predicted="the class",

@@ -29,6 +29,7 @@ class Regression:
     by_window = "mae"
     words = Words(
         target="score",
+        claimed="The correlation",
         chance="chance",
         figures="R² {r2}, correlation {correlation} and MAE {mae} against {scores.baseline_mae:.3f} for the training "
         "mean",

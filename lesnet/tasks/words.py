@@ -8,6 +8,7 @@ class Words:
     """In a template, a metric's name stands for its value and interval."""
 
     target: str
+    claimed: str
     chance: str
     figures: str
     brief: str

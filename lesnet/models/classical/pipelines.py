@@ -50,6 +50,7 @@ class Classical(Classifier):
         max_examples: The most examples of one recording to fit to.
     """
 
+    title = "Features"
     fitting = "closed_form"
     stops_early = False
 
@@ -82,7 +83,8 @@ class Classical(Classifier):
     @classmethod
     def report_title(cls, setup: Setup) -> str:
         name = class_path_of(setup.given["estimator"], "estimator").rpartition(".")[2]
-        return f"{cls.__name__} ({'ridge' if name == 'logistic' and setup.task.target else name})"
+        words = "ridge regression" if name == "logistic" and setup.task.target else ESTIMATORS.get(name, name)
+        return f"{cls.title} with {words}"
 
     @classmethod
     def methods_text(cls, setup: Setup) -> list[str]:
@@ -98,7 +100,7 @@ class Classical(Classifier):
             weighting = "Classes and participants were weighted equally in training, if that estimator takes weights."
         elif name == "knn":
             corrected = ", and the output was corrected for the classes' sizes" * (not is_score)
-            weighting = f"Examples were not weighted{corrected}."
+            weighting = f"Participants were not weighted{corrected}."
         return [
             f"The features were standardised and given to {words}, using scikit-learn {setup.cite(SKLEARN)}.",
             weighting,
@@ -113,6 +115,8 @@ class LESClassical(Classical):
         test_function: The statistic of each window.
         sort: Sort the series, so that the windows' order has no effect.
     """
+
+    title = "An eigenvalue statistic"
 
     def __init__(self, test_function: StatisticName = "von_neumann", sort: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -139,6 +143,7 @@ class TangentSpace(Classical):
         shrinkage: The share of the mean eigenvalue that is added to the diagonal.
     """
 
+    title = "Riemannian tangent space"
     references: Tensor
 
     def __init__(self, shrinkage: float = 0.03, **kwargs: Any) -> None:

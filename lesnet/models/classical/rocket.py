@@ -52,6 +52,8 @@ class MiniRocket(Classical):
         kernels: About this many features.
     """
 
+    title = "MiniRocket features"
+
     def __init__(self, kernels: int = 10_000, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         require_positive(kernels=kernels)

@@ -43,6 +43,7 @@ class LESWeighted(Classifier):
     """
 
     network: WeightedLES | WeightedViews
+    title = "Weighted LES, a linear model of the channels' covariances"
     fitting = "full_batch"
     stops_early = False
     refits_many = True
@@ -145,7 +146,8 @@ class LESWeighted(Classifier):
         return [
             "The model was a weighted linear eigenvalue statistic, which extends that of the LES network "
             f"{setup.cite('liu')}: a ridge regression on the standardised features"
-            f"{', with a random effect for any family' * has_views}. The penalty and the weight of each "
+            f"{', with a random effect for each family' * (has_views and setup.has_families)}. The penalty and "
+            f"the weight of each "
             f"{'set of features' if has_views else 'band and matrix function'} were set by gradient ascent on the "
             "marginal likelihood of the training participants. Its output was calibrated on their leave-one-out "
             "scores.",

@@ -7,59 +7,64 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lesnet.evaluation.biomarkers import LEVEL
-from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, literal, scalp, scalp_points, wrapped
+from lesnet.features.microstates import CLASSES
+from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal, scalp, scalp_points, wrapped
 from lesnet.report.words.biomarkers import against, is_found, title_of, unit_of
 
 Values = Mapping[str, Any]
-SPECTRA = ("Power density, dB re 1 µV²/Hz", "Share of the power a hertz, dB")
+SPECTRA = ("Power (dB re 1 µV²/Hz)", "Relative power (dB re 1/Hz)")
 MARK = {"marker": "o", "markerfacecolor": "white", "markeredgecolor": "black", "markersize": 4}
 MOST_NAMED_CHANNELS = 21
 
 
-def spectra(study: Values, groups: Values, results: Sequence[Values]) -> Figure:
-    figure, panels = canvas(1, len(SPECTRA), (WIDE, 4 + 0.2 * len(results)), xlabel="Frequency, Hz")
+def spectrum(study: Values, groups: Values, results: Sequence[Values], index: int) -> Figure:
+    """One of the `SPECTRA`, with a bar under it for each comparison's clusters."""
+    figure, axes = canvas(size=(4.2, 3.2 + 0.2 * len(results)), xlabel="Frequency (Hz)")
     hertz, half = study["hertz"], np.diff(study["hertz"][:2]).sum() / 2
-    for index, axes in enumerate(panels):
-        for name, group in groups.items():
-            mean, reach = (group["spectra"][key][index] for key in ("mean", "reach"))
-            ink = colour(study["classes"].index(name))
-            axes.plot(hertz, mean, color=ink, label=f"{literal(name)} ({group['people']})")
-            axes.fill_between(hertz, mean - reach, mean + reach, color=ink, alpha=0.2, linewidth=0)
-        low, high = axes.get_ylim()
-        for row, result in enumerate(results, start=1):
-            found, height = result["spectra"]["p_corrected"][index] <= LEVEL, low - 0.09 * row * (high - low)
-            axes.hlines([height] * found.sum(), hertz[found] - half, hertz[found] + half, "black", linewidth=3)
-            axes.annotate(literal(against(result)), (hertz[0], height), (0, 4), textcoords="offset points", fontsize=8)
-        axes.set(ylabel=SPECTRA[index], ylim=(low - (0.09 * len(results) + 0.03) * (high - low), high))
-    panels[0].legend(frameon=False, loc="upper right")
+    for name, group in groups.items():
+        mean, reach = (group["spectra"][key][index] for key in ("mean", "reach"))
+        ink = colour(study["classes"].index(name))
+        axes.plot(hertz, mean, color=ink, label=f"{literal(name)} ({group['people']})")
+        axes.fill_between(hertz, mean - reach, mean + reach, color=ink, alpha=0.2, linewidth=0)
+    low, high = axes.get_ylim()
+    for row, result in enumerate(results, start=1):
+        found, height = result["spectra"]["p_corrected"][index] <= LEVEL, low - 0.1 * row * (high - low)
+        axes.hlines([height] * found.sum(), hertz[found] - half, hertz[found] + half, "black", linewidth=3)
+        axes.annotate(literal(against(result)), (hertz[0], height), (0, 4), textcoords="offset points", fontsize=8)
+    axes.set(ylabel=SPECTRA[index], ylim=(low - (0.1 * len(results) + 0.03) * (high - low), high))
+    legend(axes, "upper right")
     return figure
 
 
-def effects(measures: Sequence[str], results: Sequence[Values]) -> Figure:
-    size = (WIDE, 1.3 + 0.21 * len(measures))
-    figure, panels = canvas(1, len(results), size, xlabel="Hedges' g", ylim=(len(measures) - 0.4, -0.6), yticks=[])
-    panels = np.atleast_1d(panels)
-    for axes, result in zip(panels, results, strict=True):
-        rows = [row for row, effect in enumerate(result["measures"]) if effect["g"] is not None]
-        own = [result["measures"][row] for row in rows]
-        faces = [colour(0) if is_found(effect) else "white" for effect in own]
-        axes.axvline(0, linestyle=":", color=GREY)
-        axes.hlines(rows, *([effect["interval"][edge] for effect in own] for edge in (0, 1)), color=colour(0))
-        axes.scatter([effect["g"] for effect in own], rows, 30, faces, edgecolors=colour(0), zorder=3)
-        axes.set_title(wrapped(against(result), 90 // len(results)), fontsize="medium")
-        axes.sharex(panels[0]) if axes is not panels[0] else axes.set_yticks(
-            range(len(measures)), map(title_of, measures)
-        )
+def effects(measures: Sequence[str], result: Values) -> Figure:
+    figure, axes = canvas(size=(4.6, 1.1 + 0.17 * len(measures)), xlabel="Hedges' g", ylim=(len(measures) - 0.4, -0.6))
+    rows = [row for row, effect in enumerate(result["measures"]) if effect["g"] is not None]
+    own = [result["measures"][row] for row in rows]
+    faces = [colour(0) if is_found(effect) else "white" for effect in own]
+    axes.axvline(0, linestyle=":", color=GREY)
+    axes.hlines(rows, *([effect["interval"][edge] for effect in own] for edge in (0, 1)), color=colour(0))
+    axes.scatter([effect["g"] for effect in own], rows, 30, faces, edgecolors=colour(0), zorder=3)
+    axes.set_title(wrapped(against(result), 28), fontsize="medium")
+    axes.set_yticks(range(len(measures)), map(title_of, measures), fontsize="small")
+    return figure
+
+
+def microstate_maps(maps: np.ndarray, points: np.ndarray) -> Figure:
+    """`maps` is (classes, channels)."""
+    figure, panels = canvas(1, len(maps), (4.6, 1.45))
+    for axes, name, values in zip(panels, CLASSES, maps, strict=True):
+        scalp(axes, values, points, cmap="RdBu_r")
+        axes.set_title(name)
     return figure
 
 
 def _grid(rows: Sequence[str], columns: Sequence[str]) -> tuple[Figure, np.ndarray]:
-    figure, panels = canvas(len(rows), len(columns), (WIDE, 1.2 + 1.55 * len(rows)), xticks=[], yticks=[])
+    figure, panels = canvas(len(rows), len(columns), (WIDE, 1.3 + 1.25 * len(rows)), xticks=[], yticks=[])
     panels = np.reshape(panels, (len(rows), len(columns)))
     for axes, name in zip(panels[0], columns, strict=True):
-        axes.set_title(name, fontsize="medium")
+        axes.set_title(wrapped(name, 16), fontsize="medium")
     for axes, name in zip(panels[:, 0], rows, strict=True):
-        axes.set_ylabel(wrapped(name, 16), rotation=0, ha="right", va="center")
+        axes.set_ylabel(wrapped(name, 11), rotation=0, ha="right", va="center")
     return figure, panels
 
 
@@ -91,7 +96,7 @@ def maps(study: Values, names: Sequence[str], groups: Values, results: Sequence[
 def matrices(study: Values, by_group: Mapping[str, np.ndarray], unit: str) -> Figure:
     """Each group's is (bands, channels, channels)."""
     figure, panels = _grid(list(by_group), [title_of(name) for name in study["bands"]])
-    figure.set_figheight(1.2 + 1.9 * len(by_group))
+    figure.set_figheight(1.2 + 1.4 * len(by_group))
     channels = [literal(name) for name in study["channels"]]
     step = -(-len(channels) // MOST_NAMED_CHANNELS)
     for band, column in enumerate(panels.T):

@@ -17,7 +17,7 @@ from lesnet.report.figures.export import drawing
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#8a93a0"
-WIDE = 11.0
+WIDE = 8.4
 
 
 class ShownFigure(Figure):
@@ -76,7 +76,7 @@ def legend(axes: Any, corner: str) -> None:
 def panel_rows(count: int, **labels: Any) -> tuple[Figure, Any]:
     """A wide figure with this many panels, five in a row."""
     rows = -(-count // 5)
-    figure, panels = canvas(rows, 5, (WIDE, 2.1 * rows), **labels)
+    figure, panels = canvas(rows, 5, (WIDE, 1.75 * rows), **labels)
     for axes in panels[count:]:
         axes.set_visible(False)
     return figure, panels

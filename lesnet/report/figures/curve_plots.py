@@ -13,17 +13,15 @@ from lesnet.evaluation.metrics import positive_classes
 from lesnet.evaluation.peers import decision_weights
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
-from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal
+from lesnet.report.figures.canvas import GREY, canvas, colour, legend, literal
 from lesnet.report.words.tables import estimate
 
 LINES = ("-", "--", "-.")
 MOST_BANDS = 3
 
 
-def _roc_canvas(**size: Any) -> tuple[Figure, Any]:
-    figure, axes = canvas(
-        xlabel="1 - specificity", ylabel="Sensitivity", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), **size
-    )
+def _roc_canvas() -> tuple[Figure, Any]:
+    figure, axes = canvas(xlabel="1 - specificity", ylabel="Sensitivity", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     axes.plot([0, 1], [0, 1], ":", color=GREY)
     return figure, axes
 
@@ -58,11 +56,10 @@ def roc(
 
 def overlaid_rocs(models: Mapping[str, tuple[Predictions, str]]) -> Figure:
     """Each model's predictions, and its AUROC as text."""
-    figure, axes = _roc_canvas(size=(WIDE, 4.2))
-    axes.set_aspect("equal")
+    figure, axes = _roc_canvas()
     for number, (name, (rows, value)) in enumerate(models.items()):
         _draw_roc(axes, mean_roc(rows), color=colour(number), label=f"{literal(name)}: {value}")
-    axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1.02, 0.5))
+    legend(axes, "lower right")
     return figure
 
 
@@ -84,7 +81,7 @@ def precision_recall(rows: Predictions, classes: Sequence[str]) -> Figure:
 def calibration(rows: Predictions, classes: Sequence[str]) -> Figure:
     """The counts stand in rows under the curves, one row a class."""
     shown = positive_classes(len(classes))
-    figure, axes = canvas(xlabel="Predicted probability", ylabel="Observed share", yticks=np.linspace(0, 1, 6))
+    figure, axes = canvas(xlabel="Predicted probability", ylabel="Observed fraction", yticks=np.linspace(0, 1, 6))
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.04 - 0.09 * len(shown), 1.04))
     axes.plot([0, 1], [0, 1], ":", color=GREY)
     for row, k in enumerate(shown):

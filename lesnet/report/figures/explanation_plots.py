@@ -21,6 +21,13 @@ from lesnet.report.figures.canvas import (
 )
 
 CONTRIBUTIONS = {"view": "view_contributions", "band": "contributions", "region": "region_contributions"}
+VIEWS = {
+    "matrices": "band covariances",
+    "contrasts": "each band against all",
+    "steps": "neighbouring bands",
+    "phase_lags": "phase lags",
+    "spectrum": "power spectrum",
+}
 MOST_BARS = 15
 
 
@@ -40,9 +47,11 @@ def band_functions(by_band: Mapping[str, Mapping[str, Sequence[float]]]) -> Figu
     return figure
 
 
-def bars(values: Mapping[str, float], label: str, folds: Sequence[Mapping[str, float]] = ()) -> Figure:
+def bars(
+    values: Mapping[str, float], label: str, folds: Sequence[Mapping[str, float]] = (), titles: Mapping[str, str] = {}
+) -> Figure:
     figure, axes = canvas(xlabel=label)
-    axes.barh(list(map(literal, values)), list(values.values()), color=colour(5))
+    axes.barh([literal(titles.get(name, name)) for name in values], list(values.values()), color=colour(5))
     if folds:
         axes.plot(
             np.ravel([[fold[name] for name in values] for fold in folds]),
@@ -77,7 +86,7 @@ def patterns(
         figure, axes = panel_rows(len(by_band))
         for one, (band, values) in zip(axes, by_band.items(), strict=False):
             image = scalp(one, values, points, cmap="RdBu_r", vlim=(-limit, limit))
-            one.set_title(_with_agreement(band, folds), fontsize="medium")
+            one.set_title(_with_agreement(band, folds), fontsize="small")
     figure.colorbar(image, ax=axes, shrink=0.7, label="log power per SD of the score")
     return figure
 
@@ -116,8 +125,10 @@ def small_plots(explanation: Mapping[str, Any], folds: Sequence[Mapping[str, Any
         if shares := explanation.get(key):
             largest = sorted(shares, key=lambda name: -abs(shares[name]))[:MOST_BARS]
             shown = {name: shares[name] for name in shares if name in largest}
-            figure = bars(shown, "Share of the separation", [fold[key] for fold in folds])
-            caption = f"Each {part}'s share in separating training subjects, each scored by a fit that left them out."
+            figure = bars(
+                shown, "Fraction of the signal used", [fold[key] for fold in folds], VIEWS if part == "view" else {}
+            )
+            caption = f"How much each {'kind of feature' if part == 'view' else part} adds to the model's result."
             plots.append(Plot(f"{part}_contributions", caption + " A dot is one fold." * bool(folds), figure))
     return plots
 
@@ -127,10 +138,10 @@ def wide_plots(
 ) -> list[Plot]:
     plots, measure = [], explanation.get("patterns_of", "band power")
     if curves := explanation.get("band_functions"):
-        caption = "Each band's learnt test function, of an eigenvalue as a share of its window's power in all bands."
+        caption = "Each band's learnt test function, of an eigenvalue as a fraction of its window's power in all bands."
         plots.append(Plot("band_functions", caption, band_functions(curves)))
     for number, (name, by_band) in enumerate(explanation.get("patterns", {}).items(), start=1):
-        caption = f"Haufe-transformed patterns: red is where {measure} rises with the model's output for {name}."
+        caption = f"Red is where {measure} rises with the model's output for {name} (Haufe patterns)."
         caption += " r is the median correlation between two folds' maps." * bool(folds)
         figure = patterns(by_band, [fold["patterns"][name] for fold in folds], spec)
         plots.append(Plot(f"patterns_{number}", caption, figure))

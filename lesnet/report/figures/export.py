@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any
@@ -36,11 +36,11 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def renderings(figures: Sequence[Figure], for_print: bool = True) -> list[dict[str, bytes]]:
-    """For each figure the content of each kind of file, by its suffix."""
+def renderings(figures: Sequence[Figure], formats: Collection[str] = ()) -> list[dict[str, bytes]]:
+    """For each figure the content of its SVG and of the other `formats`, by suffix."""
     for figure in figures:
         _add_fonts(figure)
-    return map_processes(partial(_rendered, list(OPTIONS) if for_print else ["svg"]), figures)
+    return map_processes(partial(_rendered, [own for own in OPTIONS if own in ("svg", *formats)]), figures)
 
 
 def _rendered(suffixes: Sequence[str], figure: Figure) -> dict[str, bytes]:

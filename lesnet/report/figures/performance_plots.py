@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from lesnet.evaluation.scores import Scores
-from lesnet.report.figures.canvas import GREY, WIDE, canvas, colour, legend, literal, name_ticks, wrapped
+from lesnet.report.figures.canvas import GREY, canvas, colour, legend, literal, name_ticks, wrapped
 from lesnet.report.words.tables import METRIC_NAMES
 from lesnet.results.metrics import Shuffles
 from lesnet.results.runs import Compared, CurvePoint
@@ -127,7 +127,7 @@ def null_distribution(shuffles: Shuffles, metric: str) -> Figure:
 def comparison(models: Sequence[Compared]) -> Figure:
     metrics = models[0].task.headline
     models = sorted(models, key=lambda model: model.subject[metrics[0]])
-    figure, panels = canvas(1, 2, (WIDE, 1.2 + 0.35 * len(models)), ylim=(-0.6, len(models) - 0.4))
+    figure, panels = canvas(2, 1, (4.2, 1.4 + 0.5 * len(models)), ylim=(-0.6, len(models) - 0.4))
     for axes, metric in zip(panels, metrics, strict=True):
         for row, model in enumerate(models):
             axes.plot(model.subject.intervals[metric], [row, row], color=colour(0))
@@ -135,6 +135,8 @@ def comparison(models: Sequence[Compared]) -> Figure:
         first = models[0].subject
         chance = CHANCE.get(metric, first["baseline_mae"] if "mae" in first else 1 / len(first.per_class))
         axes.axvline(chance, linestyle=":", color=GREY)
-        axes.set(xlabel=METRIC_NAMES[metric], yticks=[])
-    panels[0].set_yticks(range(len(models)), [literal(model.name) for model in models])
+        axes.set(
+            xlabel=METRIC_NAMES[metric],
+        )
+        axes.set_yticks(range(len(models)), [wrapped(model.name, 24) for model in models], fontsize="small")
     return figure

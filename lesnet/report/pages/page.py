@@ -6,21 +6,26 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from lesnet.common.storage import write_bytes, write_text
+from lesnet.common.storage import figure_formats, write_bytes, write_text
 from lesnet.report.figures.canvas import Plot
 from lesnet.report.figures.export import renderings
 from lesnet.report.pages.templates import render
 from lesnet.report.sections.section import Section
+from lesnet.report.words.answers import Answers
 
 
 @dataclass(frozen=True)
 class Page:
+    """The `verdict`, any further `answers`, the `warnings` and the `lead` figures make the first screen."""
+
     title: str
     verdict: str
     sections: list[Section]
     warnings: list[str] = field(default_factory=list)
     leaky: bool | None = None
     is_brief: bool = False  # to be read from top to bottom, and printed
+    answers: Answers | None = None
+    lead: list[Plot] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # On every figure, so that it stays with one that is used elsewhere.
@@ -33,13 +38,15 @@ class Page:
 
     @property
     def plots(self) -> list[Plot]:
-        return [plot for section in self.sections for plot in section.plots]
+        return [*self.lead, *(plot for section in self.sections for plot in (*section.plots, *section.more_plots))]
 
 
 def write_page(page: Page, folder: Path, name: str = "report.html", keeps_figures: bool = True) -> Path:
     images = {}
     plots = sorted(page.plots, key=lambda plot: -len(plot.figure.axes))  # the slowest first, so workers end together
-    for plot, files in zip(plots, renderings([plot.figure for plot in plots], keeps_figures), strict=True):
+    # A format that the folder has already would otherwise go stale.
+    formats = {*figure_formats.get(), *(file.suffix[1:] for file in folder.glob("figures/*"))} if keeps_figures else ()
+    for plot, files in zip(plots, renderings([plot.figure for plot in plots], formats), strict=True):
         for suffix, content in files.items() if keeps_figures else ():
             write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)
         # As an image, an SVG can run nothing and share no name with another.

@@ -86,7 +86,7 @@ def _beside_the_group(stored: Stored, heard: Heard) -> list[Section]:
         ),
         Plot(
             "z_scores",
-            "Each band's share of the power, at the average reference. Red is more than in the group, and a dot "
+            "Each band's relative power, at the average reference. Red is more than in the group, and a dot "
             "is beyond 1.96.",
             plots.z_maps(z_scores, titles, norms.channels, stored.model.spec.positions),
         ),

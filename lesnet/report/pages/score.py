@@ -6,11 +6,13 @@ from lesnet.common.prose import Citations, sentences
 from lesnet.common.storage import versions
 from lesnet.data.examples import DataSpec
 from lesnet.report.pages.page import Page, write_page
-from lesnet.report.sections.cohort import BELIEF, confound_section, participants_section
+from lesnet.report.sections.cohort import CONFOUNDS, confound_section, participants_section
 from lesnet.report.sections.methods import design_text, methods_section
 from lesnet.report.sections.performance import performance
 from lesnet.report.sections.section import Section
 from lesnet.report.words import verdicts
+from lesnet.report.words.answers import Answers, next_steps_of_score, training_text, whom_of_score
+from lesnet.report.words.confounds import unflagged_text
 from lesnet.report.words.pipeline import cleaning_text, features_text, model_name, people_text, pretraining_text
 from lesnet.saved.scoring import Scored
 
@@ -18,10 +20,11 @@ from lesnet.saved.scoring import Scored
 def _applying(scored: Scored) -> str:
     lab = scored.model.adaptation
     return sentences(
+        f"The model had been trained on {training_text(scored.model)}.",
         f"The model's output was shifted to this lab by {lab.people} people recorded there, with no retraining."
         if lab
         else "The model was applied as it had been saved, without refitting or recalibration.",
-        "People whom it had seen were left out, with their relatives. The 95% intervals cover the choice of test "
+        "Anyone whom it recognised from its training was left out. The 95% intervals cover the choice of test "
         "participants, and hold for this one fitted model.",
     )
 
@@ -37,12 +40,18 @@ def write_score_page(scored: Scored, folder: Path) -> Path:
         sentences(*design_text(metrics, cite)),
     ]
     notes = [warning for warning in metrics.warnings if warning not in metrics.caveats]
+    lead, how_well = performance(metrics, scored.subjects, scored.names, reuse=0)
     sections = [
-        confound_section(BELIEF, metrics.confounds, metrics.task.words),
+        how_well,
         *participants_section(metrics.participants, metrics.flow, metrics.columns),
-        performance(metrics, scored.subjects, scored.names, reuse=0),
+        confound_section(CONFOUNDS, metrics.confounds, metrics.task.words),
         *[Section("Data quality", points=verdicts.summed_up(notes))] * bool(notes),
         methods_section(paragraphs, versions(), cite),
     ]
-    title = f"{model_name(scored.model.description, spec)} on a second cohort: {metrics.task.title}"
-    return write_page(Page(title, verdicts.verdict(metrics), sections, verdicts.warnings_of(metrics)), folder)
+    title = f"{model_name(scored.model.description, spec)}, on a second cohort: {metrics.task.title}"
+    belief = sentences(verdicts.belief(metrics), unflagged_text(metrics.confounds, metrics.task.words))
+    answers = Answers(
+        whom_of_score(metrics, scored.model, scored.cohort), belief, next_steps_of_score(metrics, scored.model)
+    )
+    page = Page(title, verdicts.how_well(metrics), sections, verdicts.warnings_of(metrics), answers=answers, lead=lead)
+    return write_page(page, folder)

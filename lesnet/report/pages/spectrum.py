@@ -126,7 +126,7 @@ def _groups(study: Mapping[str, Any]) -> Section:
     figure, panels = canvas(1, len(NAMES), (WIDE, 3.2))
     for axes, (name, row) in zip(panels, study["statistics"].items(), strict=True):
         axes.boxplot(list(row["subjects"].values()), positions=range(len(row["subjects"])), widths=0.6)
-        name_ticks(axes, list(row["subjects"]), room=22)
+        name_ticks(axes, list(row["subjects"]), room=17)
         axes.set_title(NAMES[name])
     text = "Each subject gives one value, the mean over their windows. Pairs: Welch's t-test with Holm's correction."
     plot = Plot("statistics", "The statistics by group.", figure)
@@ -140,13 +140,13 @@ def _maps(study: Mapping[str, Any]) -> Section:
     plots = []
     for feature, maps in study["maps"].items():
         columns = len(maps["means"]) + 1
-        figure, panels = canvas(len(study["bands"]), columns, (WIDE, 2.3 * len(study["bands"])))
+        figure, panels = canvas(len(study["bands"]), columns, (WIDE, 1.9 * len(study["bands"])))
         for index, (band, row) in enumerate(zip(study["bands"], panels.reshape(-1, columns), strict=True)):
             means = {name: values[index] for name, values in maps["means"].items()}
             limits = np.min(list(means.values())), np.max(list(means.values()))
             for axes, (name, values) in zip(row, means.items(), strict=False):
                 image = scalp(axes, values, points, cmap="viridis", vlim=limits)
-                axes.set_title(wrapped(f"{name}, {band}", 80 // columns))
+                axes.set_title(wrapped(f"{name}, {band}", 60 // columns))
             figure.colorbar(image, ax=row[-2], shrink=0.8)
             p = np.array(maps["p"][index]).clip(min=1e-12)
             image = scalp(row[-1], -np.log10(p), points, cmap="Reds", vlim=(0, 4), mask=p < 0.05)

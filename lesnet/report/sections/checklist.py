@@ -42,7 +42,7 @@ def checklist_section(config: Mapping[str, Any], metrics: RunMetrics) -> Section
         ["14", "Fairness", answer(metrics.subgroups, fairness, "too few people with a sex or an age")],
         ["15", "What the model puts out", metrics.task.words.output.format(decision=decision)],
         ["20b", "The people's characteristics", answer(metrics.flow, "Participants")],
-        ["21", "The numbers in each analysis", "Participants; splits.csv"],
+        ["21", "The numbers in each analysis", "Participants" + "; splits.csv" * bool(metrics.folds)],
         ["22", "The model itself", answer(config["refit"], "model/ and config.yaml", "no final model was fitted")],
         ["12f, 12g, 16, 20c, 24", "Testing and updating on other data", elsewhere],
     ]
@@ -50,4 +50,4 @@ def checklist_section(config: Mapping[str, Any], metrics: RunMetrics) -> Section
         Table(["Item", "Asks for", "In this run"], answers, "What the run answers", is_prose=True),
         Table(["Item", "Asks for"], list(FOR_AUTHORS.items()), "Left to the authors", is_prose=True),
     ]
-    return Section("TRIPOD+AI", [INTRODUCTION], shown)
+    return Section("TRIPOD+AI", [INTRODUCTION], shown, is_folded=True)

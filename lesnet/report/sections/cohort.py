@@ -6,7 +6,7 @@ from typing import Any
 from lesnet.checking.checked import notes_of
 from lesnet.common.terminal import Table
 from lesnet.report.sections.section import Section
-from lesnet.report.words.confounds import confound_findings
+from lesnet.report.words.confounds import outcome_text, untested_text
 from lesnet.report.words.findings import columns_text
 from lesnet.report.words.inspection import people_table
 from lesnet.report.words.tables import confound_table, number
@@ -15,7 +15,8 @@ from lesnet.results.runs import Manifest
 from lesnet.tasks.words import Words
 
 MOST_UNFOLDED = 10
-BELIEF = "Can this number be believed?"
+CONFOUNDS = "Confounds"
+HOW_TESTED = "Could something other than the analysed EEG tell the {}? An AUROC of 0.5 means that it can't."
 
 
 def participants_section(
@@ -24,9 +25,8 @@ def participants_section(
     """A run of version 1 has none until it is audited."""
     if not (participants and flow):
         return []
-    return [
-        Section("Participants", [columns_text(columns)] * bool(columns), [_participants(participants), _flow(flow)])
-    ]
+    details = {"How the table was read": columns_text(columns)}
+    return [Section("Participants", tables=[_participants(participants), _flow(flow)], details=details)]
 
 
 def _participants(participants: Participants) -> Table:
@@ -58,13 +58,14 @@ def _flow(flow: Flow) -> Table:
         "Analysed": flow.analysed,
     }
     rows = [[name, str(step.recordings), str(step.subjects)] for name, step in steps.items()]
-    return Table(["", "Recordings", "People"], rows, "From found to analysed")
+    return Table(["", "Recordings", "People"], rows, "From found to analysed", folded=not flow.left_out)
 
 
 def confound_section(title: str, confounds: Sequence[Confound], words: Words) -> Section:
     if not confounds:
         return Section(title, ["Confounds: not tested."])
-    return Section(title, confound_findings(confounds, words), [confound_table(confounds)])
+    text = [HOW_TESTED.format(words.target), *filter(None, [outcome_text(confounds, words)])]
+    return Section(title, text, [confound_table(confounds)], details={"What was not tested": untested_text(confounds)})
 
 
 def quality_section(run: Manifest) -> Section:
@@ -102,4 +103,7 @@ def quality_section(run: Manifest) -> Section:
         shown.append(Table(header, listed, title, is_prose=True, folded=len(listed) > MOST_UNFOLDED))
     if run.inferred_people:
         shown.append(people_table(run.inferred_people))
-    return Section("Data quality", [*filter(None, [run.problems]), *text], shown, notes_of(run.notices, run.skipped))
+    notes = notes_of(run.notices, run.skipped)
+    return Section(
+        "Data quality", [*filter(None, [run.problems]), *text], shown, notes, is_folded=not (notes or run.flawed)
+    )

@@ -26,30 +26,32 @@ def methods_section(paragraphs: Sequence[str], versions: Mapping[str, str], cite
     return Section("Methods", [*paragraphs, f"We used {software}."], references=cite.references())
 
 
-def run_methods(run: Manifest, metrics: RunMetrics, audit: Audit | None) -> Section:
+def run_methods(run: Manifest, metrics: RunMetrics, audit: Audit | None, has_families: bool) -> Section:
     cite = Citations()
     paragraphs = [
         _people(run, metrics),
-        *_pipeline(run, cite),
-        _validation(run.config, metrics, cite),
+        *_pipeline(run, cite, has_families),
+        _validation(run.config, metrics, cite, has_families),
         " ".join([*_confounds(metrics, cite), *_audit(audit, cite)]),
     ]
     return methods_section(list(filter(None, paragraphs)), run.versions, cite)
 
 
-def comparison_methods(runs: Mapping[str, Manifest], metrics: RunMetrics, has_choice: bool) -> Section:
+def comparison_methods(
+    runs: Mapping[str, Manifest], metrics: RunMetrics, has_choice: bool, has_families: bool
+) -> Section:
     """`metrics` are those of the first run. What the models share is said once."""
     cite, first = Citations(), next(iter(runs.values()))
     names_of: dict[str, list[str]] = {}
     for name, run in runs.items():
-        for paragraph in _pipeline(run, cite):
+        for paragraph in _pipeline(run, cite, has_families):
             names_of.setdefault(paragraph, []).append(name)
     choice = " In each fold, one model was also chosen on inner folds of the training participants alone." * has_choice
     same_channels = len({tuple(run.spec["channels"]) for run in runs.values()}) == 1
     paragraphs = [
         _people(first, metrics) + " The models' channels differed." * (not same_channels),
         *(text if len(names) == len(runs) else f"{series(names)}: {text}" for text, names in names_of.items()),
-        _validation(first.config, metrics, cite),
+        _validation(first.config, metrics, cite, has_families),
         COMPARING.format(cite("holm")) + choice,
     ]
     return methods_section(paragraphs, first.versions, cite)
@@ -64,25 +66,25 @@ def _people(run: Manifest, metrics: RunMetrics) -> str:
     return f"{people_text(sizes, flow, run.spec['channels'])} The outcome was the {target}{positive}."
 
 
-def _pipeline(run: Manifest, cite: Citations) -> list[str]:
+def _pipeline(run: Manifest, cite: Citations, has_families: bool) -> list[str]:
     config, spec = run.config, DataSpec(**run.spec)
     return [
         cleaning_text(config["data"]["init_args"], spec.sfreq, cite),
         features_text(config, spec, cite),
-        sentences(model_text(config, spec, cite), pretraining_text(run.pretraining, config)),
+        sentences(model_text(config, spec, cite, has_families), pretraining_text(run.pretraining, config)),
     ]
 
 
-def _validation(config: Mapping[str, Any], metrics: RunMetrics, cite: Citations) -> str:
+def _validation(config: Mapping[str, Any], metrics: RunMetrics, cite: Citations, has_families: bool) -> str:
     isolation = (
         "The same people were therefore in training and test, and the results do not apply to new people."
         if metrics.leaky
-        else "All recordings of a participant or a family stayed on one side of each split, and scaling, tuning, "
-        "calibration and early stopping used no test participant."
+        else f"All recordings of a participant{' or a family' * has_families} stayed on one side of each split, and "
+        "nothing that was fitted or chosen saw a test participant."
     )
     intervals = (
         "The 95% intervals rest on the larger of an analytic variance and an empirical one, over "
-        "participants, with a family counted once."
+        f"participants{', with a family counted once' * has_families}."
     )
     if plan_of(dict(config)).reuse > 0:
         intervals += " That variance was raised, up to twofold, since the people tested also train other folds' models."
@@ -91,13 +93,18 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics, cite: Citations)
         isolation,
         "Some participants' EEG was so alike that they may be the same people, and so on both sides of a split."
         * metrics.has_look_alikes,
-        "Where a participant had several examples, their prediction was the mean over them.",
+        "A participant's prediction was the mean over their windows or recordings." * metrics.has_windows,
         f"The main measure was {metrics.task.words.main_measure}.",
         "With more than two classes, each was set against the rest and the results were averaged."
         * (len(metrics.classes) > 2),
         "Measures were averaged over the repeats." * (config["repeats"] > 1),
         "The site was adjusted for in training."
-        * bool(config["split"] == "loso" and config.get("match_folds") and metrics.within_sites),
+        * bool(
+            config["split"] in ("loso", "kfold")
+            and metrics.within_folds is False
+            and config.get("match_folds")
+            and metrics.within_sites
+        ),
         *design_text(metrics, cite),
         intervals,
     ]
@@ -111,11 +118,11 @@ def _validation(config: Mapping[str, Any], metrics: RunMetrics, cite: Citations)
 
 def design_text(metrics: Metrics, cite: Citations) -> list[str]:
     """Who was compared with whom, and what decided the claim."""
-    words, is_run = metrics.task.words, isinstance(metrics, RunMetrics)
+    words, has_folds = metrics.task.words, isinstance(metrics, RunMetrics) and metrics.split != "holdout"
     if metrics.within_folds is None:  # a run of lesnet 0.2
         by_site = "The AUROC and the balanced accuracy compared people only within a site." * bool(metrics.within_sites)
         return ["Predictions were pooled over the folds.", by_site]
-    shared = ["a site"] * bool(metrics.within_sites) + ["a test fold"] * (metrics.within_folds and is_run)
+    shared = ["a site"] * bool(metrics.within_sites) + ["a test fold"] * (metrics.within_folds and has_folds)
     return [
         words.compared.format(whom=f"who shared {series(shared)}") * bool(shared),
         "The folds' outputs were each divided by their SD in the training set, and pooled."
@@ -124,15 +131,15 @@ def design_text(metrics: Metrics, cite: Citations) -> list[str]:
         * bool(metrics.within_sites and metrics.classes and not metrics.decisions_pool_sites),
         words.adjusted * bool(metrics.adjusted),
         "The result within participants compared each one's own visits." * bool(metrics.within_person),
-        _shuffles_text(metrics.shuffles.count, is_run, cite) if metrics.shuffles else "",
+        _shuffles_text(metrics.shuffles.count, has_folds, cite) if metrics.shuffles else "",
     ]
 
 
-def _shuffles_text(count: int, is_run: bool, cite: Citations) -> str:
+def _shuffles_text(count: int, has_folds: bool, cite: Citations) -> str:
     return (
         f"The main result was tested against chance by {count} shuffles of the outcome among the participants who were "
         f"compared {cite('shuffles')}, at a one-sided level of {LEVEL}."
-    ) + " Training was repeated for each shuffle that changed a training participant's outcome." * is_run
+    ) + " Training was repeated for each shuffle that changed a training participant's outcome." * has_folds
 
 
 def _confounds(metrics: RunMetrics, cite: Citations) -> list[str]:

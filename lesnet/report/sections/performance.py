@@ -18,8 +18,8 @@ from lesnet.results.runs import LearningCurve
 
 def performance(
     metrics: Metrics, rows: Predictions, names: list[str], reuse: float, more: Sequence[Plot] = ()
-) -> Section:
-    """`reuse` is the share of the training subjects that are tested too."""
+) -> tuple[list[Plot], Section]:
+    """The figures for the first screen, and the rest. `reuse` is the share of the training subjects tested too."""
     case = rows.people()
     people, means = rows.take(first_of(case)), vote(np.column_stack([rows.probabilities, rows.threshold]), case)
     own = [names[subject] for subject in people.subject]
@@ -27,8 +27,9 @@ def performance(
         figures, folded = _of_classes(metrics, rows, own, people.label, means, reuse)
     else:
         figures, folded = _of_a_score(metrics, own, people.label, means)
-    shown = [*tables.result_tables(metrics), *tables.subgroup_tables(metrics), *folded]
-    return Section("Performance", list(findings.further_findings(metrics)), shown, plots=[*figures, *more])
+    shown = [*tables.result_tables(metrics, in_full=True), *tables.subgroup_tables(metrics), *folded]
+    text = list(findings.further_findings(metrics))
+    return figures[:2], Section("Performance", text, shown, plots=figures[2:4], more_plots=[*figures[4:], *more])
 
 
 def fold_plots(metrics: RunMetrics, histories: Sequence[Any]) -> Iterator[Plot]:
@@ -61,18 +62,13 @@ def _of_classes(
     roc = curve_plots.roc(rows, classes, metrics.subject, metrics.sites, reuse)
     precision = curve_plots.precision_recall(rows, classes)
     confusion = plots.confusion(metrics.subject.confusion_matrix, classes)
+    scores = plots.subject_probabilities(labels, probabilities, classes, names)
     figures = [
-        Plot(
-            "roc",
-            f"ROC curve {whom}{mean_of}. Shading is a pointwise 95% band.",
-            roc,
-        ),
-        Plot("precision_recall", "Precision and recall, at this cohort's share of each class.", precision),
+        Plot("roc", f"ROC curve {whom}{mean_of}. Any shading is a 95% band.", roc),
+        Plot("subjects", f"Each person's score{averaged}.", scores),
         Plot("confusion", f"Subjects by true and predicted class{averaged}.", confusion),
         Plot("calibration", calibration, curve_plots.calibration(rows, classes)),
-        Plot(
-            "subjects", f"Each subject{averaged}.", plots.subject_probabilities(labels, probabilities, classes, names)
-        ),
+        Plot("precision_recall", "Precision and recall, with the groups as common as in this cohort.", precision),
     ]
     header = ["Subject", "Group", "Predicted", *(f"p({name})" for name in classes)]
     return figures, [tables.class_table(metrics), Table(header, listed, "Every subject", folded=True)]

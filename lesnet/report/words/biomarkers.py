@@ -1,11 +1,13 @@
 """The names, tables and verdict of `lesnet biomarkers`, for its page and the terminal."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from lesnet.common.errors import listing
+from lesnet.common.prose import series
 from lesnet.common.terminal import Table
 from lesnet.evaluation.biomarkers import LEVEL
 from lesnet.report.words.confounds import flagged_text
@@ -19,12 +21,15 @@ MEASURES = {
     "aperiodic_exponent": ("Aperiodic exponent", "slope in log-log"),
     "aperiodic_offset": ("Aperiodic offset", "log10 µV²/Hz at 1 Hz"),
     "power_": ("Power, ", "dB re 1 µV²"),
-    "relative_power_": ("Relative power, ", "share"),
+    "relative_power_": ("Relative power, ", "fraction"),
     "coherence_": ("Coherence, ", "squared"),
-    "wpli_": ("Phase lag index, ", "squared"),
+    "wpli_": ("wPLI, ", "debiased, squared"),
     "fuzzy_entropy": ("Fuzzy entropy", "nats"),
     "theta_alpha_ratio": ("Theta/alpha ratio", "dB"),
-    "les_": ("LES, ", "nats"),
+    "les_": ("Eigenvalue entropy, ", "nats"),
+    "microstate_coverage_": ("Microstate coverage, ", "fraction of the time"),
+    "microstate_duration_": ("Microstate duration, ", "ms"),
+    "microstate_occurrence_": ("Microstate occurrence, ", "per second"),
 }
 
 
@@ -39,7 +44,7 @@ def unit_of(name: str) -> str:
 
 
 def against(result: Values) -> str:
-    return f"{result['second']} less {result['first']}"
+    return f"{result['second']} minus {result['first']}"
 
 
 def compared(result: Values) -> str:
@@ -90,7 +95,7 @@ def _findings(study: Values, result: Values) -> list[str]:
     maps = [_in_words(name) for name, has_cluster in zip(study["maps"], in_maps, strict=True) if has_cluster]
     parts = {
         listing(words, 4): words,
-        "a cluster in the spectrum": in_spectra.any(),
+        f"a cluster in the spectrum ({_spectral_clusters(study['hertz'], result['spectra'])})": in_spectra.any(),
         f"a cluster on the scalp in {listing(maps, 4)}": maps,
     }
     return [text for text, applies in parts.items() if applies]
@@ -98,7 +103,21 @@ def _findings(study: Values, result: Values) -> list[str]:
 
 def _in_words(name: str) -> str:
     measure, _, band = title_of(name).partition(", ")
-    return f"{band} {measure if measure.isupper() else measure.lower()}".strip()
+    if name.startswith("microstate"):
+        return f"{measure.removeprefix('Microstate ')} of microstate {band}"
+    return f"{band} {measure[0].lower()}{measure[1:]}".strip()
+
+
+def _spectral_clusters(hertz: np.ndarray, spectra: Values) -> str:
+    """Their frequencies and directions: in absolute power, and then in relative."""
+    said = []
+    for kind, g, p in zip(("power", "relative power"), spectra["g"], spectra["p_corrected"], strict=True):
+        spans = []
+        for sign, members in groupby(range(len(hertz)), (np.sign(g) * (p <= LEVEL)).__getitem__):
+            edges = dict.fromkeys(f"{own:.3g}" for own in hertz[list(members)][[0, -1]])
+            spans += [f"{'higher' if sign > 0 else 'lower'} at {'-'.join(edges)} Hz"] * bool(sign)
+        said += [f"{kind} {series(spans)}"] * bool(spans)
+    return "; ".join(said)
 
 
 def biomarker_verdict(study: Values) -> str:

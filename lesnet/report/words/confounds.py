@@ -47,20 +47,35 @@ def outcome_text(confounds: Sequence[Confound], words: Words) -> str:
 
 
 def confound_findings(confounds: Sequence[Confound], words: Words) -> list[str]:
-    """Never a bare all-clear: it says how much was tested, and what was not."""
+    """Never a bare all-clear: it says how much was tested."""
+    return list(
+        filter(
+            None,
+            [
+                sentences(flagged_text(confounds, words), unflagged_text(confounds, words)),
+                outcome_text(confounds, words),
+            ],
+        )
+    )
+
+
+def unflagged_text(confounds: Sequence[Confound], words: Words) -> str:
     if not confounds:
-        return [f"Confounds: not tested, since everyone has the same {words.target}."]
+        return f"Confounds: not tested, since everyone has the same {words.target}."
     tested = [row for row in confounds if row.p_holm is not None]
     settled = [row.name for row in tested if row.flagged and row.adjusted]
     others = f"the {len(tested) - len(settled)}{' others' * bool(settled)} tested"
     doubtful = [row.name for row in tested if not (row.flagged or row.adjusted) and (row.p or 0) <= 0.05]
-    found = sentences(
-        flagged_text(confounds, words) or f"Confounds: none of {others} is shown to predict the {words.target}.",
+    return sentences(
+        f"Confounds: none of {others} is shown to predict the {words.target}." * (not open_flags(confounds)),
         f"{words.unequal}, and accounted for in the result: {listing(settled, 20)}." * bool(settled),
         f"{words.unequal} before the correction for {len(tested)} tests: {listing(doubtful, 20)}." * bool(doubtful),
     )
+
+
+def untested_text(confounds: Sequence[Confound]) -> str:
     by_reason = defaultdict(list)
     for row in confounds:
         by_reason[row.not_tested].append(row.name)
     reasons = "; ".join(f"{listing(names, 20)} ({reason})" for reason, names in by_reason.items() if reason)
-    return list(filter(None, [found, outcome_text(confounds, words), f"Not tested: {reasons}." * bool(reasons)]))
+    return f"Not tested: {reasons}." * bool(reasons)

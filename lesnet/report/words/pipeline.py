@@ -75,17 +75,17 @@ def features_text(config: Values, spec: DataSpec, cite: Citations) -> str:
     return own_data(config).features_text(spec, cite) or placeholder
 
 
-def _setup(config: Values, spec: DataSpec, cite: Citations) -> Setup:
+def _setup(config: Values, spec: DataSpec, cite: Citations, has_families: bool = False) -> Setup:
     data = own_data(config)
-    return Setup(config, spec.task, data.augment and data.holds_signal, cite)
+    return Setup(config, spec.task, data.augment and data.holds_signal, cite, has_families)
 
 
 def model_name(config: Values, spec: DataSpec) -> str:
     return own_model_class(config).report_title(_setup(config, spec, Citations()))
 
 
-def model_text(config: Values, spec: DataSpec, cite: Citations) -> str:
-    return sentences(*own_model_class(config).methods_text(_setup(config, spec, cite)))
+def model_text(config: Values, spec: DataSpec, cite: Citations, has_families: bool) -> str:
+    return sentences(*own_model_class(config).methods_text(_setup(config, spec, cite, has_families)))
 
 
 def pretraining_text(pretraining: Pretraining | None, config: Values) -> str:

@@ -1,6 +1,7 @@
 """The tables that the terminal and the pages share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from lesnet.common.terminal import Table
@@ -62,18 +63,23 @@ def scheme_text(config: Mapping[str, Any]) -> str:
     return SCHEMES[config["split"]].format(folds=config["folds"]) + repeated
 
 
-def metrics_table(metrics: Metrics) -> Table:
+def metrics_table(metrics: Metrics, in_full: bool) -> Table:
+    keys = [key for key in METRIC_NAMES if key in metrics.subject]
+    keys = [key for key in keys if in_full or key in (*metrics.task.by_part, "baseline_mae")]
     width = 2 + metrics.has_windows
     rows = [
-        [name, with_interval(metrics.subject, key), number(metrics.window[key]) if key in metrics.window else "n/a"]
-        for key, name in METRIC_NAMES.items()
-        if key in metrics.subject
+        [
+            METRIC_NAMES[key],
+            with_interval(metrics.subject, key),
+            number(metrics.window[key]) if key in metrics.window else "n/a",
+        ]
+        for key in keys
     ]
     whom = "Between people" if metrics.within_person else "By subject"
     header, rows = ["Metric", f"{whom} (95% interval)", "By window"][:width], [row[:width] for row in rows]
     if not (within := metrics.within_person):
         return Table(header, rows)
-    cells = [with_interval(within, key) if key in within else "" for key in METRIC_NAMES if key in metrics.subject]
+    cells = [with_interval(within, key) if key in within else "" for key in keys]
     return Table([*header, "Within people"], [[*row, cell] for row, cell in zip(rows, cells, strict=True)])
 
 
@@ -107,7 +113,7 @@ def comparison_table(comparison: Comparison) -> Table:
         scores += [with_interval(model.decisive, best.main)] * has_more
         rows.append([model.name, *scores, *against, f"{model.seconds:.0f}"])
     names, alike = [METRIC_NAMES[key] for key in best.task.headline], [question_of(best) or "Adjusted"] * has_more
-    return Table(["Model", *names, *alike, f"{names[0]} less the best's", "p", "Holm p", "Seconds"], rows)
+    return Table(["Model", *names, *alike, "Difference from the best", "p", "Holm p", "Seconds"], rows)
 
 
 def _parts_table(parts: Mapping[str, Scores], task: Task, kind: str, title: str) -> Table:
@@ -120,17 +126,20 @@ def _parts_table(parts: Mapping[str, Scores], task: Task, kind: str, title: str)
     return Table([kind, "Subjects", *(METRIC_NAMES[key] for key in keys)], rows, title)
 
 
-def result_tables(metrics: Metrics) -> list[Table]:
+def result_tables(metrics: Metrics, in_full: bool = False) -> list[Table]:
     parts: Any = {("Site", "Each site"): metrics.sites, ("Group", "Within each group"): metrics.groups}
     by_part = [_parts_table(own, metrics.task, *names) for names, own in parts.items() if own]
     pairs = [[f"{pair.second} against {pair.first}", estimate(pair.auroc, pair.interval)] for pair in metrics.pairs]
     by_pair = [Table(["Pair of groups", "AUROC (95% interval)"], pairs, "Each pair of groups")] * bool(pairs)
-    return [metrics_table(metrics), *by_pair, *by_part]
+    return [metrics_table(metrics, in_full), *by_pair, *by_part]
 
 
 def subgroup_tables(metrics: Metrics) -> list[Table]:
     subgroups = (metrics.subgroups or {}).items()
-    return [_parts_table(own, metrics.task, name.capitalize(), f"By {name}") for name, own in subgroups]
+    return [
+        replace(_parts_table(own, metrics.task, name.capitalize(), f"By {name}"), folded=True)
+        for name, own in subgroups
+    ]
 
 
 def curve_table(curve: LearningCurve, metrics: Metrics) -> Table:

@@ -7,9 +7,10 @@ from typing import Any
 
 from lesnet.common.errors import listing
 from lesnet.common.prose import sentences
+from lesnet.report.words.answers import rates_text
 from lesnet.report.words.confounds import flagged_text, open_flags
 from lesnet.report.words.findings import alike_text, group_finding
-from lesnet.report.words.tables import METRIC_NAMES, filled, number, scheme_text
+from lesnet.report.words.tables import METRIC_NAMES, filled, number, question_of, scheme_text, with_interval
 from lesnet.results.claims import LEVEL, WITHDRAWING_LEVEL
 from lesnet.results.metrics import LEAKY_WARNING, Claim, Metrics, RunMetrics, SecondCohort, Shuffles
 from lesnet.results.runs import Audit, Comparison, Leakage
@@ -20,7 +21,7 @@ WITHIN_SITES = ", comparing people within each site"
 NO_CLAIM = {
     "leaky": "The model has seen these people, so this is no estimate for new ones.",
     "sites": "A group has its sites to itself, so the figures pool the sites, and can't tell the group from the site.",
-    "interval": "This is not shown to be above {chance}.",
+    "interval": "{claimed} is not shown to be above {chance}.",
     "within_site": "Within sites the predictions are not shown to follow the score, so this may only tell the site.",
     "adjusted": "Beyond what was adjusted for, this is not shown to be above {chance}.",
     "shuffles": "Shuffled labels did as well too often, so this is not shown to be above {chance}.",
@@ -28,19 +29,34 @@ NO_CLAIM = {
 
 
 def verdict(metrics: Metrics, config: Mapping[str, Any] | None = None) -> str:
-    """Of a run with this config, or else of a saved model on a second cohort."""
+    """In one paragraph: of a run with this config, or else of a saved model on a second cohort."""
     if metrics.subject[metrics.main] is None and not config:
+        return how_well(metrics)
+    flagged = [row.name for row in open_flags(metrics.confounds)] * (not metrics.chance.reason)
+    first, *rest = _figures(
+        metrics, f", on {{}} subjects {f'in {scheme_text(config)}' if config else 'of a second cohort'}"
+    )
+    doubt = f"But it may come from a confound: {listing(flagged)}." * bool(flagged)
+    return sentences(first, belief(metrics), doubt, *rest)
+
+
+def how_well(metrics: Metrics) -> str:
+    if metrics.subject[metrics.main] is None:
         return f"{metrics.n_subjects} subjects, all alike in what is predicted, so nothing can be set against chance."
+    return sentences(*_figures(metrics, ""))
+
+
+def _figures(metrics: Metrics, whom: str) -> list[str]:
+    """Those of the main question first. `whom` has a place for the number of people."""
     words, within = metrics.task.words, metrics.within_person
-    basis = f"with 95% intervals, on {{}} subjects {f'in {scheme_text(config)}' if config else 'of a second cohort'}"
     if within and within.is_main:
         adjusted = f", and adjusted for {' and '.join(metrics.adjusted.columns)}" if metrics.adjusted else ""
-        first = f"Within people: {filled(words.brief, within)}, {basis.format(within.n_subjects)}{adjusted}."
+        basis = f"with 95% intervals{whom.format(within.n_subjects)}{adjusted}"
         between = f"Between different people: {filled(words.brief, metrics.adjusted or metrics.subject)}."
-        return sentences(first, _reading(metrics), between, group_finding(metrics))
-    basis = basis.format(metrics.n_subjects) + WITHIN_SITES * bool(metrics.within_sites)
+        return [f"Within people: {filled(words.brief, within)}, {basis}.", between, group_finding(metrics)]
+    basis = f"with 95% intervals{whom.format(metrics.n_subjects)}{WITHIN_SITES * bool(metrics.within_sites)}"
     first = f"{'Between people: ' * bool(within)}{filled(words.figures, metrics.subject)}, {basis}."
-    return sentences(first, alike_text(metrics), _reading(metrics), _within_people(metrics), group_finding(metrics))
+    return [sentences(first, alike_text(metrics)), rates_text(metrics), _within_people(metrics), group_finding(metrics)]
 
 
 def _within_people(metrics: Metrics) -> str:
@@ -64,23 +80,23 @@ def _provisos(metrics: Metrics) -> list[str]:
     return [text for text, applies in found.items() if applies]
 
 
-def _reading(metrics: Metrics) -> str:
-    chance, scores = metrics.task.words.chance, metrics.decisive
+def belief(metrics: Metrics) -> str:
+    """Whether the main result is above chance. Confounds are left to the warnings."""
+    words, scores = metrics.task.words, metrics.decisive
     if reason := metrics.chance.reason:
-        return sentences(NO_CLAIM[reason].format(chance=chance), _exact_test(metrics))
+        return sentences(NO_CLAIM[reason].format(claimed=words.claimed, chance=words.chance), _exact_test(metrics))
     if provisos := _provisos(metrics):
-        reading = f"This is above {chance} only if {' and '.join(provisos)}: see the warning."
+        whom = f"only if {' and '.join(provisos)}: see the warning"
     elif isinstance(metrics, SecondCohort):
-        reading = f"This is above {chance} on people whom the model did not recognise from its training."
+        whom = "on people whom the model did not recognise from its training"
     else:
-        reading = f"This is above {chance} on people that the model had not seen."
+        whom = "on people that the model had not seen"
     is_unsure = "r2" in scores and (scores.intervals["r2"][0] or 0) <= 0
-    flagged = [row.name for row in open_flags(metrics.confounds)]
     return sentences(
-        reading,
+        f"{words.claimed} is above {words.chance} {whom}.",
         _exact_test(metrics),
-        "The predictions follow the score, though their errors are not shown to be below the mean's." * is_unsure,
-        f"But it may come from a confound: {listing(flagged)}." * bool(flagged),
+        "So the predictions rise with the score. They are not shown to come closer to it than its mean does."
+        * is_unsure,
     )
 
 
@@ -124,6 +140,38 @@ def warnings_of(metrics: Metrics) -> list[str]:
             "If it has seen them, every figure is inflated."
         )
     return list(filter(None, found))
+
+
+def comparison_verdict(comparison: Comparison) -> str:
+    """The highest figure is no winner unless the tests say so."""
+    best, name = comparison.ranked[0], METRIC_NAMES[comparison.ranked[0].main]
+    question = f" ({text.lower()})" if comparison.by_main_question and (text := question_of(best)) else ""
+    tests = [test for test in comparison.tests if test.metric == best.main]
+    p_of = {
+        other: test.p_holm
+        for test in tests
+        for other in {test.first, test.second}
+        if best.name in (test.first, test.second)
+    }
+    others = [model.name for model in comparison.ranked[1:]]
+    beaten = [other for other in others if p_of[other] <= WITHDRAWING_LEVEL]
+    level = [other for other in others if other not in beaten]
+    return sentences(
+        f"No difference in {name} between the models is significant."
+        * all(own.p_holm > WITHDRAWING_LEVEL for own in tests),
+        f"{best.name} has the highest {name}{question}, {with_interval(comparison.judged_by(best), best.main)} with "
+        "its 95% interval.",
+        f"It is significantly higher than that of {listing(beaten)}." * bool(beaten),
+        f"It is not shown to be better than {listing(level)}." * bool(level),
+    )
+
+
+def comparison_belief(comparison: Comparison) -> str:
+    above = [model.name for model in comparison.ranked if model.chance.above]
+    return sentences(
+        f"Above chance, each tested by itself: {listing(above)}." if above else "No model is shown to be above chance.",
+        f"The best of {len(comparison.models)} is an optimistic estimate, since it was picked on these subjects.",
+    )
 
 
 def comparison_warnings(comparison: Comparison) -> list[str]:
