@@ -15,17 +15,17 @@ from lesnet.common.errors import InputError
 from lesnet.data import SpectrumDataModule, feature_set
 from lesnet.models.les_nn import LESNN
 from lesnet.parallel.processes import map_processes
-from lesnet.parallel.ranks import map_cached
+from lesnet.parallel.recordings import map_cached
 from lesnet.parallel.threads import torch_threads
 
 
 def test_an_error_is_the_items_own():
-    def checked(item):
-        if item == 1:
-            raise InputError(f"no {item}")
-        return item
+    def checked(items):
+        if 1 in items:
+            raise InputError("no 1")
+        return items
 
-    assert list(map(str, map_cached("", checked, range(3)))) == ["0", "no 1", "2"]
+    assert list(map(str, map_cached("", checked, [[0, 1], [2]]))) == ["0", "no 1", "2"]
 
 
 @pytest.mark.parametrize(("room", "reads"), [(1 << 28, 14), (0, 28)])

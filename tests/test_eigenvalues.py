@@ -7,8 +7,8 @@ from scipy.signal import butter, sosfilt
 from lesnet import InputError
 from lesnet.features import eigenvalues as solvers
 from lesnet.features import window_eigenvalues
+from lesnet.features.batches import solve
 from lesnet.features.compiling import kernel
-from lesnet.features.eigenvalues import solve
 from lesnet.features.les import BASIS, STATISTICS, basis_values, shares
 from lesnet.networks import LESLayer, LESNet
 

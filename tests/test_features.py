@@ -64,7 +64,7 @@ def test_the_log_basis_matrix_equals_scipy_at_any_rank(columns):
     factors = 1e-5 * np.random.default_rng(0).standard_normal((5, 8, columns))
     matrices = factors @ factors.swapaxes(1, 2)
     levels = np.trace(matrices, axis1=1, axis2=2) / 8
-    total = bands.summed_basis_matrices(torch.from_numpy(factors))
+    total = bands.summed_basis_matrices(torch.from_numpy(factors), [5])[0]
     logs = [
         logm(s / level + 1e-4 * np.eye(8)) + np.log(level) * np.eye(8)
         for s, level in zip(matrices, levels, strict=True)

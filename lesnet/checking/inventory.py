@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,8 +12,12 @@ from lesnet.checking.quality import Summary, summary_of
 from lesnet.checking.signatures import same_signal
 from lesnet.cohort.entries import UNREADABLE, Cohort, Entry
 from lesnet.common.errors import InputError, listing
-from lesnet.parallel.ranks import map_cached
+from lesnet.parallel.recordings import map_cached, workers_for
+from lesnet.parallel.threads import in_groups
+from lesnet.recordings.formats import TEXT_SUFFIXES, files_of, suffix_of
 from lesnet.recordings.recording import ReadOptions
+
+GROUP_SAMPLES = 1 << 20
 
 
 @dataclass
@@ -53,8 +58,10 @@ class Inventory:
 
 def take_inventory(cohort: Cohort, options: ReadOptions) -> Inventory:
     paths = list(dict.fromkeys(entry.path for entry in cohort.entries))
+    sizes = [_likely_samples(path) or GROUP_SAMPLES // 16 for path in paths]
+    groups, workers = in_groups(paths, sizes, GROUP_SAMPLES), workers_for(sizes)
     with threadpool_limits(1, "blas"):  # the matrices are small, and idle BLAS threads would spin on the reader's core
-        results = map_cached("Reading", lambda path: summary_of(path, options), paths)
+        results = map_cached("Reading", lambda own: [summary_of(path, options) for path in own], groups, workers)
     summaries = {path: result for path, result in zip(paths, results, strict=True) if isinstance(result, Summary)}
     inventory = Inventory(cohort, options, summaries)
     cohort.problems += [str(result) for result in results if isinstance(result, InputError)]
@@ -75,6 +82,14 @@ def take_inventory(cohort: Cohort, options: ReadOptions) -> Inventory:
             cohort.notices.append(f"{listing(entry.path.name for entry in copies)}: the same signal, of one subject.")
     cohort.notices += _missing_conditions(cohort.entries)
     return inventory
+
+
+def _likely_samples(path: Path) -> int:
+    """At two bytes each. Text counts for none: it is slow to read, so this process reads it and keeps it."""
+    with suppress(OSError, InputError):
+        if suffix_of(path) not in (*TEXT_SUFFIXES, ".eea"):
+            return sum(file.stat().st_size for file in files_of(path)) // 2
+    return 0
 
 
 def _missing_conditions(entries: Sequence[Entry]) -> list[str]:

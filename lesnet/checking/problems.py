@@ -7,6 +7,7 @@ import numpy as np
 
 from lesnet.checking.seconds import HIGH, LOW, WHOLE, Seconds
 from lesnet.common.errors import listing
+from lesnet.common.numbers import median
 
 NOT_EEG, ARTEFACT, HUM, AMPLITUDE = "not EEG", "heavy artefact", "mains hum", "unusual amplitude"
 FLAT, NOISY, SCALED, BRIDGED = "flat channels", "noisy channels", "wrongly scaled channels", "bridged channels"
@@ -83,16 +84,16 @@ def problems_of(seconds: Seconds) -> list[Problem]:
 
 
 def _why_not_eeg(seconds: Seconds) -> str:
-    spectrum, n = np.median(seconds.spectra, axis=0), len(seconds.channels)
+    spectrum, n = median(seconds.spectra, axis=0), len(seconds.channels)
     whole, slow, fast = (spectrum[seconds.bins(band)] for band in (WHOLE, (2, 13), HIGH))
-    if _decibels(whole.max(), np.median(whole)) > TALLEST_PEAK_DB and np.sort(whole)[-5:].sum() > 0.999 * whole.sum():
+    if _decibels(whole.max(), median(whole)) > TALLEST_PEAK_DB and np.sort(whole)[-5:].sum() > 0.999 * whole.sum():
         return "it is a pure tone, as from a signal generator"
     if len(slow) and len(fast) and _decibels(slow.mean(), fast.mean()) < LEAST_FALL_DB:
         return "its spectrum is as flat as that of noise"
-    if n >= FEWEST_CHANNELS and np.median(np.abs(seconds.correlations[np.triu_indices(n, 1)])) > ALL_THE_SAME:
+    if n >= FEWEST_CHANNELS and median(np.abs(seconds.correlations[np.triu_indices(n, 1)])) > ALL_THE_SAME:
         return "every channel carries the same signal"
     by_chance = np.clip(1.2 / np.sqrt(len(seconds.starts)), UNRELATED, 2 * UNRELATED)
-    if n >= FEWEST_TO_RELATE and np.median(np.abs(seconds.correlations).max(axis=1)) < by_chance:
+    if n >= FEWEST_TO_RELATE and median(np.abs(seconds.correlations).max(axis=1)) < by_chance:
         return "its channels are unrelated, unlike electrodes on one head"
     return ""
 
@@ -101,15 +102,15 @@ def _bad_channels(seconds: Seconds) -> list[Problem]:
     names, size = np.array(seconds.channels), _sizes(seconds, WHOLE, 0.5)
     closest = np.abs(seconds.correlations).max(axis=1)
     is_off = (size > OFF_SCALE) | (size < 1 / OFF_SCALE)
-    shape = _decibels(seconds.spectra, np.median(seconds.spectra, axis=0))[:, seconds.bins(WHOLE)]
-    is_related = closest > min(UNRELATED, np.median(closest) / 2)
-    scaled = is_off & ((size < 1) | (shape.std(axis=1) < SAME_SHAPE_DB) | (closest > 0.9 * np.median(closest)))
+    shape = _decibels(seconds.spectra, median(seconds.spectra, axis=0))[:, seconds.bins(WHOLE)]
+    is_related = closest > min(UNRELATED, median(closest) / 2)
+    scaled = is_off & ((size < 1) | (shape.std(axis=1) < SAME_SHAPE_DB) | (closest > 0.9 * median(closest)))
     noisy = is_off | (~is_related & (len(names) >= FEWEST_TO_RELATE))
     for band in (band for band in (LOW, WHOLE, HIGH) if seconds.bins(band).any()):
         # The upper quartile also finds a channel that is noisy for only part of the time.
         if (strong := _sizes(seconds, band, 0.75) > STRONG).any():
             nearest = seconds.distances(band).min(axis=2)
-            far = np.quantile(nearest / np.median(nearest, axis=1, keepdims=True).clip(min=1e-30), 0.75, axis=0)
+            far = np.quantile(nearest / median(nearest, axis=1)[:, None].clip(min=1e-30), 0.75, axis=0)
             noisy |= strong & (far > FAR)
     kinds = {NOISY: noisy & ~scaled, SCALED: scaled, BRIDGED: _bridged(seconds) & ~noisy}
     return [one for kind, is_so in kinds.items() for one in of_channels(kind, names[is_so].tolist(), len(names))]
@@ -118,25 +119,25 @@ def _bad_channels(seconds: Seconds) -> list[Problem]:
 def _sizes(seconds: Seconds, band: tuple[float, float], quantile: float) -> np.ndarray:
     """(channels,): each one's amplitude over the typical channel's in the same second."""
     amplitudes = seconds.amplitudes(band)
-    return np.quantile(amplitudes / np.median(amplitudes, axis=0).clip(min=1e-30), quantile, axis=1)
+    return np.quantile(amplitudes / median(amplitudes, axis=0).clip(min=1e-30), quantile, axis=1)
 
 
 def _bridged(seconds: Seconds) -> np.ndarray:
     """(channels,): whether each is all but a copy of another."""
-    nearest = np.median(seconds.distances(BRIDGED_BAND), axis=0).min(axis=1)
+    nearest = median(seconds.distances(BRIDGED_BAND), axis=0).min(axis=1)
     is_near = BRIDGED_RATIO * nearest < np.quantile(nearest, 0.6)
     return is_near & (seconds.correlations.max(axis=1) > BRIDGED_CORRELATION)
 
 
 def _hum(seconds: Seconds) -> list[Problem]:
-    eeg = np.median(seconds.spectra[:, seconds.bins(WHOLE)].sum(axis=1))
+    eeg = median(seconds.spectra[:, seconds.bins(WHOLE)].sum(axis=1))
     for mains, apart in seconds.from_the_mains.items():
         line, beside = seconds.spectra[:, apart <= 1], seconds.spectra[:, (apart > 2) & (apart <= 6)]
         if not (line.size and beside.size):
             continue
-        is_peak = _decibels(line.max(axis=1), np.median(beside, axis=1)) > HUM_DB
+        is_peak = _decibels(line.max(axis=1), median(beside, axis=1)) > HUM_DB
         shares = is_peak * line.sum(axis=1) / max(eeg, 1e-30)
-        if (share := float(np.median(shares))) > HUM_SHARE:
+        if (share := float(median(shares))) > HUM_SHARE:
             detail = (
                 f"at {mains} Hz, with {share:.0%} of the EEG's power" if share < 2 else f"at {mains} Hz, above the EEG"
             )

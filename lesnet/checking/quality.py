@@ -14,6 +14,7 @@ from lesnet.checking.signatures import signature_of
 from lesnet.checking.traits import Traits, evenly, measure_equipment, measure_traits
 from lesnet.common.cache import find, mapped, place_of, store
 from lesnet.common.errors import InputError
+from lesnet.common.numbers import median
 from lesnet.common.storage import content_key, settings_key
 from lesnet.recordings.formats import files_of, split_part, suffix_of
 from lesnet.recordings.readers import check_present, read_recording
@@ -111,12 +112,12 @@ def summarise(recording: Recording, key: str = "") -> Summary:
     sample = recording.windows(range(len(recording.data)), evenly(starts, SAMPLED_SECONDS), length)
     at_limit = np.array([np.count_nonzero(own == own.min()) + np.count_nonzero(own == own.max()) for own in sample])
     sample -= sample.mean(axis=2, keepdims=True)
-    spread = np.median(np.sqrt(np.einsum("cwt,cwt->cw", sample, sample) / length), axis=1)
-    flat = spread <= max(1e-3 * np.median(spread), 1e-9 * spread.max())
+    spread = median(np.sqrt(np.einsum("cwt,cwt->cw", sample, sample) / length), axis=1)
+    flat = spread <= max(1e-3 * median(spread), 1e-9 * spread.max())
     if flat.all():
         raise InputError(f"{recording.name}: every channel is flat. Leave it out.")
     clipped = ~flat & (at_limit > max(10, 0.005 * sample[0].size))
-    amplitude = float(np.median(spread[~flat]))
+    amplitude = float(median(spread[~flat]))
 
     names = np.array(recording.channels)
     silent = silent_combinations(sample.reshape(len(sample), -1)[~flat])
@@ -169,7 +170,7 @@ def _condition(recording: Recording, text: str) -> dict[str, Any]:
 def _profile(sample: np.ndarray, rows: np.ndarray, sfreq: float) -> dict[str, float]:
     """The log of each band's share of the power in these rows of a (channels, windows, time) sample."""
     sample = sample[rows[:: -(-len(rows) // 16)]]
-    power = np.median((np.abs(np.fft.rfft(sample * np.hanning(sample.shape[2]))) ** 2).mean(axis=1), axis=0)
+    power = median((np.abs(np.fft.rfft(sample * np.hanning(sample.shape[2]))) ** 2).mean(axis=1), axis=0)
     hertz = np.fft.rfftfreq(sample.shape[2], 1 / sfreq)
     bands = {name: power[(hertz >= low) & (hertz < high)].sum() + 1e-300 for name, (low, high) in PROFILE_BANDS.items()}
     return {f"share of {name} power": float(np.log(value / sum(bands.values()))) for name, value in bands.items()}

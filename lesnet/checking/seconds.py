@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lesnet.checking.traits import coefficients_at, evenly
+from lesnet.common.numbers import median
 from lesnet.recordings.recording import Recording
 
 Band = tuple[float, float]
@@ -39,7 +40,7 @@ class Seconds:
         )
         coefficients = coefficients_at(recording, channels, starts, length, 1, HIGHEST_HZ)
         # In any unit, float32 then holds their squares.
-        coefficients /= max(float(np.median(np.abs(coefficients[:, ::8, 1:]))), 1e-30)
+        coefficients /= max(float(median(np.abs(coefficients[:, ::8, 1:]))), 1e-30)
         return cls(channels, starts, length, recording.sfreq, coefficients)
 
     def only(self, chosen: np.ndarray) -> "Seconds":
@@ -65,7 +66,7 @@ class Seconds:
     @cached_property
     def spectra(self) -> np.ndarray:
         """(channels, hertz): the median over the seconds."""
-        return np.median(self.power, axis=1)
+        return median(self.power, axis=1)
 
     def amplitudes(self, band: Band) -> np.ndarray:
         """(channels, windows)."""
@@ -89,7 +90,7 @@ class Seconds:
         """(channels, channels): the median over the seconds, with 0 for a channel and itself."""
         covariances = self._covariances(WHOLE)
         spread = np.sqrt(np.einsum("wcc->wc", covariances)).clip(min=1e-30)
-        return np.median(covariances / spread[:, :, None] / spread[:, None], axis=0) * (1 - np.eye(len(self.channels)))
+        return median(covariances / spread[:, :, None] / spread[:, None], axis=0) * (1 - np.eye(len(self.channels)))
 
     def artefacts(self) -> np.ndarray:
         """(windows,): whether each is one."""

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from lesnet.common.numbers import median
 from lesnet.recordings.marks import NOT_REST
 from lesnet.recordings.recording import Recording, without
 
@@ -32,7 +33,7 @@ def signature_of(recording: Recording, channels: Sequence[str]) -> dict[str, int
         coefficients = np.fft.rfft(tapered, length)[:, BINS].copy()
         power = np.abs(coefficients) ** 2
         # A calibration signal is the same in every file, and has its power in a few lines.
-        is_eeg = np.median(power, axis=1) > 1e-3 * power.mean(axis=1)
+        is_eeg = median(power, axis=1) > 1e-3 * power.mean(axis=1)
         if 2 * is_eeg.sum() > len(rows):
             signs = np.sign(coefficients.view(float))
             bits = np.packbits(signs @ _directions()[: signs.shape[1]] > 0, axis=1)

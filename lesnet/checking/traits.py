@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from lesnet.common.numbers import median
 from lesnet.recordings.channels import TEN_TWENTY, in_canonical_order
 from lesnet.recordings.recording import Recording
 
@@ -87,7 +88,7 @@ def measure_traits(recording: Recording) -> Traits:
     channels = sampled_channels(recording.channels)
     coefficients = _coefficients(recording, channels, 1, MOST_SECONDS)
     power = np.log((np.abs(coefficients) ** 2).mean(axis=1) + 1e-30)
-    coefficients -= coefficients.mean(axis=0)
+    coefficients = coefficients[..., : BAND_EDGES[-1]] - coefficients[..., : BAND_EDGES[-1]].mean(axis=0)
     middle = coefficients.shape[1] // 2
     halves = coefficients[:, : max(middle, 1)], coefficients[:, middle:]
     covariances = np.array([[_covariance(half[..., a:b]) for a, b in pairwise(BAND_EDGES)] for half in halves])
@@ -97,7 +98,7 @@ def measure_traits(recording: Recording) -> Traits:
 def _covariance(band: np.ndarray) -> np.ndarray:
     """Of (channels, windows, bins). Each window gets the median's power, so that no artefact dominates."""
     power = (np.abs(band) ** 2).sum(axis=(0, 2)).clip(min=1e-200)
-    levelled = (band * np.sqrt(np.median(power) / power)[:, None]).reshape(len(band), -1)
+    levelled = (band * np.sqrt(median(power) / power)[:, None]).reshape(len(band), -1)
     return (levelled @ levelled.conj().T).real / len(power)
 
 
@@ -105,12 +106,12 @@ def measure_equipment(recording: Recording) -> dict[str, float]:
     """The filter edges in Hz, the mains' height in dB, and the share of the signal that all channels have in common."""
     coefficients = _coefficients(recording, sampled_channels(recording.channels), LONG_SECONDS, MOST_LONG_WINDOWS)
     power = np.abs(coefficients) ** 2
-    decibels = 10 * np.log10(np.median(power, axis=(0, 1)) + 1e-30)
+    decibels = 10 * np.log10(median(power.reshape(-1, power.shape[2]), axis=0) + 1e-30)
     hertz = np.arange(len(decibels)) / LONG_SECONDS
 
     def level(low: float, high: float) -> float:
         chosen = decibels[(hertz >= low) & (hertz <= high)]
-        return float(np.median(chosen)) if len(chosen) else np.nan
+        return float(median(chosen)) if len(chosen) else np.nan
 
     brain = (hertz >= 1) & (hertz < 30)
     common = (np.abs(coefficients[..., brain].mean(axis=0)) ** 2).sum(axis=1)
@@ -124,6 +125,6 @@ def measure_equipment(recording: Recording) -> dict[str, float]:
     return {
         "low_edge": float(max(low_edges, default=0)),
         "high_edge": float(min(high_edges, default=HIGHEST_HZ)),
-        "common_share": float(np.median(common / power[..., brain].mean(axis=0).sum(axis=1).clip(min=1e-200))),
+        "common_share": float(median(common / power[..., brain].mean(axis=0).sum(axis=1).clip(min=1e-200))),
         **({"line_noise": max(lines)} if lines else {}),
     }

@@ -5,6 +5,7 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
+from lesnet.cli.head_start import head_start
 from lesnet.cli.output import show, show_json, show_table
 from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWITCHES
 from lesnet.common.errors import InputError, listing
@@ -100,7 +101,8 @@ def _show_people(people: dict[str, list[str]]) -> None:
 
 
 def cv(options: Namespace) -> None:
-    from lesnet.api.runs import destination, run_config
+    with head_start(options.settings):
+        from lesnet.api.runs import destination, run_config
     from lesnet.cli.summaries import show_run
     from lesnet.experiments.runner import Execution
     from lesnet.settings.config import dump, resolve
@@ -133,7 +135,8 @@ def _warn_of_one_fold(options: Namespace) -> None:
 
 
 def compare(options: Namespace) -> None:
-    from lesnet.api.comparing import expand, run_comparison
+    with head_start(options.settings):
+        from lesnet.api.comparing import expand, run_comparison
     from lesnet.api.runs import destination
     from lesnet.cli.summaries import show_comparison
     from lesnet.experiments.runner import Execution
@@ -269,6 +272,25 @@ def score(options: Namespace) -> None:
     show(*(own for own in verdicts.warnings_of(metrics) if not own.startswith("Confounds:")))
     show(f"\n{verdicts.verdict(metrics)} {RESEARCH_ONLY}")
     show(f"Report: {options.out / 'report.html'}" if options.out else "--out DIR also writes a report.")
+
+
+def gpu(options: Namespace) -> None:
+    from lesnet.api.gpu import check_device
+    from lesnet.training.launch import one_device
+
+    if options.seconds < 4:
+        raise InputError(f"--seconds must be 4 or more, not {options.seconds}.")
+    if (device := one_device(_device(options))).type == "cpu":
+        raise InputError("There is no GPU that torch can use, so there is nothing to check. See docs/scaling.md.")
+    checks = check_device(device, options.seconds)
+    rows = [
+        [own.name, f"{own.difference:.1g}", "yes" if own.agrees else "NO", f"{own.cpu_seconds / own.gpu_seconds:.2f}x"]
+        for own in checks
+    ]
+    show_table(Table(["Work", "Largest relative difference", "Agrees with the CPU", "Speed-up"], rows))
+    if not all(own.agrees for own in checks):
+        raise InputError("The GPU's results differ from the CPU's. Use --trainer.accelerator cpu, or another torch.")
+    show("The GPU gives the CPU's results.")
 
 
 def cache(options: Namespace) -> None:

@@ -18,6 +18,7 @@ from lesnet.common.progress import console, log
 from lesnet.common.spelling import on_command_line
 from lesnet.common.storage import figure_formats
 from lesnet.common.terminal import width_of, wrap
+from lesnet.parallel.limits import core_limit
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 RESUME = {
@@ -111,6 +112,8 @@ def _print_any_name() -> None:
 
 def run() -> None:
     _print_any_name()
+    if core_limit() < (os.cpu_count() or 1):  # the libraries would start a thread for each of the machine's cores
+        os.environ.setdefault("OMP_NUM_THREADS", str(core_limit()))
     # The libraries make millions of objects that live to the end. Sweeping them again and again costs seconds.
     gc.set_threshold(100_000)
     status = main()

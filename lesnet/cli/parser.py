@@ -188,6 +188,9 @@ def build_parser() -> argparse.ArgumentParser:
     _reading(score, COHORT_FLAGS)
     _switches(score, SCORE_SWITCHES)
 
+    gpu = command("gpu", "check this machine's GPU against its CPU, and print the speed-up")
+    gpu.add_argument("--seconds", type=int, default=600, help="of simulated signal (default: 600)")
+    _on_device(gpu)
     command("cache", "list or clear the feature cache").add_argument("action", nargs="?", choices=["list", "clear"])
     for name, text in LIGHTNING_COMMANDS.items():
         stock = command(name, text, SETTINGS.format(""), add_help=False)
@@ -220,7 +223,7 @@ def _running(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--out", type=Path, required=required, metavar="DIR", help="a new folder for the results")
     parser.add_argument("--resume", action="store_true", help="continue the run in --out")
     parser.add_argument(
-        "--jobs", type=int, metavar="N", help="folds to train side by side (default: 1, and up to 4 for LES-NN)"
+        "--jobs", type=int, metavar="N", help="folds to train side by side (default: 1, and up to 4 for light models)"
     )
 
 

@@ -1,6 +1,8 @@
 """The cache: one entry a recording and set of settings, found by content and never by path."""
 
+import io
 import json
+import mmap
 import shutil
 import zlib
 from dataclasses import dataclass
@@ -74,9 +76,18 @@ def _checksum(path: Path, *record: Any) -> int:
 @lru_cache(maxsize=128)  # each map holds a file open
 def mapped(path: Path) -> np.ndarray:
     try:
-        return np.asarray(np.load(path, mmap_mode="r"))
+        with path.open("rb") as stream:
+            content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     except FileNotFoundError:
         raise InputError(f"{path}: the cache was cleared during the run. Run it again with --resume.") from None
+    start = 10 + int.from_bytes(content[8:10], "little")  # after the header of an .npy file of version 1
+    shape, _, dtype = _header(content[8:start])
+    return np.frombuffer(content, dtype, offset=start).reshape(shape)
+
+
+@lru_cache(maxsize=128)  # NumPy takes longer to parse one than to read a small file
+def _header(text: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    return np.lib.format.read_array_header_1_0(io.BytesIO(text))
 
 
 def usage() -> dict[str, tuple[int, int]]:

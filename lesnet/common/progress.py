@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import ClassVar
 
 from rich.console import Console
@@ -81,3 +82,8 @@ def describe(detail: str) -> None:
     """Add a detail, such as the epoch, to the stage on display."""
     if Stage.active:
         Stage.active[0].describe(detail)
+
+
+@cache
+def notice_once(message: str) -> None:
+    log.warning(message)

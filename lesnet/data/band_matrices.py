@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import combinations_with_replacement, pairwise
+from itertools import chain, combinations_with_replacement, pairwise
 from typing import Any
 
 import torch
@@ -19,7 +19,9 @@ from lesnet.data.spectra import SpectrumDataModule, covariance_text, windows_tex
 from lesnet.data.view_index import ViewIndex
 from lesnet.features.bands import ALL, MATRIX_BASIS, Rows, log_spectrum, mean_basis_matrices, to_triangle
 from lesnet.features.channel_sets import interleaved_sets
+from lesnet.features.spectra import Band, Spectra
 from lesnet.features.views import View, band_contrasts, band_steps, phase_lags, relative_spectrum
+from lesnet.features.windows import map_on_device
 from lesnet.preprocessing.pipeline import Pipeline
 
 ARSIGNY = (
@@ -81,11 +83,25 @@ class BandMatrixDataModule(SpectrumDataModule):
     def extractor(self, pipeline: Pipeline) -> Extractor:
         twin = copy.copy(self)
         twin._rows = self._sets(pipeline.channels, pipeline.layout.positions)
-        return replace(super().extractor(pipeline), compute=twin.featurise)
+        return super(BandMatrixDataModule, twin).extractor(pipeline)
 
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
+        return self._summaries([signals], sfreq)[0]
+
+    def _featurise_many(self, recordings: Sequence[list[Tensor]], sfreq: float) -> Sequence[Tensor]:
+        parts = [self._parts(signals, sfreq) for signals in recordings]
+        return self._summaries(list(chain(*parts)), sfreq).split(list(map(len, parts)))
+
+    def _summaries(self, recordings: Sequence[list[Tensor]], sfreq: float) -> Tensor:
+        """(recordings, features)."""
         bands, span = self._bands(sfreq), self._span(sfreq)
-        spectra = cache(lambda seconds: self._spectra(signals, sfreq, seconds))
+        spectra = cache(
+            lambda seconds: map_on_device(lambda own: self._spectra(own, sfreq, seconds), recordings, device)
+        )
+        device = recordings[0][0].device
+
+        def of_each(compute: Callable[[Spectra, Band], Tensor]) -> Tensor:
+            return torch.stack(map_on_device(lambda own: compute(own, span), spectra(float(self.seconds)), device))
 
         def by_set(compute: Callable[[Rows], Tensor]) -> Tensor:
             return torch.cat(list(map(compute, self._rows)), dim=-1) if self._rows else compute(ALL)
@@ -93,23 +109,21 @@ class BandMatrixDataModule(SpectrumDataModule):
         def matrices(n_basis: int) -> Tensor:
             def of_set(rows: Rows) -> Tensor:
                 each = [mean_basis_matrices(spectra(float(s)), bands, n_basis, rows) for s in self.matrix_seconds]
-                return to_triangle(torch.stack(each))
+                return to_triangle(torch.stack(each, dim=1))
 
             return by_set(of_set)
 
         if not self.views:
-            return torch.cat(
-                [matrices(len(MATRIX_BASIS)).flatten(), log_spectrum(spectra(float(self.seconds)), span).flatten()]
-            )
-        logs = cache(lambda: matrices(1).mean(0))
+            return torch.cat([matrices(len(MATRIX_BASIS)).flatten(1), of_each(log_spectrum).flatten(1)], dim=1)
+        logs = cache(lambda: matrices(1).mean(1))
         compute: dict[str, Callable[[], Tensor]] = {
             "matrices": logs,
             "contrasts": lambda: band_contrasts(logs()),
             "steps": lambda: band_steps(logs()),
             "phase_lags": lambda: by_set(partial(phase_lags, spectra(float(self._lag_seconds())), bands)),
-            "spectrum": lambda: relative_spectrum(spectra(float(self.seconds)), span),
+            "spectrum": lambda: of_each(relative_spectrum),
         }
-        return torch.cat([compute[view]().flatten() for view in self.views])
+        return torch.cat([compute[view]().flatten(1) for view in self.views], dim=1)
 
     def describe(self, spec: DataSpec) -> DataSpec:
         sets = self._sets(spec.channels, spec.positions)

@@ -5,6 +5,7 @@ import inspect
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, Self
@@ -168,6 +169,10 @@ class EEGDataModule(LightningDataModule):
         """
         raise NotImplementedError
 
+    def _featurise_many(self, recordings: Sequence[list[Tensor]], sfreq: float) -> Sequence[Tensor]:
+        """`featurise` of each. A class that solves for eigenvalues does that for all at once."""
+        return [self.featurise(signals, sfreq) for signals in recordings]
+
     def min_samples(self, sfreq: float) -> int:
         """The length of the shortest stretch that `featurise` can use."""
         return 2
@@ -202,7 +207,9 @@ class EEGDataModule(LightningDataModule):
         names = {name for cls in classes if "__init__" in vars(cls) for name in inspect.signature(cls).parameters}
         settings = {name: getattr(self, name) for name in sorted(names - {"kwargs"})}
         shortest = self.min_samples(pipeline.layout.sfreq)
-        return Extractor(pipeline, classes, settings, shortest, self.featurise, self._bundle)
+        # A user's subclass may have changed what one recording gives.
+        owner = type(self) if type(self).__module__.startswith("lesnet.") else EEGDataModule
+        return Extractor(pipeline, classes, settings, shortest, partial(owner._featurise_many, self), self._bundle)
 
     def for_window_split(self) -> Self:
         """The same method, with several examples a recording."""

@@ -1,6 +1,8 @@
 """Runs of windowed eigenvalues, for LES-NN and the classical LES pipelines."""
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import torch
@@ -13,7 +15,7 @@ from lesnet.data.examples import DataSpec
 from lesnet.data.spectra import SpectrumDataModule, covariance_text, windows_text
 from lesnet.features.bands import band_eigenvalues
 from lesnet.features.eigenvalues import window_eigenvalues
-from lesnet.features.windows import cut, cut_all, map_chunks, zscore
+from lesnet.features.windows import cut, cut_all, cut_in_blocks, map_chunks, zscore
 
 
 def _in_runs(windows: Tensor, length: int) -> Tensor:
@@ -48,8 +50,18 @@ class EigenvalueDataModule(EEGDataModule):
         return self.window
 
     def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
-        eigenvalues = torch.cat([window_eigenvalues(signal, self.window, self.standardise) for signal in signals])
-        return _in_runs(eigenvalues, self.run_length)
+        return _in_runs(self._eigenvalues([signals])[0], self.run_length)
+
+    def _featurise_many(self, recordings: Sequence[list[Tensor]], sfreq: float) -> Sequence[Tensor]:
+        return [_in_runs(own, self.run_length) for own in self._eigenvalues(recordings)]
+
+    def _eigenvalues(self, recordings: Sequence[list[Tensor]]) -> Sequence[Tensor]:
+        """Each recording's (windows, channels). Their whole windows are joined, and solved together."""
+        whole = [signal[:, : signal.shape[1] // self.window * self.window] for signal in chain(*recordings)]
+        found = window_eigenvalues(
+            torch.cat(whole, dim=1) if len(whole) > 1 else whole[0], self.window, self.standardise
+        )
+        return found.split([sum(signal.shape[1] // self.window for signal in signals) for signals in recordings])
 
     def _axes(self, spec: DataSpec) -> list[Axis]:
         return ["window", "eigenvalue"]
@@ -79,9 +91,15 @@ class BandEigenvalueDataModule(SpectrumDataModule):
             [_in_runs(self.summarise(part, sfreq), self.run_length) for part in self._parts(signals, sfreq)]
         )
 
+    def _featurise_many(self, recordings: Sequence[list[Tensor]], sfreq: float) -> Sequence[Tensor]:
+        parts, length = [self._parts(signals, sfreq) for signals in recordings], self.min_samples(sfreq)
+        counts = [sum(len(cut(signal, length, length // 2)) for signal in part) for part in chain(*parts)]
+        found = iter(self.summarise(list(chain(*chain(*parts))), sfreq).split(counts))
+        return [torch.cat([_in_runs(next(found), self.run_length) for _ in own]) for own in parts]
+
     def summarise(self, signals: list[Tensor], sfreq: float) -> Tensor:
         length, of_chunk = self.min_samples(sfreq), partial(band_eigenvalues, bands=self._bands(sfreq), sfreq=sfreq)
-        windows = (cut(signal, length, length // 2) for signal in signals)
+        windows = cut_in_blocks(signals, length, length // 2)
         return torch.cat([chunk for own in windows for chunk in map_chunks(of_chunk, own, own[0].numel())])
 
     def _axes(self, spec: DataSpec) -> list[Axis]:
@@ -98,7 +116,9 @@ class BandEigenvalueDataModule(SpectrumDataModule):
 class WindowDataModule(EigenvalueDataModule):
     """For `lesnet spectrum`. An example is one window: its eigenvalues, then its entries' fourth cumulant."""
 
+    _featurise_many = EEGDataModule._featurise_many
+
     def featurise(self, signals: list[Tensor], sfreq: float) -> Tensor:
-        eigenvalues = torch.cat([window_eigenvalues(signal, self.window, self.standardise) for signal in signals])
+        (eigenvalues,) = self._eigenvalues([signals])
         moments = [zscore(chunk).square().square().mean((1, 2)) for chunk in cut_all(signals, self.window).split(64)]
         return torch.column_stack([eigenvalues, torch.cat(moments) - 3])

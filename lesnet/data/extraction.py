@@ -28,7 +28,7 @@ class Extractor:
     classes: Sequence[type]
     settings: dict[str, Any]
     shortest: int
-    compute: Callable[[list[Tensor], float], Tensor]
+    compute: Callable[[Sequence[list[Tensor]], float], Sequence[Tensor]]
     bundles: Callable[[Sequence[Entry], list[str]], list[tuple[Entry, ...]]]
 
     def clean(self, entry: Entry, recording: Recording, summary: Summary) -> tuple[Recording, dict[str, Any]]:
@@ -41,14 +41,24 @@ class Extractor:
         self, recording: Recording, removed: dict[str, Any], device: torch.device
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """The (examples, *input_shape) features, and how much of the recording cleaning kept and removed."""
-        device = with_float64(torch.empty(0, device=device)).device
-        signals = [torch.from_numpy(piece).to(device) for piece in self._long_enough(recording)]
-        with full_precision(device):
-            features = self.compute(signals, recording.sfreq)
-        profile = profile_of(recording, self.pipeline.cleaning.h_freq)
-        return features.float().cpu().numpy(), {"seconds": recording.seconds, "profile": profile, **removed}
+        return self.features_of([self.long_enough(recording)], device)[0], self.details(recording, removed)
 
-    def _long_enough(self, recording: Recording) -> list[np.ndarray]:
+    def features_of(self, recordings: Sequence[list[np.ndarray]], device: torch.device) -> list[np.ndarray]:
+        """From each recording's stretches that are `long_enough`."""
+        device = with_float64(torch.empty(0, device=device)).device
+        signals = [_on_device(pieces, device) for pieces in recordings]
+        with full_precision(device):
+            found = self.compute(signals, self.pipeline.layout.sfreq)
+        return [features.float().cpu().numpy() for features in found]
+
+    def details(self, recording: Recording, removed: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "seconds": recording.seconds,
+            "profile": profile_of(recording, self.pipeline.cleaning.h_freq),
+            **removed,
+        }
+
+    def long_enough(self, recording: Recording) -> list[np.ndarray]:
         if pieces := [piece for piece in recording.pieces() if piece.shape[1] >= self.shortest]:
             return pieces
         longest = max(stop - start for start, stop in recording.segments) / recording.sfreq
@@ -66,6 +76,13 @@ class Extractor:
     @property
     def users_classes(self) -> list[type]:
         return [cls for cls in self.classes if not cls.__module__.startswith("lesnet.")]
+
+
+def _on_device(pieces: list[np.ndarray], device: torch.device) -> list[Tensor]:
+    """A GPU gets them in one copy."""
+    if device.type == "cpu" or len(pieces) == 1:
+        return [torch.from_numpy(piece).to(device) for piece in pieces]
+    return list(torch.from_numpy(np.hstack(pieces)).to(device).split([piece.shape[1] for piece in pieces], dim=1))
 
 
 def _source(cls: type) -> str:

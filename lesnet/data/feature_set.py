@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -14,9 +16,11 @@ from lesnet.checking.shelf import shelf
 from lesnet.cohort.entries import Entry, losses_between
 from lesnet.common.cache import Cached, find, place_of, store
 from lesnet.common.errors import InputError, raise_all
+from lesnet.common.storage import settings_key
 from lesnet.data.examples import DataSpec, Examples, side_by_side
 from lesnet.data.extraction import Extractor
-from lesnet.parallel.ranks import map_cached
+from lesnet.parallel.recordings import map_cached, workers_for
+from lesnet.parallel.threads import in_groups
 from lesnet.recordings.readers import read_recording
 from lesnet.study.adjusting import with_covariates
 from lesnet.study.design import Study
@@ -25,6 +29,9 @@ from lesnet.study.items import Item
 from lesnet.study.measures import Measure, of_recordings
 from lesnet.study.people import People, read_only, subjects_of
 from lesnet.study.targets import Question, Statement, Targets, targets_of
+
+# Recordings are worked on together while they have no more samples than this in all.
+CPU_BATCH_VALUES, GPU_BATCH_VALUES = 1 << 20, 1 << 24
 
 
 @dataclass(frozen=True)
@@ -119,21 +126,34 @@ def items_of(
 
 
 def _cached_features(cohort: CheckedCohort, extractor: Extractor, device: torch.device) -> list[Cached | InputError]:
-    kind, shared = extractor.classes[0].__name__, extractor.key()
+    kind, shared, needed = extractor.classes[0].__name__, settings_key(extractor.key()), cohort.layout.channels
 
-    def features_of(entry: Entry) -> Cached:
-        summary, needed = cohort.summary(entry), cohort.layout.channels
-        place = place_of(kind, [summary.reading, entry.annotation, summary.unit_factor, shared])
-        if cached := find(place):
-            return cached
-        recording = shelf.take((entry.path, summary.reading))
+    def place_for(entry: Entry) -> Path:
+        summary = cohort.summary(entry)
+        return place_of(kind, [summary.reading, entry.annotation, summary.unit_factor, shared])
+
+    def cleaned(entry: Entry) -> tuple[list[np.ndarray], dict[str, Any]]:
+        recording = shelf.take((entry.path, (summary := cohort.summary(entry)).reading))
         if not recording or not set(needed) <= set(recording.channels):
             recording = read_recording(entry.path, cohort.options, needed)
-        cleaned = extractor.clean(entry, recording, summary)
-        return store(place, *extractor.featurise(*cleaned, device))
+        recording, removed = extractor.clean(entry, recording, summary)
+        return extractor.long_enough(recording), extractor.details(recording, removed)
 
+    def features_of(entries: Sequence[Entry]) -> list[Cached]:
+        found = [find(place_for(entry)) for entry in entries]
+        if missing := [at for at, own in enumerate(found) if not own]:
+            pieces, details = zip(*(cleaned(entries[at]) for at in missing), strict=True)
+            for at, features, own in zip(missing, extractor.features_of(pieces, device), details, strict=True):
+                found[at] = store(place_for(entries[at]), features, own)
+        return list(filter(None, found))
+
+    sizes = [cohort.summary(entry).n_samples * len(needed) for entry in cohort.entries]
+    most = 0 if extractor.users_classes else CPU_BATCH_VALUES if device.type == "cpu" else GPU_BATCH_VALUES
+    # A user's code, a GPU and ICA's network may not survive a fork.
+    forks = device.type == "cpu" and not (extractor.users_classes or extractor.pipeline.cleaning.ica)
     with mne.use_log_level("error"):
-        return map_cached("Features", features_of, cohort.entries)
+        groups = in_groups(cohort.entries, sizes, most)
+        return map_cached("Features", features_of, groups, workers_for(sizes) if forks else 1)
 
 
 def examples_of(items: Sequence[Item], people: People, spec: DataSpec) -> Examples:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from lesnet.checking.look_alikes import SamePeople
 from lesnet.cohort.roles import AS_RELEASED
 from lesnet.common.errors import InputError, listing
+from lesnet.common.locks import locked
 from lesnet.common.records import Kind, Record
 from lesnet.common.storage import read_json, write_bytes, write_json, write_text
 from lesnet.common.text import as_names
@@ -71,10 +70,6 @@ class RunFolder:
     def inner(self, *names: str) -> "RunFolder":
         """The folder of a run that serves this one."""
         return RunFolder(self.path.joinpath(*names))
-
-    def lock(self) -> FileLock:
-        self.path.mkdir(parents=True, exist_ok=True)
-        return FileLock(self.path / ".lock")
 
     def result_file(self, split: Split | str) -> Path:
         return self.path / "folds" / f"{split if isinstance(split, str) else split.name}.npz"
@@ -170,7 +165,7 @@ class RunFolder:
             raise InputError(f"{self.path}: this run began on {before} devices, not {now}. Continue it on as many.")
 
     def claim(self, manifest: Manifest, resume: bool) -> None:
-        with self.lock():
+        with locked(self.path):
             self.check(manifest.config, resume)
             if self.has(Manifest):
                 self.check_cohort(manifest)

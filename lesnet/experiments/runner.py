@@ -8,6 +8,7 @@ from typing import Any
 import torch
 
 from lesnet.common.errors import InputError, require_positive
+from lesnet.common.locks import locked
 from lesnet.common.progress import log, stage
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments.decisions import chosen_inside
@@ -69,7 +70,7 @@ def run_folds(experiment: Experiment, folder: RunFolder, execution: Execution, b
         map_processes(partial(_run_share, folder, board), shares, jobs, progress.advance, forks)
     if rank_and_size()[0] > 0:
         return False
-    with folder.lock():
+    with locked(folder.path):
         if (count := sum(folder.result(split) is not None for split in fits)) < len(fits):
             log.info(f"{count} of {len(fits)} fits are finished. The job that ends last writes the results.")
             return False

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 
 import torch
-from einops import rearrange
 from torch import Tensor
 from torch.nn import functional
 
-from lesnet.features.eigenvalues import solve
+from lesnet.features.batches import solve
 from lesnet.features.les import Function
-from lesnet.features.spectra import Band, Spectra, bins, fourier, power_of
+from lesnet.features.spectra import Band, Spectra, bins, fourier, means_of, power_of
 
 Rows = list[int] | slice
 ALL = slice(None)
@@ -41,41 +40,42 @@ def band_eigenvalues(windows: Tensor, bands: Sequence[Band], sfreq: float) -> Te
     return values / values.sum((1, 2), keepdim=True).clamp(min=1e-200)
 
 
-def summed_basis_matrices(factor: Tensor, n_basis: int = len(MATRIX_BASIS)) -> Tensor:
-    """The sum over windows of each phi_k(FF'): (windows, channels, columns) to (basis, channels, channels).
+def summed_basis_matrices(factor: Tensor, counts: list[int], n_basis: int = len(MATRIX_BASIS)) -> Tensor:
+    """Each phi_k(FF'), summed over runs of so many windows: (windows, channels, columns) to (runs, basis, n, n).
 
     A narrow band has fewer columns than channels. Then the small F'F has the same non-zero eigenvalues,
     and phi(FF') = phi(0) I + U (phi(x) - phi(0)) U' needs only their vectors U.
     """
     n_channels, n_columns = factor.shape[1:]
-    level = (factor.square().sum((1, 2)) / n_channels).clamp(min=1e-200)
-    factor = factor * level.rsqrt()[:, None, None]
-    if n_columns < n_channels:
-        x, vectors = solve(torch.linalg.eigh, factor.mT @ factor)
-        vectors = factor @ vectors * x.clamp(min=1e-12).rsqrt()[:, None]
-    else:
-        x, vectors = solve(torch.linalg.eigh, factor @ factor.mT)
-    x = torch.where(x < 1e-12, 0, x).flatten()
-    basis = list(MATRIX_BASIS.values())[:n_basis]
+    is_narrow = n_columns < n_channels
+    smaller = factor.mT @ factor if is_narrow else factor @ factor.mT
+    level = (smaller.diagonal(dim1=1, dim2=2).sum(1) / n_channels).clamp(min=1e-200)
+    x, vectors = solve(torch.linalg.eigh, smaller.div_(level[:, None, None]))
+    x, basis = torch.where(x < 1e-12, 0, x), list(MATRIX_BASIS.values())[:n_basis]
     at_zero = torch.stack([function(x.new_zeros(())) for function in basis])
-    rise = torch.stack([function(x) for function in basis]) - at_zero[:, None]
-    vectors = rearrange(vectors, "window channel rank -> channel (window rank)")
-    diagonal = len(factor) * at_zero
-    diagonal[0] += level.log().sum()
-    identity = torch.eye(n_channels, dtype=x.dtype, device=x.device)
-    return (vectors * rise[:, None]) @ vectors.T + diagonal[:, None, None] * identity
+    rises = torch.stack([function(x) for function in basis], dim=1) - at_zero[:, None]
+    if is_narrow:  # F times the small vectors has these lengths, which are divided out where that costs least
+        vectors, rises = factor @ vectors, rises / (x.clamp(min=1e-12) * level[:, None])[:, None]
+    diagonals = at_zero.repeat(len(level), 1)
+    diagonals[:, 0] += level.log()
+    sums = []
+    for own, rise, diagonal in zip(vectors.split(counts), rises.split(counts), diagonals.split(counts), strict=True):
+        columns = own.transpose(0, 1).flatten(1)
+        sums.append(total := (columns * rise.transpose(0, 1).flatten(1)[:, None]) @ columns.T)
+        total.diagonal(dim1=1, dim2=2).add_(diagonal.sum(0)[:, None])
+    return torch.stack(sums)
 
 
 def mean_basis_matrices(
-    spectra: Spectra, bands: Sequence[Band], n_basis: int = len(MATRIX_BASIS), rows: Rows = ALL
+    recordings: Sequence[Spectra], bands: Sequence[Band], n_basis: int = len(MATRIX_BASIS), rows: Rows = ALL
 ) -> Tensor:
-    """The window mean of phi_k(S_b), for the channels in these `rows`: (bands, basis, channels, channels)."""
+    """The window mean of phi_k(S_b), for the channels in these `rows`: (recordings, bands, basis, n, n)."""
 
-    def total(chunk: Tensor) -> Tensor:
-        chunk = chunk[:, rows]
-        return torch.stack([summed_basis_matrices(_factor(chunk[..., spectra.bins(band)]), n_basis) for band in bands])
+    def totals(chunk: Tensor, counts: list[int]) -> Tensor:
+        factors = (_factor(chunk[:, rows, recordings[0].bins(band)]) for band in bands)
+        return torch.stack([summed_basis_matrices(factor, counts, n_basis) for factor in factors], dim=1)
 
-    return spectra.mean(total)
+    return means_of(recordings, totals)
 
 
 def mean_covariances(spectra: Spectra, bands: Sequence[Band]) -> Tensor:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from lesnet.features.spectra import Band, bins, fourier
-from lesnet.features.windows import cut
+from lesnet.features.windows import cut_in_blocks
 
 BLOCK = 32
 
@@ -20,8 +20,8 @@ def connectivity(signals: Sequence[Tensor], length: int, bands: Sequence[Band], 
     Each is taken over windows that don't overlap, and averaged over a band's frequencies. Unrelated channels give 0
     on average. The diagonal, a flat channel and a single window give NaN.
     """
-    windows, span = [cut(signal, length) for signal in signals], bins((0, bands[-1][1]), length, sfreq)
-    blocks = [fourier(block, span.stop).permute(2, 0, 1) for own in windows for block in own.split(BLOCK) if len(block)]
+    span = bins((0, bands[-1][1]), length, sfreq)
+    blocks = [fourier(block, span.stop).permute(2, 0, 1) for block in cut_in_blocks(signals, length)]
     by_frequency = torch.cat(blocks, dim=1)
     means = [
         torch.stack([_at_one_frequency(own) for own in by_frequency[bins(band, length, sfreq)]]).mean(0)

@@ -1,15 +1,15 @@
 """Eigenvalues of windowed correlation and covariance matrices."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from lesnet.common.errors import InputError
-from lesnet.features.windows import cut, map_chunks, notice_once, with_float64
+from lesnet.features.batches import solve
+from lesnet.features.windows import cut, map_chunks, with_float64
 from lesnet.parallel.threads import map_threads
 
 Standardise = Literal["channel", "block"]
@@ -77,15 +77,3 @@ def _standardised_covariance(windows: Tensor, standardise: Standardise) -> Tenso
     alive = power > windows.shape[-1] * (FLAT * mean).square()
     scale = torch.where(alive, (power if standardise == "channel" else power.mean(1, keepdim=True)).rsqrt(), 0)
     return products.mul_(scale).mul_(scale.mT)
-
-
-def solve(solver: Callable[[Tensor], Any], matrices: Tensor) -> Any:
-    """Run `eigvalsh` or `eigh`, on the CPU if the GPU's solver doesn't converge."""
-    try:
-        return solver(matrices)
-    except torch.linalg.LinAlgError:
-        if matrices.device.type == "cpu":
-            raise
-    notice_once("The GPU's eigenvalue solver did not converge, so some windows are solved on the CPU.")
-    result = solver(matrices.cpu())
-    return result.to(matrices.device) if isinstance(result, Tensor) else [part.to(matrices.device) for part in result]

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import chain
 
 import numpy as np
 import torch
 from scipy import fft
 from torch import Tensor
 
-from lesnet.features.windows import cut, map_chunks
+from lesnet.features.windows import chunk_size, cut_in_blocks, map_chunks, map_on_device
+from lesnet.parallel.threads import in_groups
 
 Band = tuple[float, float]
 # Samples that are transformed at once on the CPU: with their transform they stay in its cache.
 CACHED_SAMPLES = 1 << 15
-BLOCK_WINDOWS = 512
+GROUPS_AT_ONCE = 16
 
 
 def bins(band: Band, length: int, sfreq: float) -> slice:
@@ -23,7 +25,7 @@ def bins(band: Band, length: int, sfreq: float) -> slice:
 
 
 def power_of(coefficients: Tensor) -> Tensor:
-    return coefficients.real.square().addcmul_(coefficients.imag, coefficients.imag)
+    return (coefficients.real * coefficients.real).addcmul_(coefficients.imag, coefficients.imag)
 
 
 def _lowest_bins(windows: Tensor, count: int) -> Tensor:
@@ -56,16 +58,15 @@ def fourier(windows: Tensor, stop: int) -> Tensor:
 
 
 class Spectra:
-    """Of the half-overlapping windows of (channels, time) signals, up to `top` Hz."""
+    """Of the half-overlapping windows of one recording's (channels, time) signals, up to `top` Hz."""
 
     def __init__(self, signals: Sequence[Tensor], length: int, sfreq: float, top: float) -> None:
         self.length, self.sfreq = length, sfreq
-        stop, each = self.bins((0, top)).stop, (cut(signal, length, length // 2) for signal in signals)
-        self.blocks = [
-            torch.cat(map_chunks(lambda chunk: fourier(chunk, stop), block, 2 * block.shape[1] * stop))
-            for windows in each
-            for block in windows.split(BLOCK_WINDOWS)
-            if len(block)
+        stop = self.bins((0, top)).stop
+        self.chunks = [
+            chunk
+            for block in cut_in_blocks(signals, length, length // 2)
+            for chunk in map_chunks(lambda windows: fourier(windows, stop), block, 2 * block.shape[1] * stop)
         ]
 
     def bins(self, band: Band) -> slice:
@@ -73,12 +74,31 @@ class Spectra:
 
     def mean(self, total: Callable[[Tensor], Tensor]) -> Tensor:
         """Over the windows, given a function that sums over a chunk of (windows, channels, bins) coefficients."""
-        sums: list[Tensor] = []
-        for block in self.blocks:  # so that the chunks' results don't pile up on a long recording
-            sums = [torch.stack([*sums, *map_chunks(total, block, block[0].numel())]).sum(0)]
-        return sums[0] / sum(map(len, self.blocks))
+        return means_of([self], lambda chunk, _: total(chunk)[None])[0]
+
+
+def means_of(recordings: Sequence[Spectra], totals: Callable[[Tensor, list[int]], Tensor]) -> Tensor:
+    """(recordings, ...): `Spectra.mean` of each. Short ones share a chunk, and so a call of the eigenvalue solver.
+
+    `totals` gets a chunk and the number of windows in each of its parts, and gives the (parts, ...) sums.
+    """
+    parts = [(owner, chunk) for owner, own in enumerate(recordings) for chunk in own.chunks]
+    device, values_each = parts[0][1].device, 2 * parts[0][1][0].numel()
+    groups = in_groups(parts, [len(chunk) for _, chunk in parts], chunk_size(device, values_each))
+
+    def of_group(group: list[tuple[int, Tensor]]) -> Tensor:
+        chunks = [chunk for _, chunk in group]
+        return totals(torch.cat(chunks) if len(chunks) > 1 else chunks[0], list(map(len, chunks)))
+
+    sums: dict[int, Tensor] = {}
+    for first in range(0, len(groups), GROUPS_AT_ONCE):  # so that the results don't pile up on a long recording
+        some = groups[first : first + GROUPS_AT_ONCE]
+        found = map_on_device(of_group, some, device)
+        for (owner, _), total in zip(chain(*some), chain(*found), strict=True):
+            sums[owner] = sums[owner] + total if owner in sums else total
+    return torch.stack([sums[owner] / sum(map(len, own.chunks)) for owner, own in enumerate(recordings)])
 
 
 def power_at_two_references(coefficients: Tensor) -> Tensor:
     """(windows, channels, bins) to (windows, 2, channels, bins): as recorded, and at the average reference."""
-    return power_of(torch.stack([coefficients, coefficients - coefficients.mean(1, keepdim=True)], dim=1))
+    return torch.stack([power_of(coefficients), power_of(coefficients - coefficients.mean(1, keepdim=True))], dim=1)

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, cast
 
@@ -21,6 +21,7 @@ from lesnet.common.storage import check_version
 from lesnet.data.examples import Batch, DataSpec, Examples
 from lesnet.data.loaders import Fitting
 from lesnet.evaluation.covariates import CovariateModel
+from lesnet.features.batches import in_halves
 from lesnet.models.given_data import datamodule_of, examples_in_loader, loader_state, signatures_in
 from lesnet.models.metrics import Votes
 from lesnet.models.objectives import objective_of
@@ -30,7 +31,7 @@ from lesnet.models.setup import Setup
 from lesnet.models.transfer import Start, head_of
 
 CHECKPOINT_VERSION = 3
-INFERENCE_VALUES = 1 << 15
+INFERENCE_VALUES, GPU_INFERENCE_VALUES = 1 << 15, 1 << 21
 UNFINISHED = (
     "The model isn't fitted yet: it is solved when its fit ends, after Lightning's own checkpoints are written. "
     "Use the best.ckpt of `lesnet fit`, or call Trainer.save_checkpoint after Trainer.fit."
@@ -56,9 +57,7 @@ class Classifier(LightningModule):
     fitting: Fitting = "minibatch"
     # A model that doesn't stop early is fitted to the validation subjects too.
     stops_early = True
-    # A fit takes one core and little memory, so folds train side by side unasked.
-    is_light = False
-    # It has `refit_many`, a shortcut for many labellings. Neither of these two holds for a user's subclass.
+    # It has `refit_many`, a shortcut for many labellings. That doesn't hold for a user's subclass.
     refits_many = False
     # The format of the checkpoint or the model folder that the weights came from.
     stored_version = CHECKPOINT_VERSION
@@ -112,6 +111,11 @@ class Classifier(LightningModule):
         It gives (labellings, test examples, classes). The examples of a case keep one label.
         """
         raise NotImplementedError
+
+    @classmethod
+    def is_light(cls, n_cases: int, spec: DataSpec) -> bool:
+        """Whether a fit takes one core and little memory, so that folds train side by side unasked."""
+        return False
 
     @classmethod
     def report_title(cls, setup: Setup) -> str:
@@ -305,33 +309,33 @@ class Classifier(LightningModule):
         named = {f"{role}/{name}": float(value) for name, value in values.items()}
         self.log_dict(named, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
 
-    def _batches(self, x: Examples | Tensor) -> Iterator[Tensor]:
-        size = max(2, INFERENCE_VALUES // int(np.prod(self.spec.input_shape)))
+    @torch.no_grad()
+    def _in_batches(self, function: Callable[[Tensor], Tensor], x: Examples | Tensor) -> Tensor:
+        """Its rows for all examples, on the CPU. There a batch should stay in the cache; a GPU wants it large."""
+        values = INFERENCE_VALUES if self.device.type == "cpu" else GPU_INFERENCE_VALUES
+        size, rows = max(2, values // math.prod(self.spec.input_shape)), []
         self.eval()
         for start in range(0, len(x), size):
             index = np.arange(start, min(start + size, len(x)))
-            yield (x.features(index) if isinstance(x, Examples) else x[index]).to(
-                self.device, cast(torch.dtype, self.dtype)
-            )
+            batch = x.features(index) if isinstance(x, Examples) else x[index]
+            rows += in_halves(lambda own: function(own.to(self.device, cast(torch.dtype, self.dtype))).cpu(), batch)
+        return torch.cat(rows)
 
-    @torch.no_grad()
     def probabilities(self, x: Examples | Tensor) -> np.ndarray:
         """(examples, classes), on this one device and in full precision."""
-        return torch.cat([self._predicted(self(batch)) for batch in self._batches(x)]).numpy()
+        return self._in_batches(lambda batch: self._predicted(self(batch)), x).numpy()
 
-    @torch.no_grad()
     def position(self, x: Examples | Tensor) -> np.ndarray:
         """(width,): where one recording's examples lie in the model's feature space, on average."""
-        return torch.cat([self.feature_space(batch).cpu().double() for batch in self._batches(x)]).mean(0).numpy()
+        return self._in_batches(self.feature_space, x).double().mean(0).numpy()
 
     def feature_space(self, x: Tensor) -> Tensor:
         """(batch, width): what the model's last, linear step sees."""
         return self.embed(x)
 
-    @torch.no_grad()
     def embeddings(self, x: Examples | Tensor) -> np.ndarray:
         """(examples, width)."""
-        return torch.cat([self.embed(batch).float().cpu() for batch in self._batches(x)]).numpy()
+        return self._in_batches(self.embed, x).float().numpy()
 
     def embed(self, x: Tensor) -> Tensor:
         """(batch, width): what enters the network's last linear layer, or else its logits."""

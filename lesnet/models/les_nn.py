@@ -34,7 +34,6 @@ class LESNN(Classifier):
 
     title = "LES-NN, a network on eigenvalues"
     network: LESNet
-    is_light = True
 
     def __init__(
         self,
@@ -93,6 +92,10 @@ class LESNN(Classifier):
         return {"test_function": function}
 
     @classmethod
+    def is_light(cls, n_cases: int, spec: DataSpec) -> bool:
+        return True
+
+    @classmethod
     def methods_text(cls, setup: Setup) -> list[str]:
         return setup.of_network(
             f"The model was the LES network {setup.cite('liu')}: a learnt mixture of {setup.given['basis']} functions "
@@ -110,7 +113,6 @@ class BandLESNN(Classifier):
 
     title = "LES-NN on each band's eigenvalues"
     network: BandLESNet
-    is_light = True
 
     def __init__(self, hidden: list[int] = [32], **kwargs: Any) -> None:  # noqa: B006
         super().__init__(**kwargs)
@@ -131,6 +133,10 @@ class BandLESNN(Classifier):
             x = torch.logspace(-7, float(seen[:, :, band].max().clamp(min=1e-6).log10()), 100)
             curves[name] = {"x": x.tolist(), "phi": self.network.phi(x.to(self.network.mix))[band].tolist()}
         return {"band_functions": curves}
+
+    @classmethod
+    def is_light(cls, n_cases: int, spec: DataSpec) -> bool:
+        return True
 
     @classmethod
     def methods_text(cls, setup: Setup) -> list[str]:

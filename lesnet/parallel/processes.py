@@ -62,17 +62,21 @@ def map_processes(
 def _pool(function: Callable[[Any], Any], items: Sequence[Any], workers: int, fork: bool) -> Iterator[dict[Any, int]]:
     """Each item's index, by its future. Afterwards, or after an error or a signal, no worker goes on."""
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(
-        workers,
-        context=multiprocessing.get_context("fork") if fork else None,
-        initializer=_start,
-        initargs=(function, items, os.getpid(), fork, on_command_line.get()),
-        # New workers may hold more threads than there are cores, and must not spin while they wait.
-        env={"OMP_NUM_THREADS": str(thread_count()), "OMP_WAIT_POLICY": os.environ.get("OMP_WAIT_POLICY", "PASSIVE")},
-    )
+    with _holding_back_requeues():
+        pool = ProcessPoolExecutor(
+            workers,
+            context=multiprocessing.get_context("fork") if fork else None,
+            initializer=_start,
+            initargs=(function, items, os.getpid(), fork, on_command_line.get()),
+            # New workers may hold more threads than there are cores, and must not spin while they wait.
+            env={
+                "OMP_NUM_THREADS": str(thread_count()),
+                "OMP_WAIT_POLICY": os.environ.get("OMP_WAIT_POLICY", "PASSIVE"),
+            },
+        )
     try:
         # Python warns of threads. All idle but the progress bar's, whose locks a fork could never take.
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning), paused():
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning), paused(), _holding_back_requeues():
             futures = {pool.submit(_work, index): index for index in range(len(items))}
         yield futures
     finally:
@@ -80,6 +84,19 @@ def _pool(function: Callable[[Any], Any], items: Sequence[Any], workers: int, fo
         for worker in set(multiprocessing.active_children()) - others:  # of a pool that could not start them all
             worker.kill()
             worker.join()
+
+
+@contextmanager
+def _holding_back_requeues() -> Iterator[None]:
+    """SLURM's SIGUSR1 would kill a worker that is still starting, and the pool's helpers. They inherit this mask."""
+    if os.name != "posix":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGUSR1})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start(function: Callable[[Any], Any], items: Sequence[Any], parent: int, is_fork: bool, is_command: bool) -> None:

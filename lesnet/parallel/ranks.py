@@ -1,13 +1,11 @@
-"""Sharing per-recording work between the processes of a distributed run."""
+"""The processes of a distributed run."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from lesnet.common.errors import InputError
-from lesnet.common.progress import stage
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -35,25 +33,3 @@ def on_first_rank(function: Callable[[], Any]) -> Any:
     if isinstance(outcome := gather(outcome)[0], InputError):
         raise outcome
     return outcome
-
-
-def map_cached(title: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result | InputError]:
-    """Map work that caches itself, with an item's error in place of its result.
-
-    Each rank first does its own share. It then finds the rest in the cache, or computes it if the machines don't
-    share one.
-    """
-
-    def attempt(item: Item) -> Result | InputError:
-        try:
-            return function(item)
-        except InputError as error:
-            return InputError(str(error))  # without the traceback, which holds the recording
-
-    (rank, size), done = rank_and_size(), {}
-    with stage(title, len(share := range(rank, len(items), size))) as progress:
-        for index in share:
-            done[index] = attempt(items[index])
-            progress.advance()
-    gather(None)
-    return [done[index] if index in done else attempt(item) for index, item in enumerate(items)]

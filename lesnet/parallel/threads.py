@@ -10,23 +10,24 @@ from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
+from lesnet.parallel.limits import core_limit
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _worker = threading.local()
 
 
 def thread_count() -> int:
-    """As many as torch may use or, before it is loaded, would."""
+    """As many as torch may use or, before it is loaded, would; and no more than the job has cores."""
     if torch := sys.modules.get("torch"):
-        return torch.get_num_threads()
-    if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
-        return max(1, int(asked))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(torch.get_num_threads(), core_limit())
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(max(1, int(asked)), core_limit()) if asked.isdigit() else core_limit()
 
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
-    before = thread_count()
+    before = torch.get_num_threads() if (torch := sys.modules.get("torch")) else count
     set_torch_threads(count)
     try:
         yield
@@ -65,3 +66,16 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
             return [function(item) for item in items]
         pool = _pool(count, os.getpid(), "torch" in sys.modules)
         return list(pool.map(lambda context, item: context.run(function, item), [copy_context() for _ in items], items))
+
+
+def in_groups(items: Sequence[Item], sizes: Sequence[float], most: float) -> list[list[Item]]:
+    """Neighbours together, while their sizes add up to `most` or less. A larger item stands alone."""
+    groups: list[list[Item]] = []
+    room = 0.0
+    for item, size in zip(items, sizes, strict=True):
+        if size > room or not groups:
+            groups.append([])
+            room = most
+        groups[-1].append(item)
+        room -= size
+    return groups

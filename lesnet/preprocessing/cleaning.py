@@ -63,12 +63,13 @@ def clean(recording: Recording, settings: Cleaning, sfreq: float) -> tuple[Recor
     pieces = [piece for piece in recording.pieces() if piece.shape[1] >= shortest]
     if not pieces:
         raise InputError(f"{recording.name}: too short to use. Leave it out.")
-    pieces = [filters.resample(piece, recording.sfreq, sfreq) for piece in pieces]
+    if sfreq != recording.sfreq:
+        pieces = filters.of_pieces(filters.resample, pieces, recording.sfreq, sfreq)
     if settings.notch:
-        pieces = [filters.notch(piece, sfreq, settings.notch) for piece in pieces]
+        pieces = filters.of_pieces(filters.notch, pieces, sfreq, settings.notch)
 
     def filtered(low: float | None, high: float | None) -> Recording:
-        passed = [filters.band_pass(piece, sfreq, low, high, settings.filter) for piece in pieces]
+        passed = filters.of_pieces(filters.band_pass, pieces, sfreq, low, high, settings.filter)
         return replace(recording, sfreq=sfreq).with_pieces(passed)
 
     result = filtered(settings.l_freq, settings.h_freq)
@@ -82,8 +83,7 @@ def clean(recording: Recording, settings: Cleaning, sfreq: float) -> tuple[Recor
             wide = artefacts.interpolate(filtered(1, 100), bads) if bads else filtered(1, 100)
             result, components = artefacts.remove_components(result, wide.data)
         if settings.reference == "average":
-            raw = mne.io.RawArray(result.data, mne.create_info(list(result.channels), sfreq, "eeg"), copy="data")
-            result = replace(result, data=raw.set_eeg_reference("average").get_data())
+            result = replace(result, data=result.data - result.data.mean(axis=0))
     seconds = result.seconds
     if settings.reject:
         result = artefacts.reject_windows(result, settings.reject)

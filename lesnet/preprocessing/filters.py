@@ -1,8 +1,9 @@
 """MNE's zero-phase filters and resampling, spread over the cores."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -14,6 +15,17 @@ from lesnet.parallel.threads import map_threads
 Method = Literal["fir", "iir", "firls"]
 # A block is about this many kernels long, so that little of it is overlap.
 BLOCK_KERNELS = 12
+
+
+def of_pieces(function: Callable[..., np.ndarray], pieces: Sequence[np.ndarray], *settings: Any) -> list[np.ndarray]:
+    """One of these filters on each (channels, time) piece. Those of one length, such as epochs, take one call."""
+    by_length, found = defaultdict(list), dict[int, np.ndarray]()
+    for at, piece in enumerate(pieces):
+        by_length[piece.shape[1]].append(at)
+    for own in by_length.values():
+        rows = np.vstack([pieces[at] for at in own]) if len(own) > 1 else pieces[own[0]]
+        found |= zip(own, np.split(function(rows, *settings), len(own)), strict=True)
+    return [found[at] for at in range(len(pieces))]
 
 
 def band_pass(
@@ -97,4 +109,5 @@ def resample(data: np.ndarray, sfreq: float, target: float) -> np.ndarray:
 
 def _by_channels(function: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:
     with mne.use_log_level("error"):
-        return np.concatenate(map_threads(function, [data[row : row + 8] for row in range(0, len(data), 8)]))
+        step = max(8, (1 << 17) // data.shape[1])
+        return np.concatenate(map_threads(function, [data[row : row + step] for row in range(0, len(data), step)]))

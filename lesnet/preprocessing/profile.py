@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lesnet.checking.traits import coefficients_at, evenly, sampled_channels
+from lesnet.common.numbers import median
 from lesnet.recordings.recording import Recording
 
 BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
@@ -28,8 +29,8 @@ def profile_of(recording: Recording, highest_hz: float | None) -> dict[str, Any]
     coefficients -= coefficients.mean(axis=0) * (len(channels) > 2)
     power = coefficients.real**2 + coefficients.imag**2
     # The median second, so that no artefact decides.
-    powers = np.median([power[..., low:high].sum(axis=2) for low, high in bands.values()], axis=2).astype(float) + 1e-30
-    spectrum = np.median(power[..., 1:].mean(axis=0), axis=0).astype(float) + 1e-30
+    powers = median([power[..., low:high].sum(axis=2) for low, high in bands.values()], axis=2).astype(float) + 1e-30
+    spectrum = median(power[..., 1:].mean(axis=0), axis=0).astype(float) + 1e-30
     return {
         "channels": channels,
         "bands": list(bands),

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from lesnet.common.errors import listing
 from lesnet.recordings.montages import standard_positions
@@ -43,6 +44,7 @@ class ChannelChoice:
     notes: list[str] = field(default_factory=list)
 
 
+@lru_cache(maxsize=4096)
 def bare(label: str) -> str:
     """A label without its type prefix, padding dots and bracketed number."""
     label = re.sub(r"^eeg(?:[\s_:.-]+|(?=[a-z]))", "", label.strip().strip("'\""), flags=re.I)
@@ -55,6 +57,7 @@ def electrode(text: str) -> str | None:
     return OLD_NAMES.get(key) or EARS.get(key) or standard_positions().spelling.get(key)
 
 
+@lru_cache(maxsize=4096)
 def split_label(label: str) -> tuple[str | None, str | None]:
     """The electrode, and the scalp electrode that it is measured against if the label names one."""
     first, *rest = SEPARATOR.split(bare(label), maxsplit=1)

@@ -1,10 +1,7 @@
 """Which device computes, and saying so."""
 
 import os
-import shutil
-import subprocess
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -12,6 +9,7 @@ from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnv
 
 from lesnet.common.errors import InputError
 from lesnet.common.progress import log
+from lesnet.training.cards import lack_of_kernels, why_no_gpu
 
 GPU_NAMES = ("cuda", "gpu")
 
@@ -25,11 +23,13 @@ def placement(settings: Mapping[str, Any]) -> dict[str, Any]:
         num_nodes = int(os.environ["GROUP_WORLD_SIZE"])
     if isinstance(devices, str) and devices.startswith("["):
         devices = device_numbers(devices)
-    return {
-        "accelerator": ("cuda" if torch.cuda.is_available() else "cpu") if accelerator == "auto" else accelerator,
-        "devices": 1 if devices == "auto" else devices,
-        "num_nodes": num_nodes,
-    }
+    devices = 1 if devices == "auto" else devices
+    if accelerator in ("auto", *GPU_NAMES) and torch.cuda.is_available():
+        lack = next(filter(None, map(lack_of_kernels, device_numbers(devices))), "")
+        if lack and (accelerator != "auto" or devices != 1):
+            raise InputError(lack)
+        accelerator = "cuda" if accelerator == "auto" and not lack else accelerator
+    return {"accelerator": "cpu" if accelerator == "auto" else accelerator, "devices": devices, "num_nodes": num_nodes}
 
 
 def device_numbers(devices: int | str | list[int]) -> list[int]:
@@ -90,6 +90,10 @@ def own_environment(place: Mapping[str, Any]) -> LightningEnvironment | None:
             f"SLURM gives {tasks} tasks, and the Trainer is set to {each} devices on each of {nodes} nodes. "
             f"Start it with `srun --nodes {nodes} --ntasks-per-node {each}`."
         )
+    # Only srun sets a step's variables. Without it this process would wait half an hour for the other tasks.
+    is_step = {"SLURM_STEP_ID", "SLURM_STEPID"} & os.environ.keys() or os.environ.get("SLURM_PROCID", "0") != "0"
+    if int(os.environ.get("SLURM_STEP_NUM_TASKS", tasks if is_step else 1)) != tasks:
+        raise InputError(f"SLURM gives {tasks} tasks, but only this one was started. Put `srun` before the command.")
     return None
 
 
@@ -99,22 +103,5 @@ def device_name(device: torch.device) -> str:
 
 def announce(name: str, world_size: int, settings: Mapping[str, Any]) -> None:
     log.info(f"Device: {name}" + f", as the first of {world_size} processes" * (world_size > 1))
-    if name == "cpu" and settings.get("accelerator", "auto") == "auto" and _has_nvidia_gpu():
-        cause = f"its CUDA {torch.version.cuda} doesn't work with the driver" if torch.version.cuda else "a CPU build"
-        log.warning(
-            f"This machine has an NVIDIA GPU that torch {torch.__version__} can't use ({cause}), so the CPU is used. "
-            "Install the build of torch that suits the driver: see docs/scaling.md."
-        )
-
-
-def _has_nvidia_gpu() -> bool:
-    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):  # hidden on purpose
-        return False
-    if not (tool := shutil.which("nvidia-smi")):
-        return any(Path("/dev").glob("nvidia[0-9]*"))
-    try:
-        listed = subprocess.run([tool, "-L"], capture_output=True, timeout=10, check=False)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    # A driver that doesn't match its library fails the tool too.
-    return listed.returncode == 0 or b"mismatch" in listed.stdout
+    if name == "cpu" and settings.get("accelerator", "auto") == "auto" and (reason := why_no_gpu()):
+        log.warning(f"The CPU is used. {reason}")

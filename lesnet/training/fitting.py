@@ -21,7 +21,7 @@ from lesnet.evaluation.peers import needs_spread
 from lesnet.models import Classifier
 from lesnet.models.schedule import Schedule
 from lesnet.parallel.ranks import gather, rank_and_size
-from lesnet.parallel.threads import torch_threads
+from lesnet.parallel.threads import thread_count, torch_threads
 from lesnet.settings.building import make_model, own_model_class
 from lesnet.settings.config import Config
 from lesnet.tasks import Task
@@ -35,7 +35,7 @@ EMBEDDED_EXAMPLES, REFERENCE_EXAMPLES = 400, 100
 MOST_BATCHED_SUBJECTS = 600
 HARMLESS_SETTINGS = {"max_epochs", "accelerator", "devices", "logger", "default_root_dir", "deterministic"}
 _TRAINER_DEFAULTS = inspect.signature(Trainer).parameters
-_ALL_THREADS = torch.get_num_threads()
+_ALL_THREADS = thread_count()
 
 
 def train_fold(
@@ -103,7 +103,9 @@ def _is_plain(config: Config, *also_harmless: str) -> bool:
 def is_light(config: Config, features: FeatureSet) -> bool:
     """Whether a fit takes one core and little memory, and runs none of the user's code."""
     is_own = not features.extractor.users_classes and isinstance(config["trainer"].get("logger", True), bool)
-    is_small = own_model_class(config).is_light and config["threads"] == 1
+    is_small = (
+        own_model_class(config).is_light(len(features.study.cases.label), features.spec) and config["threads"] == 1
+    )
     return is_small and is_own and _is_plain(config, "limit_train_batches")
 
 

@@ -62,7 +62,8 @@ def one_device(settings: Mapping[str, Any] | None) -> torch.device:
 
 def _requeue_signal(config: Config) -> int | None:
     """SIGUSR1, unless the config has a `SLURMEnvironment` that says otherwise."""
-    if os.name != "posix" or not SLURMEnvironment.detect():
+    # Not Lightning's `detect`, which misses a job that was submitted without --ntasks.
+    if os.name != "posix" or "SLURM_JOB_ID" not in os.environ:
         return None
     for plugin in as_list(trainer_arguments(config).get("plugins")):
         if isinstance(plugin, SLURMEnvironment):

@@ -4,6 +4,7 @@ Every file is written atomically and a fold resumes from its last epoch, so stop
 between the ranks. Lightning's handlers do both in mid-step, which is why `trainer.py` turns them off.
 """
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -71,7 +72,7 @@ def is_requeued() -> bool:
 
 def requeue() -> None:
     """Ask SLURM to run this job again. Work goes on until SLURM ends it."""
-    if rank_and_size()[0] > 0:
+    if rank_and_size()[0] > 0 or multiprocessing.parent_process():
         return
     array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
     job = f"{array}_{task}" if array else os.environ.get("SLURM_JOB_ID", "")

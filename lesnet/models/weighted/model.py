@@ -16,14 +16,16 @@ from lesnet.models.calibration import MIN_SLOPE
 from lesnet.models.parts import Parts
 from lesnet.models.setup import Setup
 from lesnet.models.weighted.basis_terms import BasisTerms
-from lesnet.models.weighted.limits import require_room
+from lesnet.models.weighted.limits import bytes_needed, require_room
 from lesnet.models.weighted.solving import Labellings, covariance_of, fit_labellings, solve
 from lesnet.models.weighted.terms import Terms
 from lesnet.models.weighted.view_terms import ViewTerms
 from lesnet.networks.weighted_les import WeightedLES, WeightedViews
+from lesnet.parallel.limits import memory_limit
 from lesnet.parallel.threads import map_threads
 
-BATCH_VALUES = 1 << 19
+BATCH_VALUES, FEWEST_AT_ONCE = 1 << 19, 20
+FEWEST_SIDE_BY_SIDE = 50  # with fewer people, a fit is over before a fork has started
 WITHOUT_VIEWS = (
     "The DataModule has no views, so this is the weighted LES of lesnet 0.1, and not today's default. "
     "In Python, lesnet.build(cohort) gives the default's model and DataModule."
@@ -87,6 +89,8 @@ class LESWeighted(Classifier):
     def _terms(self, examples: Examples, device: torch.device) -> Terms:
         """The model is linear, so a subject's examples are averaged into one case."""
         means = torch.empty(examples.case.max() + 1, *self.spec.input_shape, dtype=torch.float64, device=device)
+        if len(means) == len(examples):
+            return self.kind(self.spec, self.network, means.copy_(examples.features(np.argsort(examples.case))))
         for case, mean in enumerate(means):
             mean.copy_(examples.features(np.flatnonzero(examples.case == case)).double().mean(0))
         return self.kind(self.spec, self.network, means)
@@ -103,7 +107,7 @@ class LESWeighted(Classifier):
             )
             return self._objective.predict(outputs, labelled.scale).numpy()
 
-        size = max(1, BATCH_VALUES // own.shape[1] ** 2)
+        size = max(1, min(BATCH_VALUES // own.shape[1] ** 2, max(FEWEST_AT_ONCE, -(-len(labels) // 2))))
         chunks = [labels[start : start + size] for start in range(0, len(labels), size)]
         return np.concatenate(map_threads(fit, chunks) if device.type == "cpu" else list(map(fit, chunks)))
 
@@ -139,6 +143,11 @@ class LESWeighted(Classifier):
         weights, bias = (spread * own.cpu().numpy() for own in (self.network.weights, self.network.bias))
         each = (weights * (example.double().numpy() - centre)).T
         return Parts(mean + bias + weights @ centre, *ViewIndex.of(self.spec).by_band_and_region(each, self.spec))
+
+    @classmethod
+    def is_light(cls, n_cases: int, spec: DataSpec) -> bool:
+        needed = bytes_needed(n_cases, spec.input_shape[0], spec.n_outputs)
+        return n_cases >= FEWEST_SIDE_BY_SIDE and needed < memory_limit() / 16
 
     @classmethod
     def methods_text(cls, setup: Setup) -> list[str]:
