@@ -1,26 +1,38 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+# Many tests start a process, and under PYTHONDONTWRITEBYTECODE each would compile the source anew.
+COMPILE := -m compileall -q lesnet
+PYTEST := -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: environment install demo test test-lowest lint
+.PHONY: environment install demo test test-lowest test-newest lint
 
 install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/lesnet demo
 
-# Many tests start a process, and under PYTHONDONTWRITEBYTECODE each would compile the source anew.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q lesnet
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python $(COMPILE)
+	$(BIN)/python $(PYTEST)
 
-# The same in an environment of its own, with each dependency at the lowest version that pyproject.toml allows.
-test-lowest:
-	$(PYTHON) -m venv --clear .venv-lowest
-	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/lowest.txt
-	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[dev]"
-	.venv-lowest/bin/python -m pytest --numprocesses 2 --dist loadfile
+# The same in environments of their own: with the lowest versions that pyproject.toml allows, and with the newest.
+test-lowest test-newest: test-%: .venv-%/installed
+	.venv-$*/bin/python $(COMPILE)
+	.venv-$*/bin/python $(PYTEST)
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/lowest.txt --editable ".[dev]"
+	touch $@
+
+.venv-newest/installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --upgrade --upgrade-strategy eager --editable ".[dev]"
+	touch $@
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

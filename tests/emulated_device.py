@@ -95,6 +95,7 @@ def dispatch(operator, args, kwargs):
     writes_device = reads_device if target is None else torch.device(target).type == DEVICE.type
     if operator is aten._linalg_eigh.default:
         seen["eigenvalues on the device" if reads_device else "eigenvalues on the CPU"] += 1
+        seen["largest batch"] = max(seen["largest batch"], len(args[0]))
     if not (reads_device or writes_device):
         return operator(*args, **kwargs)
     if reads_device:

@@ -1,5 +1,7 @@
 """SLURM through its variables and a stand-in for scontrol; signals and ranks for real."""
 
+import errno
+import fcntl
 import os
 import shutil
 import signal
@@ -10,6 +12,10 @@ from pathlib import Path
 import psutil
 import pytest
 from helpers import LESNET, read_json, rows_of, run_process
+
+from lesnet.common import locks
+from lesnet.parallel import limits
+from lesnet.parallel.threads import thread_count
 
 TESTS = Path(__file__).parent
 MODEL = "--config", "les_nn", "--trainer.max_epochs", 5, "--data.run_length", 2, "--trainer.accelerator", "cpu"
@@ -127,11 +133,72 @@ def test_the_strategys_backend_opens_the_process_group(cli, cohort, slurm, monke
         raise ValueError(f"asked for {backend}")
 
     monkeypatch.setattr("torch.distributed.init_process_group", refuse)
-    monkeypatch.setattr(os, "environ", os.environ | {"SLURM_NTASKS": "2", "SLURM_NTASKS_PER_NODE": "2"})
+    monkeypatch.setattr(
+        os, "environ", os.environ | {"SLURM_NTASKS": "2", "SLURM_NTASKS_PER_NODE": "2", "SLURM_STEP_ID": "0"}
+    )
     monkeypatch.setenv("OMP_NUM_THREADS", "1")  # or Lightning sets this process's threads
     strategy = "{class_path: DDPStrategy, init_args: {process_group_backend: ucc}}"
     flags = "--data.cohort", cohort, "--out", "run", "--trainer.devices", 2, "--trainer.strategy", strategy
     assert "asked for ucc" in cli("cv", *MODEL, *flags, expect=2).err
+
+
+@pytest.mark.parametrize("step", [{}, {"STEP_ID": 4294967290, "STEP_NUM_TASKS": 1}], ids=["sbatch", "salloc"])
+def test_a_forgotten_srun_is_refused_at_once(cli, cohort, slurm, monkeypatch, step):
+    for name, value in {"NTASKS": 2, "NTASKS_PER_NODE": 2, **step}.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    assert "Put `srun` before" in cli("cv", cohort, *MODEL, "--out", "run", "--trainer.devices", 2, expect=2).err
+
+
+def test_a_job_without_ntasks_is_requeued_while_its_workers_start(cohort, slurm, monkeypatch):
+    monkeypatch.delenv("SLURM_NTASKS")
+    command = *LESNET, "cv", cohort, "--config", "log_spectrum", "--folds", 2, "--jobs", 2, "--out", "run"
+    with subprocess.Popen(map(str, command), start_new_session=True, stderr=subprocess.PIPE, text=True) as main:
+        while main.poll() is None and not (
+            Path("run/run.json").exists() and len(psutil.Process(main.pid).children()) > 2
+        ):
+            time.sleep(0.05)
+        os.killpg(main.pid, signal.SIGUSR1)
+        error = main.communicate(timeout=120)[1]
+    assert main.returncode == 0 and "requeued" in error and "Traceback" not in error and "failed" not in error
+
+
+@pytest.mark.parametrize(
+    ("own", "files"),
+    [
+        ("0::/job/step", {"job/memory.max": "2000000", "job/step/memory.max": "max", "job/cpu.max": "100000 100000"}),
+        (
+            "4:memory:/job\n3:cpu,cpuacct:/job",
+            {
+                "memory/memory.limit_in_bytes": "2000000",
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "50000",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+            },
+        ),
+    ],
+    ids=["version 2", "version 1"],
+)
+def test_the_limits_are_the_jobs(cli, cohort, tmp_path, monkeypatch, own, files):
+    for name, text in {"own": own, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(limits, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(limits, "GROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_cpu_quotas", limits._cpu_quotas.__wrapped__)
+    assert (limits.memory_limit(), thread_count()) == (2_000_000, 1)
+    (tmp_path / next(iter(files))).write_text("100000")
+    assert "this machine or job has" in cli("cv", cohort, "--out", tmp_path / "run", expect=2).err
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks_and_with_a_killed_jobs_marker(cli, cohort, tmp_path, monkeypatch, number):
+    def refuse(*_):
+        raise OSError(number, "no locks")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(locks, "PATIENCE_SECONDS", 0.1)
+    (tmp_path / ".lock.part").touch()
+    cli("cv", cohort, "--config", "log_spectrum", "--folds", 2, "--fold", 0, "--out", tmp_path)
+    assert (tmp_path / "folds/repeat0_fold0.npz").exists() and not (tmp_path / ".lock.part").exists()
 
 
 def test_a_job_of_four_tasks(cli, cohort, slurm, monkeypatch):

@@ -5,10 +5,14 @@ import os
 import sys
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT, experiment_of, held_out, read_json, rows_of, run_process
+from helpers import ROOT, experiment_of, held_out, noise, raw_of, read_json, rows_of, run_process
+
+from lesnet.features import batches
+from lesnet.training.cards import lack_of_kernels
 
 BRIEF = "--folds", 2, "--threads", 1, "--trainer.max_epochs", 1, "--trainer.limit_train_batches", 2
 SMALL = "--data.pick_channels", "F3,F4,O1,O2", "--data.val_examples", 2
@@ -27,6 +31,16 @@ FAMILIES = {
 WITH_EIGENVALUES = ("les_weighted", "les_nn", "les_svm", "spectrum", "classify", "score")
 
 
+def write_epochs(folder, as_epochs):
+    """Six people with 20 epochs of 2 s each, or the same samples unbroken."""
+    for number in range(6):
+        raw = raw_of(noise(8, 20 * 256, number))
+        (own := folder / "AB"[number % 2]).mkdir(parents=True, exist_ok=True)
+        saved = mne.make_fixed_length_epochs(raw, 2) if as_epochs else raw
+        saved.save(own / f"s{number}_{'epo' if as_epochs else 'raw'}.fif", overwrite=True)
+    return folder
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("emulated")
@@ -42,6 +56,11 @@ def report(folder, cohort, paired_cohort):
     commands["score"] += ["--data.groups", "HC", "FES"]
     commands["audit"] = ["audit", "les_weighted", "--permutations", 2]
     commands["fit"] = ["fit", "--config", "tangent_space", "--data.cohort", cohort]
+    for name, epochs in {"unbroken": False, "epoched": True}.items():
+        for config in ("les_weighted", "les_nn", "les_nn_bands"):
+            commands[f"{config} {name}"] = ["cv", write_epochs(folder / name, epochs), "--config", config, *BRIEF]
+            commands[f"{config} {name}"] += ["--fold", 0, "--trainer.logger", "false", "--out", f"{config}_{name}"]
+    commands["gpu"] = ["gpu", "--seconds", 4]
     texts = [json.dumps(list(map(str, words))) for words in commands.values()]
     options = {"cwd": folder, "env": os.environ | {"LESNET_CACHE": str(folder / "cache")}}
     run_process(sys.executable, ROOT / "tests/emulated_device.py", "report.json", *texts, **options)
@@ -54,7 +73,7 @@ def test_the_emulation_refuses_what_cuda_refuses(report, fault):
     assert fault in report[fault]["status"].splitlines()[-1] and report["Triton"]["Triton"]
 
 
-@pytest.mark.parametrize("name", [*FAMILIES, "spectrum", "classify", "score", "audit", "fit"])
+@pytest.mark.parametrize("name", [*FAMILIES, "spectrum", "classify", "score", "audit", "fit", "gpu"])
 def test_it_runs_on_the_device(report, folder, name):
     assert report[name]["status"] == 0, report[name]["status"]
     assert report[name].get("operators") and "Triton" not in report[name]
@@ -71,6 +90,50 @@ def test_the_device_gives_the_cpus_predictions(report, folder, paired_cohort, na
     expected = held_out(name, paired_cohort, *BRIEF, *SMALL, *FAMILIES[name]).probabilities[:, 0]
     rows = sorted(rows_of(folder / name / "predictions.csv"), key=lambda row: row["subject"])
     np.testing.assert_allclose([float(row["p_HC"]) for row in rows], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("config", "calls"), [("les_weighted", 11), ("les_nn", 1), ("les_nn_bands", 10)])
+def test_epochs_and_short_recordings_share_the_solvers_calls(report, config, calls):
+    assert [report[f"{config} {kind}"]["eigenvalues on the device"] for kind in ("unbroken", "epoched")] == [calls] * 2
+
+
+def test_a_batch_keeps_to_the_solvers_budget_and_halves_when_memory_runs_out():
+    sizes = []
+
+    def solver(matrices):
+        if len(matrices) > 600:
+            raise torch.OutOfMemoryError
+        sizes.append(len(matrices))
+        return torch.linalg.eigh(matrices)
+
+    values, vectors = batches.solve(solver, torch.empty(18_000, 8, 8, device="meta"))
+    assert (values.shape, vectors.shape) == ((18_000, 8), (18_000, 8, 8)) and sum(sizes) == 18_000 and max(sizes) == 512
+    batches.solve(lambda own: sizes.append(len(own)) or own, torch.empty(18_000, 8, 8, device="meta"))
+    assert max(sizes) * batches.LEAST_BYTES_A_MATRIX == batches.WORKSPACE_BYTES
+    with pytest.raises(RuntimeError, match="size"):
+        batches.in_halves(lambda own: own @ own, torch.ones(2, 3))
+
+
+CU126, CU130 = "sm_50 sm_60 sm_70 sm_75 sm_80 sm_86 sm_90", "sm_75 sm_80 sm_86 sm_90 sm_100 sm_120 compute_120"
+
+
+@pytest.mark.parametrize(
+    ("built", "card", "needed"),
+    [
+        (CU130, (7, 0), "cu126"),
+        (CU126, (12, 0), "cu130"),
+        (CU126, (6, 1), ""),
+        (CU130, (8, 9), ""),
+        (CU130, (13, 0), ""),
+    ],
+)
+def test_a_card_without_kernels_is_not_chosen(cli, cohort, tmp_path, monkeypatch, four_gpus, built, card, needed):
+    monkeypatch.setattr(torch.cuda, "get_arch_list", built.split)
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda *_: card)
+    assert lack_of_kernels()[-5:] == needed
+    if needed:
+        assert all(words in cli("gpu", expect=2).err for words in ("The CPU is used", needed))
+        assert needed in cli("cv", cohort, "--out", tmp_path, "--trainer.accelerator", "cuda", expect=2).err
 
 
 @pytest.fixture

@@ -12,8 +12,10 @@ from lightning import Callback
 
 from lesnet.checking import quality, shelf
 from lesnet.common.errors import InputError
+from lesnet.common.numbers import median
 from lesnet.data import SpectrumDataModule, feature_set
 from lesnet.models.les_nn import LESNN
+from lesnet.parallel import recordings
 from lesnet.parallel.processes import map_processes
 from lesnet.parallel.recordings import map_cached
 from lesnet.parallel.threads import torch_threads
@@ -38,6 +40,21 @@ def test_a_small_cohort_is_read_once(cohort, tmp_path, monkeypatch, room, reads)
         monkeypatch.setattr(module, "read_recording", lambda path, *rest: paths.append(path) or read(path, *rest))
     assert torch.equal(SpectrumDataModule(cohort=str(cohort)).examples.features(), expected)
     assert len(paths) == reads and not shelf.shelf.recordings
+
+
+@pytest.mark.parametrize("config", ["les_weighted", "les_nn", "les_nn_bands"])
+def test_neither_forks_nor_company_change_a_recordings_features(cohort, tmp_path, monkeypatch, config):
+    together = experiment_of(config, cohort).features.examples.features()
+    monkeypatch.setenv("LESNET_CACHE", str(tmp_path))
+    monkeypatch.setattr(recordings, "FEWEST_FORKED_VALUES", 0)
+    monkeypatch.setattr(feature_set, "CPU_BATCH_VALUES", 0)
+    torch.testing.assert_close(experiment_of(config, cohort).features.examples.features(), together)
+
+
+def test_the_quick_median_is_numpys():
+    values = np.random.default_rng(0).standard_normal((4, 7, 6))
+    for axis in (None, 0, 1, 2):
+        np.testing.assert_array_equal(median(values, axis), np.median(values, axis))
 
 
 def test_no_recording_stays_in_memory_after_a_look_or_a_refusal(cli, cohort, tmp_path, monkeypatch):

@@ -23,7 +23,7 @@ from lesnet.results.metrics import LEAKY_WARNING, RunMetrics
 from lesnet.results.runs import Comparison, Manifest
 
 CHOSEN = "Report the result of choosing inside each fold, and not the highest in the table."
-NOT_CHOSEN = "Report every model. For one honest figure of picking the best, run it again with --choose."
+NOT_CHOSEN = "Report every model. For one honest figure of picking the best, run it again with `--choose`."
 
 
 def write_comparison_page(folder: RunFolder) -> Path:

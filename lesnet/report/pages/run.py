@@ -119,4 +119,4 @@ def _explanation(
         figures.append(
             Plot("tsne", "How the model sees the first fold's held-out windows: a t-SNE map of its last layer.", figure)
         )
-    return [Section("What the model learnt", text, plots=figures)] if figures else []
+    return [Section("What the model learnt", text, plots=figures[:4], more_plots=figures[4:])] if figures else []

@@ -104,6 +104,4 @@ def quality_section(run: Manifest) -> Section:
     if run.inferred_people:
         shown.append(people_table(run.inferred_people))
     notes = notes_of(run.notices, run.skipped)
-    return Section(
-        "Data quality", [*filter(None, [run.problems]), *text], shown, notes, is_folded=not (notes or run.flawed)
-    )
+    return Section("Data quality", [*filter(None, [run.problems]), *text], shown, notes, is_folded=True)

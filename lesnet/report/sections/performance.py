@@ -1,6 +1,7 @@
 """The sections of a run's report on how well it did."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def performance(
         figures, folded = _of_classes(metrics, rows, own, people.label, means, reuse)
     else:
         figures, folded = _of_a_score(metrics, own, people.label, means)
-    shown = [*tables.result_tables(metrics, in_full=True), *tables.subgroup_tables(metrics), *folded]
+    every = replace(tables.metrics_table(metrics, in_full=True), title="Every metric", folded=True)
+    shown = [*tables.result_tables(metrics), every, *tables.subgroup_tables(metrics), *folded]
     text = list(findings.further_findings(metrics))
     return figures[:2], Section("Performance", text, shown, plots=figures[2:4], more_plots=[*figures[4:], *more])
 

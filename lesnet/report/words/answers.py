@@ -45,6 +45,7 @@ def whom_of_run(run: Manifest, metrics: RunMetrics) -> str:
         f"The recordings have {counted(len(run.spec['channels']), 'channel')}.",
         _left_out(metrics),
         f"{counted(len(run.flawed), 'recording')} had a problem or a rebuilt channel." * bool(run.flawed),
+        f"Data quality, below, has {counted(len(run.notices), 'notice')} to check." * bool(run.notices),
     )
 
 
@@ -81,14 +82,14 @@ def _about_confounds(metrics: Metrics) -> list[str]:
     names = [row.name.replace(" ", "_") for row in flagged if row.used is not None][:3]
     fixed = [row.name for row in flagged if row.used is None]
     return [
-        *[f"See whether the result holds with --adjust {' '.join(names)}."] * bool(names),
+        *[f"See whether the result holds with `--adjust {' '.join(names)}`."] * bool(names),
         *[f"Only groups that are alike in {series(fixed)} can rule that out."] * bool(fixed),
     ]
 
 
 def next_steps_of_run(run: Manifest, metrics: RunMetrics, is_audited: bool) -> list[str]:
     if metrics.leaky:
-        return ["Run it again without --split leaky_window, and report that result."]
+        return ["Run it again without `--split leaky_window`, and report that result."]
     if metrics.chance.reason == "sites":
         return ["Add people so that a site has every group. No analysis of these recordings can part the two."]
     steps = _about_confounds(metrics)

@@ -126,12 +126,12 @@ def _parts_table(parts: Mapping[str, Scores], task: Task, kind: str, title: str)
     return Table([kind, "Subjects", *(METRIC_NAMES[key] for key in keys)], rows, title)
 
 
-def result_tables(metrics: Metrics, in_full: bool = False) -> list[Table]:
+def result_tables(metrics: Metrics) -> list[Table]:
     parts: Any = {("Site", "Each site"): metrics.sites, ("Group", "Within each group"): metrics.groups}
     by_part = [_parts_table(own, metrics.task, *names) for names, own in parts.items() if own]
     pairs = [[f"{pair.second} against {pair.first}", estimate(pair.auroc, pair.interval)] for pair in metrics.pairs]
     by_pair = [Table(["Pair of groups", "AUROC (95% interval)"], pairs, "Each pair of groups")] * bool(pairs)
-    return [metrics_table(metrics, in_full), *by_pair, *by_part]
+    return [metrics_table(metrics, in_full=False), *by_pair, *by_part]
 
 
 def subgroup_tables(metrics: Metrics) -> list[Table]:
