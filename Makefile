@@ -32,6 +32,8 @@ test-lowest test-newest: test-%: .venv-%/installed
 .venv-newest/installed: pyproject.toml
 	$(NEWEST_PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --upgrade --upgrade-strategy eager --editable ".[dev]"
+	# aeon holds these back, but a user without it gets the newest.
+	$(@D)/bin/python -m pip install --quiet --upgrade --no-warn-conflicts numba numpy pandas scikit-learn scipy
 	touch $@
 
 lint: .venv/installed-dev

@@ -163,4 +163,4 @@ def test_spectrum(cli, paired_cohort, tmp_path, window):
     assert sum(study["subspaces"]["HC"][:3]) == pytest.approx(8)
     assert [len(values) for values in study["statistics"]["nagao"]["subjects"].values()] == [4, 4, 4]
     assert (study["statistics"]["lrt"]["limit_mean"] is None) == (window < 8)
-    assert min(study["maps"]["fft"]["p"][0]) < 0.05 and (tmp_path / "figures/fuzzy_entropy.pdf").is_file()
+    assert min(study["maps"]["fft"]["p"][0]) < 0.05 and (tmp_path / "figures/fuzzy_entropy.svg").is_file()

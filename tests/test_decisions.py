@@ -7,9 +7,9 @@ import pytest
 from helpers import experiment_of, read_json, rows_of, with_other_test_subjects
 from scipy.special import expit, softmax
 from sklearn import metrics
-from sklearn.linear_model import LogisticRegression
 
 import lesnet
+from lesnet.evaluation.covariates import logistic
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
@@ -36,7 +36,7 @@ def test_further_metrics_equal_scikit_learn(n_classes):
         metrics.average_precision_score(label, p[:, 1] if is_binary else p)
     )
     if is_binary:
-        fitted = LogisticRegression(C=1e12, tol=1e-9).fit(np.log(p[:, 1:] / p[:, :1]), label)
+        fitted = logistic(1e12, tol=1e-9).fit(np.log(p[:, 1:] / p[:, :1]), label)
         assert found["calibration_slope"] == pytest.approx(fitted.coef_.item(), rel=1e-4)
 
 

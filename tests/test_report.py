@@ -45,9 +45,11 @@ def test_names_stay_text_in_spreadsheets(run):
     assert {"'@SUM(A1)", "'=1+1", SUBJECT} <= cells and not any(cell.startswith(("=", "@")) for cell in cells)
 
 
-def test_the_default_model_gets_the_figures_that_inform_as_files_for_a_journal(run):
+def test_the_default_model_gets_the_figures_that_inform_as_files_for_a_journal(cli, run):
     names = {"roc", "precision_recall", "confusion", "calibration", "folds", "subjects", "patterns_1"}
     names |= {f"{part}_contributions" for part in ("view", "band", "region")}
+    assert {file.name for file in (run / "figures").iterdir()} == {f"{name}.svg" for name in names}
+    cli("cv", "--out", run, "--resume", "--figures", "pdf", "png")
     files = {file.name for file in (run / "figures").iterdir()}
     assert files == {f"{name}.{kind}" for name in names for kind in ("png", "pdf", "svg")}
     assert Image.open(run / "figures" / "roc.png").info["dpi"][0] == pytest.approx(300, abs=0.1)
@@ -88,7 +90,7 @@ def test_every_config_has_its_methods_in_words(name):
     texts = [
         cleaning_text(config["data"]["init_args"], 128, cite),
         features_text(config, spec, cite),
-        model_text(config, spec, cite),
+        model_text(config, spec, cite, has_families=True),
     ]
     assert not re.search(r"\[|DataModule|lesnet\.|None", " ".join(texts))
     assert len(cite.references()) == len(set(re.findall(r"\([^()]+, \d{4}\)", " ".join(texts)))) > 1
@@ -159,15 +161,17 @@ def test_long_names_do_not_overprint(names):
 
 def test_letters_that_no_font_has_are_warned_of(caplog):
     assert "\U0010fffd".encode() in renderings([confusion(np.eye(2), ["a", "\U0010fffd"])])[0]["svg"]
+    assert not caplog.text
+    renderings([confusion(np.eye(2), ["a", "\U0010fffd"])], ["png"])
     assert "No installed font" in caplog.text
     caplog.clear()
-    renderings([confusion(np.eye(2), ["Контроль", "µ"])])
+    renderings([confusion(np.eye(2), ["Контроль", "µ"])], ["png"])
     assert not caplog.text
 
 
 def test_a_comparison_overlays_the_curves_and_links_to_its_runs(cohort, tmp_path):
     lesnet.compare(cohort, tmp_path, ["log_spectrum"], grid={"model.c": [0.1, 2]}, folds=2, refit=False)
-    links = re.findall(r'<a href="(.*?)"', text_of(tmp_path))
+    links = re.findall(r'<a href="([^#].*?)"', text_of(tmp_path))
     assert len(set(links)) == 2 and all((tmp_path / unquote(link)).is_file() for link in links)
     assert all(f"log_spectrum c={c}: " in (tmp_path / "figures" / "roc.svg").read_text("utf-8") for c in (0.1, 2))
     assert text_of(tmp_path).count("log power spectrum") == 1 and "(C = 2)" in text_of(tmp_path)
@@ -197,9 +201,7 @@ def test_the_page_in_a_browser(run, tmp_path):
             page.goto(f"file://{alone}")
             page.get_by_text("Every subject").click()
             assert page.get_by_text(SUBJECT).is_visible() and GROUPS["FES"] in page.title()
-            assert (
-                "on 14 subjects" in page.inner_text(".verdict") and page.locator(".verdict").bounding_box()["y"] < 300
-            )
+            assert "14 people" in page.inner_text(".verdict") and page.locator(".verdict").bounding_box()["y"] < 300
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.evaluate("document.images.length > 8 && [...document.images].every(i => i.naturalWidth > 0)")
             assert [url for url in requests if not url.startswith("data:")] == [f"file://{alone}"]
@@ -225,5 +227,5 @@ def test_the_methods_say_what_holds_for_this_model(flags, said, unsaid):
     name, *rest = flags.split()
     config, cite, spec = resolve([name], rest), Citations(), DataSpec([], 128, ["a", "b"], [], bands=[[1, 4]])
     spec = replace(spec, score="score" * ("regression" in flags))
-    text = features_text(config, spec, cite) + model_text(config, spec, cite)
+    text = features_text(config, spec, cite) + model_text(config, spec, cite, has_families=True)
     assert said in text and unsaid not in text

@@ -14,6 +14,7 @@ import lesnet
 from lesnet.experiments.folder import RunFolder
 from lesnet.report.pages.run import write_run_page
 from lesnet.settings.config import resolve
+from lesnet.settings.retuned import as_before_0_3
 
 STORED = ROOT / "tests" / "stored"
 
@@ -71,7 +72,7 @@ def test_a_stored_model_that_was_fitted_to_rounding_noise_does_without_it():
 @folders_with("metrics.json")
 def test_a_stored_run_and_its_config_open(folder, tmp_path):
     run = RunFolder(shutil.copytree(folder, tmp_path / "run"))
-    assert f"on {read_json(folder / 'metrics.json')['n_subjects']} subjects" in write_run_page(run).read_text()
+    assert f"{read_json(folder / 'metrics.json')['n_subjects']} people" in write_run_page(run).read_text()
     assert resolve([run.path / "config.yaml"])["folds"] == 2
     loaded = lesnet.load_run(folder)
     assert len(loaded.predictions) == len(rows_of(folder / "predictions.csv"))
@@ -133,9 +134,9 @@ def test_results_that_are_written_again_keep_every_key(cli, work_in, name, comma
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("v2/configs/*.yaml")), ids=lambda file: file.stem)
-def test_a_named_config_is_still_that_of_the_second_release(file):
+def test_a_named_config_still_resumes_a_run_of_the_second_release(file):
     """If one is retuned, `settings/retuned.py` must let its runs resume."""
-    assert resolve([file]) == resolve([file.stem])
+    assert as_before_0_3(resolve([file])) == as_before_0_3(resolve([file.stem]))
 
 
 def test_a_run_of_the_second_release_keeps_its_folds_and_its_reading_of_the_table(cli, work_in):

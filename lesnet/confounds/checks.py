@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
 
 from lesnet.confounds.forms import SAME, Form, forms_of, uneven_forms
 from lesnet.data.feature_set import FeatureSet
 from lesnet.evaluation.association import association_p, ranked
+from lesnet.evaluation.covariates import logistic
 from lesnet.evaluation.group_tests import holm
 from lesnet.evaluation.intervals import estimates
 from lesnet.evaluation.peers import centred, fit_of_labels
@@ -129,7 +129,7 @@ def _held_out(x: np.ndarray, label: np.ndarray, family: np.ndarray) -> np.ndarra
     n_classes = max(2, label.max() + 1)
     probabilities = np.full((len(x), n_classes), 1 / n_classes)
     for train, test in inner_folds(label, family) if np.ptp(label) else ():
-        model = LogisticRegression(class_weight="balanced", max_iter=1000).fit(x[train], label[train])
+        model = logistic(class_weight="balanced").fit(x[train], label[train])
         probabilities[np.ix_(test, model.classes_)] = model.predict_proba(x[test])
     return probabilities
 

@@ -1,6 +1,7 @@
 """What covariates alone predict. Everything here is fitted to the rows that it is given, and to no others."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
@@ -63,7 +64,7 @@ class CovariateModel:
         """One row a person."""
         design, is_score = Design.of(values), label.dtype.kind == "f"
         columns = np.column_stack([design.columns(values), np.zeros(len(values))])  # never without a column
-        model = Ridge(PENALTY) if is_score else LogisticRegression(C=1 / PENALTY, max_iter=1000)
+        model = Ridge(PENALTY) if is_score else logistic(1 / PENALTY)
         model.fit(columns, label, sample_weight=weight / weight.mean())
         weights, intercepts = np.atleast_2d(model.coef_)[:, :-1], np.atleast_1d(model.intercept_)
         if not is_score and len(weights) == 1:
@@ -75,12 +76,18 @@ class CovariateModel:
         return self.design.columns(values) @ self.weights.T + self.intercepts
 
 
+def logistic(c: float = 1.0, **options: Any) -> LogisticRegression:
+    """From scikit-learn 1.10, the strength is given as alpha = 1 / C."""
+    strength = {"alpha": 1 / c} if "alpha" in LogisticRegression().get_params() else {"C": c}
+    return LogisticRegression(**strength, max_iter=1000, **options)
+
+
 def leanings(columns: np.ndarray, label: np.ndarray, weight: np.ndarray, n_classes: int) -> np.ndarray:
     """From centred (rows, k) columns: (rows, classes) log probabilities, or a centred score's (rows, 2) mean and SD."""
     if label.dtype.kind == "f":
         left = without(label[:, None], columns)[:, 0]
         return np.column_stack([label - left, np.full(len(label), max(left.std(), 1e-3 * label.std(), 1e-12))])
-    model = LogisticRegression(C=1 / PENALTY, max_iter=1000).fit(columns, label, sample_weight=weight / weight.mean())
+    model = logistic(1 / PENALTY).fit(columns, label, sample_weight=weight / weight.mean())
     logits = np.full((len(label), n_classes), -30.0)
     logits[:, model.classes_] = np.log(model.predict_proba(columns).clip(min=1e-12))
     return log_softmax(logits, axis=1)

@@ -3,7 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, fields
 from functools import cache
@@ -169,7 +170,8 @@ def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ())
     except (ArgumentError, TypeError) as error:
         source = _blame(found, flags)
         raise InputError(f"{source}: {gist(str(error), is_flag=source == 'command line')}") from None
-    config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
+    with _changing_classes():
+        config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
     if not config["model"] or not config["data"]:
         raise InputError(f"{found[0][0]}: needs a model and a data section, each with a class_path.")
     config["trainer"] = {key: value for key, value in config["trainer"].items() if value is not None}
@@ -210,10 +212,16 @@ def _follow_the_saved_model(config: Config) -> None:
         given["cleaning"]["resample"] = given["cleaning"]["resample"] or layout["sfreq"]
 
 
-def _parse(arguments: Sequence[str]) -> Namespace:
+@contextmanager
+def _changing_classes() -> Iterator[None]:
+    """jsonargparse warns of empty groups that the base class's defaults hand on, which makes no difference."""
     with warnings.catch_warnings():
-        # About empty groups that the base class's defaults hand on, which makes no difference.
         warnings.filterwarnings("ignore", "(?s).*(Changing class_path|only one JsonargparseDeprecationWarning)")
+        yield
+
+
+def _parse(arguments: Sequence[str]) -> Namespace:
+    with _changing_classes():
         return _parser().parse_args(list(arguments))
 
 

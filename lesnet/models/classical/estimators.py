@@ -8,7 +8,7 @@ import numpy as np
 import safetensors.numpy
 import torch
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.svm import SVC, SVR, LinearSVC, LinearSVR
@@ -18,7 +18,7 @@ from torch import Tensor, nn
 
 from lesnet.common.errors import InputError, listing
 from lesnet.data.examples import Examples
-from lesnet.evaluation.covariates import columns_of, without
+from lesnet.evaluation.covariates import columns_of, logistic, without
 from lesnet.evaluation.predictions import first_of, vote
 from lesnet.models.base import UNFINISHED
 from lesnet.models.calibration import calibrate
@@ -42,7 +42,7 @@ def _candidates(name: str, c: float, tune: bool, shape: tuple[int, ...]) -> list
     """The estimator, or the grid that it is chosen from."""
     seed = int(torch.randint(2**31, ()))
     if name == "logistic":
-        return [LogisticRegression(C=value, max_iter=1000) for value in (np.logspace(-2, 3, 6) if tune else [c])]
+        return [logistic(value) for value in (np.logspace(-2, 3, 6) if tune else [c])]
     if name == "svm":
         grid = [(value, gamma) for value in (0.1, 1, 10) for gamma in (0.25, 1)] if tune else [(c, 1)]
         return [SVC(C=value, gamma=gamma / shape[1]) for value, gamma in grid]

@@ -38,8 +38,12 @@ def drawing() -> Iterator[None]:
 
 def renderings(figures: Sequence[Figure], formats: Collection[str] = ()) -> list[dict[str, bytes]]:
     """For each figure the content of its SVG and of the other `formats`, by suffix."""
-    for figure in figures:
-        _add_fonts(figure)
+    has_letters = [_add_fonts(figure) for figure in figures]
+    if not all(has_letters) and set(formats) - {"svg"}:
+        log.warning(
+            "No installed font has all the letters of your names, so the PNG and PDF figures show boxes. Install one, "
+            "such as Noto Sans CJK, or rename groups with --data.groups NEW=OLD."
+        )
     return map_processes(partial(_rendered, [own for own in OPTIONS if own in ("svg", *formats)]), figures)
 
 
@@ -55,10 +59,15 @@ def _rendered(suffixes: Sequence[str], figure: Figure) -> dict[str, bytes]:
     return found
 
 
-def _add_fonts(figure: Figure) -> None:
-    for text in figure.findobj(Text):
-        if not text.get_text().isascii() and (fonts := _fonts_for(text.get_text())):
+def _add_fonts(figure: Figure) -> bool:
+    """False if no font has one of its letters."""
+    has_letters = True
+    for text in (own for own in figure.findobj(Text) if not own.get_text().isascii()):
+        fonts, missing = _fonts_for(text.get_text())
+        if fonts:
             text.set_fontfamily([OWN_FONT, *fonts, "sans-serif"])
+        has_letters &= not missing
+    return has_letters
 
 
 @cache
@@ -79,17 +88,12 @@ def _installed_fonts() -> list[font_manager.FontEntry]:
     return sorted(manager.ttflist, key=lambda font: ("Sans" not in font.name, font.name))
 
 
-def _fonts_for(text: str) -> list[str]:
-    """The installed fonts that have the letters which matplotlib's own lacks."""
+def _fonts_for(text: str) -> tuple[list[str], set[str]]:
+    """The installed fonts that have the letters which matplotlib's own lacks, and the letters that none has."""
     missing, fonts = set("".join(text.split())) - _letters(font_manager.findfont(OWN_FONT)), []
     for font in _installed_fonts() if missing else ():
         # Last Resort has a box for every letter.
         if missing and "Last Resort" not in font.name and missing & _letters(font.fname):
             missing -= _letters(font.fname)
             fonts.append(font.name)
-    if missing:
-        log.warning(
-            "No installed font has all the letters of your names, so the PNG and PDF figures show boxes. Install one, "
-            "such as Noto Sans CJK, or rename groups with --data.groups NEW=OLD."
-        )
-    return fonts
+    return fonts, missing
