@@ -83,7 +83,7 @@ def test_a_study_from_cv_to_score(cli, study, tmp_path):
     true, predicted, fold = (np.array([float(row[key]) for row in rows]) for key in ("target", "predicted", "fold"))
     baseline = [true[fold != own].mean() for own in fold]
     assert found["pooled"]["r2"] == pytest.approx(1 - ((true - predicted) ** 2).sum() / ((true - baseline) ** 2).sum())
-    assert found["subject"]["r2"] > 0.6 and found["chance"]["above"] and (run / "figures/predicted.png").is_file()
+    assert found["subject"]["r2"] > 0.6 and found["chance"]["above"] and (run / "figures/predicted.svg").is_file()
     assert np.ptp(baseline) < 0.15 * true.std()  # the folds are stratified, site by site
     assert "p = 0.050 for the correlation" in cli("audit", run, "--permutations", 19).out
 
