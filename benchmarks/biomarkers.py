@@ -13,6 +13,7 @@ import torch
 
 from lesnet.api.biomarkers import SETTINGS, neighbours_of, samples_of
 from lesnet.data.biomarkers import BAND_NAMES, BiomarkerDataModule, profiles_of
+from lesnet.data.microstates import with_microstates
 from lesnet.evaluation.biomarkers import LEVEL, Sample, compare_groups, plan
 from lesnet.features.biomarkers import Biomarkers
 from lesnet.settings.config import resolve
@@ -63,7 +64,8 @@ def false_findings(cohort: Path, shuffles: int) -> None:
     config = resolve(["log_spectrum", SETTINGS], [f"--data.cohort={cohort}"])
     data = BiomarkerDataModule(**config["data"]["init_args"])
     features, rng = data.load(), np.random.default_rng(0)
-    (sample,) = samples_of(profiles_of(features, data.markers(features.spec.sfreq))[0], features)[0].values()
+    profiles = with_microstates(profiles_of(features, data.markers(features.spec.sfreq))[0], features.spec)[0]
+    (sample,) = samples_of(profiles, features)[0].values()
     for kind in ("shuffled", "confounded and adjusted", "within people"):
         findings, covered = 0, []
         for seed in range(shuffles):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from lesnet.api.runs import cross_validate, load_run
     from lesnet.api.tables import extract_features
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "__version__",
