@@ -41,6 +41,7 @@ def slurm(tmp_path, monkeypatch, tool):
     for name, value in job.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
     monkeypatch.setenv("PYTHONPATH", str(TESTS), prepend=os.pathsep)
+    monkeypatch.delenv("MASTER_ADDR", raising=False)
     monkeypatch.chdir(tmp_path)
     tool("scontrol", f'echo "$@" > {tmp_path}/scontrol.txt')
 

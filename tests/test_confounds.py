@@ -76,8 +76,9 @@ def test_every_cv_warns_of_any_column_and_names_what_it_could_not_test(cli, peop
         "age",
         "medication",
     ]
-    for text in (out, (tmp_path / "run/report.html").read_text()):
-        assert "FLAGGED" in text and "note (too few people share a value)" in text and "sex, site (not in" in text
+    page = (tmp_path / "run/report.html").read_text()
+    assert "FLAGGED" in out and "FLAGGED" in page and "Not tested" not in out
+    assert "note (too few people share a value)" in page and "sex, site (not in" in page
 
 
 def test_how_the_recordings_were_made_is_tested_and_no_date_is_shown(cli, people, tmp_path):

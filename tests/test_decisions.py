@@ -13,7 +13,7 @@ from lesnet.evaluation.covariates import logistic
 from lesnet.evaluation.metrics import score
 from lesnet.evaluation.predictions import Predictions
 from lesnet.evaluation.scores import Scores
-from lesnet.experiments.decisions import choose_threshold, predictive_values, threshold_for
+from lesnet.experiments.decisions import chosen_inside, predictive_values, threshold_for
 from lesnet.experiments.learning_curve import smaller
 from lesnet.settings.config import Plan
 
@@ -75,7 +75,7 @@ def test_a_threshold_is_used_reported_and_saved(cli, study, tmp_path):
 def test_test_subjects_change_no_threshold_and_stand_in_no_inner_fold_or_smaller_fold(study):
     experiment = experiment_of("log_spectrum", study, "--specificity", 0.8)
     split, changed = experiment.splits[0], with_other_test_subjects(experiment)
-    assert choose_threshold(experiment, split) == choose_threshold(changed, split)
+    assert chosen_inside(experiment, split)["threshold"] == chosen_inside(changed, split)["threshold"]
     assert experiment.inside(split).features.items == changed.inside(split).features.items
     sizes = [smaller(experiment, parts).splits[0] for parts in (1, 2, 3, 4)]
     assert all(set(a.train) < set(b.train) and (a.test == split.test).all() for a, b in pairwise(sizes))

@@ -131,7 +131,8 @@ def test_what_differs_only_between_sites_raises_no_alarm_and_no_predictive_value
     found = read_json(tmp_path / "run/metrics.json")
     low, high = found["predictive_values"]["intervals"]["ppv"]
     assert low < 0.1 < high and not found["chance"]["above"] and found["shuffles"]["decides"]
-    assert "FLAGGED" not in out and "amplifier" in out.partition("Not tested")[2]
+    untested = (tmp_path / "run/report.html").read_text().partition("Not tested:")[2].partition("<")[0]
+    assert "FLAGGED" not in out and "amplifier" in untested
 
 
 def test_visits_are_compared_within_people_in_cv_and_compare(cli, paired_cohort, tmp_path):

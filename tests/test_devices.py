@@ -110,7 +110,7 @@ def test_a_batch_keeps_to_the_solvers_budget_and_halves_when_memory_runs_out():
     assert (values.shape, vectors.shape) == ((18_000, 8), (18_000, 8, 8)) and sum(sizes) == 18_000 and max(sizes) == 512
     batches.solve(lambda own: sizes.append(len(own)) or own, torch.empty(18_000, 8, 8, device="meta"))
     assert max(sizes) * batches.LEAST_BYTES_A_MATRIX == batches.WORKSPACE_BYTES
-    with pytest.raises(RuntimeError, match="size"):
+    with pytest.raises(RuntimeError, match="shapes"):
         batches.in_halves(lambda own: own @ own, torch.ones(2, 3))
 
 

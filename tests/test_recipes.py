@@ -16,7 +16,7 @@ from lesnet.networks.band_les import BandLESNet
 from lesnet.networks.etsnet import start_as_filter_bank
 from lesnet.networks.topo_lstm import Centre
 from lesnet.settings.config import resolve
-from lesnet.settings.retuned import with_values_of
+from lesnet.settings.retuned import as_before_0_3, with_values_of
 
 BRIEF = "--trainer.max_epochs", 2, "--threads", 1
 
@@ -98,7 +98,7 @@ def test_a_braindecode_model_trains(cohort):
 @pytest.mark.parametrize("file", sorted((ROOT / "tests/stored/v1/configs").glob("*.yaml")), ids=lambda file: file.stem)
 def test_a_named_config_resumes_the_run_that_it_began_in_the_first_release(file):
     then, now = (resolve([name], ["--folds=3"]) for name in (file, file.stem))
-    assert with_values_of(then, now) == then
+    assert as_before_0_3(with_values_of(then, now)) == as_before_0_3(then)
 
 
 def test_a_setting_that_the_user_changed_is_not_put_back():

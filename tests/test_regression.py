@@ -124,7 +124,7 @@ def test_networks_go_through_compare_and_fit(cli, study, tmp_path, monkeypatch):
     out = cli(
         "compare", "--configs", "cnn_forest", "topo_lstm", *shared, "--folds", 2, "--refit", "false", "--out", "c"
     ).out
-    assert "R² less the best's" in out and list(rows_of("c/comparison.csv")[0])[:2] == ["model", "r2"]
+    assert "Difference from the best" in out and list(rows_of("c/comparison.csv")[0])[:2] == ["model", "r2"]
     cli("fit", "--config", "eegnet", *shared)
     assert cli("predict", "--ckpt_path", "best").out.startswith("repeat,fold,subject,target,predicted")
 

@@ -199,7 +199,7 @@ def test_the_solver_for_many_subjects_gives_the_same_predictions(study, flags, m
 
 
 def test_too_many_subjects_are_refused_before_any_fit(cli, cohort, tmp_path, monkeypatch):
-    with pytest.raises(InputError, match=r"needs about \d+ GB for 9,000 subjects"):
+    with pytest.raises(InputError, match=r"needs about [\d.]+ GB for 9,000 subjects"):
         limits.require_room(9000, 10**9, 2)
     monkeypatch.setattr(limits, "MOST_CASES", 13)
     assert "at most 13 subjects, not 14" in cli("cv", cohort, "--out", tmp_path / "run", expect=2).err

@@ -10,6 +10,7 @@ from lesnet.checking.problems import AMPLITUDE, FLAT, Problem, among
 from lesnet.checking.quality import Summary
 from lesnet.cohort.entries import Entry
 from lesnet.common.errors import listing
+from lesnet.common.prose import counted
 
 FEWEST_RECORDINGS, UNUSUAL_RATIO = 4, 5
 
@@ -58,4 +59,5 @@ def summed_up(found: Sequence[tuple[str, Sequence[Problem]]]) -> str:
             names[kind].append(name)
     kinds = "; ".join(f"{kind} in {len(own)} ({listing(own, 3)})" for kind, own in names.items())
     count = sum(bool(problems) for _, problems in found)
-    return f"{count} of {len(found)} recordings {'has' if count == 1 else 'have'} problems: {kinds}." * bool(count)
+    verb = "has" if count == 1 else "have"
+    return f"{count} of {counted(len(found), 'recording')} {verb} problems: {kinds}." * bool(count)

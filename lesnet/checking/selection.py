@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lesnet.checking.inventory import Inventory, take_inventory
-from lesnet.cohort.entries import CohortOptions
+from lesnet.cohort.entries import CohortOptions, NoGroups
 from lesnet.cohort.loading import load_cohort, select
 from lesnet.cohort.roles import ColumnSettings
 from lesnet.common.errors import InputError, listing, require_positive
@@ -39,9 +39,10 @@ class Selection:
     rest_only: bool = True
     legacy_reading: bool = False
     needs_group: bool = True  # a score can be predicted without one
+    may_lack_groups: bool = False  # as may another column's classes, if nobody has one
 
     def changed(self, **settings: Any) -> "Selection":
-        known = [own.name for own in fields(self) if own.name != "needs_group"]
+        known = [own.name for own in fields(self) if own.name not in ("needs_group", "may_lack_groups")]
         if unknown := settings.keys() - set(known):
             raise InputError(f"unknown setting {listing(sorted(unknown))}; there are {listing(known, 20)}.")
         return replace(self, **{key: value for key, value in settings.items() if value is not None})
@@ -67,7 +68,12 @@ class Selection:
         sources = [Path(own).expanduser() for own in ([source] if isinstance(source, str | Path) else source)]
         table = Path(self.table).expanduser() if self.table else None
         finding = CohortOptions(options, self.label_column, None, self.needs_group, table, as_names(self.exclude) or ())
-        cohort = load_cohort(sources, finding, self.columns)
+        try:
+            cohort = load_cohort(sources, finding, self.columns)
+        except NoGroups:
+            if not self.may_lack_groups:
+                raise
+            cohort = load_cohort(sources, replace(finding, needs_group=False), self.columns)
         filters = {
             "condition": self.conditions,
             "task": self.tasks,

@@ -10,6 +10,7 @@ from lesnet.cli.output import show, show_json, show_table
 from lesnet.cli.parser import COHORT_FLAGS, DEVICE_FLAGS, FILE_FLAGS, SCORE_SWITCHES
 from lesnet.common.errors import InputError, listing
 from lesnet.common.progress import log
+from lesnet.common.prose import counted
 from lesnet.common.storage import cache_root
 from lesnet.common.terminal import Table
 
@@ -90,7 +91,7 @@ def inspect(options: Namespace) -> None:
 def _show_people(people: dict[str, list[str]]) -> None:
     if not people:
         return
-    show(f"\n{len(people)} people, inferred from the names of files and folders:")
+    show(f"\n{counted(len(people), 'person')}, inferred from the names of files and folders:")
     several = {person: files for person, files in people.items() if len(files) > 1}
     for person in list(several)[:MOST_PEOPLE]:
         show(f"  {person}: {listing(several[person], 5)}")

@@ -92,5 +92,5 @@ def _fit(config: Config, checkpoint: Path | None) -> None:
         outputs.save(trainer)
     if trainer.is_global_zero:
         print(trainers.TRIAL_PASSED if is_trial else f"Checkpoint: {outputs.best}\nModel: {outputs.folder / 'model'}")
-        if (report := outputs.folder / "report.html").is_file() and not is_trial:
+        if not is_trial and (report := outputs.folder / "report.html").is_file():
             print(f"Report: {report}")

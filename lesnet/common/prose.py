@@ -57,7 +57,8 @@ def series(items: Iterable[str], mark: str = ",") -> str:
 
 
 def counted(count: int, one: str) -> str:
-    return f"{count} {one if count == 1 else one + 's'}"
+    many = "people" if one == "person" else one + "s"
+    return f"{count} {one if count == 1 else many}"
 
 
 def sentences(*parts: str) -> str:

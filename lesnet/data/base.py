@@ -151,6 +151,7 @@ class EEGDataModule(LightningDataModule):
             rest_only=rest_only,
             legacy_reading=legacy_reading,
             needs_group=task == "classification",
+            may_lack_groups=name_key(self.target) != "group",
         )
         self.task, self.adjust = task, as_names(adjust) or ()
         self.skip_bad_files, self.drop_duplicates = skip_bad_files, drop_duplicates

@@ -13,7 +13,7 @@ KNEES = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 
 def _basis(x: Tensor) -> Tensor:
     """(...) to (..., basis). Every function is 0 at 0, so a null space adds nothing."""
-    return (x[..., None] / x.new_tensor(KNEES)).log1p()
+    return (x[..., None] / torch.tensor(KNEES, dtype=x.dtype, device=x.device)).log1p()
 
 
 class BandLESNet(nn.Module):

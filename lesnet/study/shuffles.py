@@ -17,7 +17,7 @@ from lesnet.results.metrics import Shuffles
 Refit: TypeAlias = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
 # 39 is the least that can reach the level. The rest follow only if these leave the answer open.
 FIRST_COUNT, FULL_COUNT = 39, 199
-FAR_OFF_SDS = 3
+FAR_OFF_SDS = 4
 # With fewer labellings, the true one comes up again too often for a low p.
 FEWEST_LABELLINGS = 200
 # Different rankings differ by at least one pair in millions, and equal ones by rounding alone.

@@ -90,11 +90,19 @@ def own_environment(place: Mapping[str, Any]) -> LightningEnvironment | None:
             f"SLURM gives {tasks} tasks, and the Trainer is set to {each} devices on each of {nodes} nodes. "
             f"Start it with `srun --nodes {nodes} --ntasks-per-node {each}`."
         )
-    # Only srun sets a step's variables. Without it this process would wait half an hour for the other tasks.
-    is_step = {"SLURM_STEP_ID", "SLURM_STEPID"} & os.environ.keys() or os.environ.get("SLURM_PROCID", "0") != "0"
-    if int(os.environ.get("SLURM_STEP_NUM_TASKS", tasks if is_step else 1)) != tasks:
-        raise InputError(f"SLURM gives {tasks} tasks, but only this one was started. Put `srun` before the command.")
+    _require_srun(tasks)
     return None
+
+
+def _require_srun(tasks: int) -> None:
+    """Only srun sets a step's variables. Without it this process would wait half an hour for the other tasks."""
+    is_step = {"SLURM_STEP_ID", "SLURM_STEPID"} & os.environ.keys() or os.environ.get("SLURM_PROCID", "0") != "0"
+    if int(os.environ.get("SLURM_STEP_NUM_TASKS", tasks if is_step else 1)) == tasks:
+        return
+    if is_step or "MASTER_ADDR" not in os.environ:
+        raise InputError(f"SLURM gives {tasks} tasks, but only this one was started. Put `srun` before the command.")
+    # A container may be handed the address and only some of srun's variables.
+    log.warning(f"Waiting for SLURM's {tasks} tasks. If `srun` didn't start this, none will come: put it before.")
 
 
 def device_name(device: torch.device) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from lesnet.checking.beside_others import summed_up
 from lesnet.checking.inspection import Inspection
 from lesnet.common.errors import listing
+from lesnet.common.prose import counted
 from lesnet.common.terminal import Table
 from lesnet.results.cohort import Reading
 
@@ -53,5 +54,5 @@ def cohort_tables(found: Inspection, readings: Sequence[Reading]) -> list[Table]
 
 def people_table(people: dict[str, list[str]]) -> Table:
     rows = [[person, str(len(files)), listing(files, 6)] for person, files in people.items()]
-    title = f"Who is who: {len(people)} people, inferred from the names of files and folders"
+    title = f"Who is who: {counted(len(people), 'person')}, inferred from the names of files and folders"
     return Table(["Person", "Recordings", "Files"], rows, title, folded=True)
