@@ -401,3 +401,18 @@ def test_several_cohorts_are_pooled_as_sites(cli, cohort, tmp_path):
         == 14
     )
     assert "north" not in (tmp_path / "run/model/model.json").read_text()
+
+
+def test_site_folders_do_not_pass_for_groups_beside_a_sheet_whose_ids_are_not_found(tmp_path):
+    files = [f"{site}/MC{at + 2 * number}.edf" for at, site in enumerate(("North", "South")) for number in range(2)]
+    rows = "".join(f"MC{number},{'AD' if number < 2 else 'Control'}\n" for number in range(4))
+    assert {entry.group for entry in lab(tmp_path, files, f"Study No,Dx\n{rows}").entries} == {"AD", "Control"}
+    with pytest.raises(InputError, match="no column for subject"):
+        lab(tmp_path, files, f"Kennung,Dx\n{rows}")
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(cli, tmp_path):
+    for number in range(3):
+        write_edf(tmp_path / f"c/Pat {number}/rest.edf", noise(seed=number))
+    assert "Pat 2/rest.edf" in cli("inspect", tmp_path / "c", "--out", tmp_path / "out").out
+    assert "Pat 2/rest.edf</h3>" in (tmp_path / "out/report.html").read_text()

@@ -1,6 +1,7 @@
 """A saved model away from home: adapted to another amplifier, on other caps, and on a page for one person."""
 
 import json
+import re
 import shutil
 
 import mne
@@ -284,3 +285,40 @@ def test_one_in_twenty_z_scores_of_new_controls_lies_beyond_the_limit(people):
         norms = Norms.of("HC", list(map(profile, ages)), list(map(str, range(people))), ages)
         beyond.append(np.mean(np.abs(norms.z_scores(profile(age), age)) > 1.96))
     assert 0.035 < np.mean(beyond) < 0.06 and bool(norms.age) == (people == 30)
+
+
+def test_patients_are_not_taken_for_controls(run, lab, tmp_path):
+    model, rows = lesnet.load_model(run.folder), rows_of(lab / "tested.csv")
+    for name, title, chosen in [("mixed", "Diagnose", ("HC", "FES")), ("ill", "group", ("FES",))]:
+        (tmp_path / name).mkdir()
+        own = [row for row in rows if row["group"] in chosen]
+        for row in own:
+            shutil.copy(lab / row["path"], tmp_path / name)
+        words = {"HC": "NC", "FES": "schizophrenia"}
+        write_rows(tmp_path / name / "list.csv", [{"ID": row["subject"], title: words[row["group"]]} for row in own])
+    assert model.adapt(tmp_path / "mixed")._stored.adaptation.people == 10
+    with pytest.raises(InputError, match="its groups are schizophrenia"):
+        model.adapt(tmp_path / "ill")
+    assert model.adapt(tmp_path / "ill", group="FES")._stored.norms is None
+
+
+def test_many_channels_that_are_marked_bad_are_no_evidence_and_an_older_model_keeps_its_own(run, strangers):
+    recording = read_recording(strangers / "edf/sim001.edf")
+    raw = raw_of(1e6 * recording.data, recording.channels, 100)
+    raw.info["bads"] = list(recording.channels[:9])
+    (result,) = lesnet.load_model(run.folder).classify(raw)
+    assert result.unfamiliar and any("9 of its 19 channels" in own for own in result.warnings)
+    old = read_recording(ROOT / "tests/stored/v1/cohort/edf/sim001.edf")
+    values = 1e6 * old.data * (np.arange(len(old.channels)) > 0)[:, None]
+    (result,) = lesnet.load_model(ROOT / "tests/stored/v2/les_nn").classify(raw_of(values, old.channels, old.sfreq))
+    assert result.problems and not result.rebuilt
+
+
+def test_the_methods_of_a_score_count_the_rebuilt_recordings(cli, run, strangers, tmp_path):
+    for number, row in enumerate(rows_of(strangers / "cohort.csv")[:8]):
+        own, first = read_recording(strangers / row["path"]), int(number < 3)
+        write_edf(tmp_path / "c" / row["group"] / f"n{number}.edf", 1e6 * own.data[first:], own.channels[first:], 100)
+    cli("score", run.folder, tmp_path / "c", "--out", tmp_path / "out")
+    assert re.search(
+        r"rebuilt by spherical splines .{1,40} in 3 recordings", (tmp_path / "out/report.html").read_text()
+    )

@@ -9,6 +9,7 @@ from typing import Any
 from lesnet.api.people import ages_of, write_person_pages
 from lesnet.checking.selection import Sources
 from lesnet.cohort.objects import cohort_paths
+from lesnet.common.progress import log
 from lesnet.common.storage import write_text
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import held_out_summary
@@ -68,6 +69,8 @@ class SavedModel:
         options, listed = self._stored.selection(**given).read_options(), list(flattened(recordings))
         if out:
             RunFolder(out := Path(out).expanduser()).require_empty()
+        elif age is not None or table:
+            log.warning("An age changes no prediction. It only adjusts a person's page, which --out writes.")
         named = named_recordings(listed, options)
         ages = ages_of([path for path, _ in named], listed, age, table, options) if out else None
         heard = hear(self._stored, named, options, ages)

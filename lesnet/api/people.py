@@ -14,11 +14,12 @@ from lesnet.cohort.loading import load_cohort
 from lesnet.common.errors import InputError
 from lesnet.common.progress import stage
 from lesnet.common.storage import write_json
+from lesnet.common.text import to_number
 from lesnet.recordings.formats import stem_of
 from lesnet.recordings.recording import ReadOptions
 from lesnet.report.pages.page import write_page
-from lesnet.report.pages.person import is_too_close, person_page
-from lesnet.saved.inference import Heard
+from lesnet.report.pages.person import person_page
+from lesnet.saved.inference import Heard, is_too_close
 from lesnet.saved.stored import Stored
 from lesnet.study.columns import read_columns
 
@@ -31,7 +32,7 @@ def ages_of(
 ) -> dict[Path, float]:
     """As given; else from the `table`, or from the sheet or participants.tsv of a folder that is `given`."""
     if age is not None:
-        ages = np.atleast_1d(np.array(age, float))
+        ages = np.array([to_number(str(own)) for own in np.atleast_1d(age)], float)
         if len(ages) != len(paths) or not ((ages >= 0) & (ages <= OLDEST)).all():
             raise InputError(f"--age takes one age in years for each of the {len(paths)} recordings, in their order.")
         return dict(zip(paths, ages.tolist(), strict=True))

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from lesnet.checking.inventory import Inventory
@@ -13,6 +15,7 @@ from lesnet.checking.selection import Selection, Sources
 from lesnet.cohort.drafts import draft_of
 from lesnet.cohort.entries import DRAFT_REMEDY, UNPLACED, Entry, NoGroups, NoMatch, files_by_person
 from lesnet.common.errors import listing, raise_all, said_once
+from lesnet.common.text import short_names
 
 SHORT_SECONDS = 2
 SHOWN = "sfreq", "n_samples", "channels", "flat", "clipped", "rank", "interpolated"
@@ -57,6 +60,10 @@ class Inspection:
     warnings: list[str]
     draft: str
 
+    @cached_property
+    def names(self) -> dict[Path, str]:
+        return short_names(own.entry.path for own in self.recordings)
+
     @property
     def worst_first(self) -> list[Inspected]:
         return sorted(self.recordings, key=lambda own: -sum(problem.weight for problem in own.problems))
@@ -70,7 +77,7 @@ class Inspection:
         """The worst first. Files with the same problems share a line."""
         files = defaultdict(list)
         for own in (own for own in self.worst_first if own.problems):
-            files["; ".join(map(str, own.problems))].append(own.entry.path.name)
+            files["; ".join(map(str, own.problems))].append(self.names[own.entry.path])
         return [f"{listing(dict.fromkeys(names), 5)}: {problems}." for problems, names in files.items()]
 
 

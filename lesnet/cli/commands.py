@@ -14,7 +14,13 @@ from lesnet.common.prose import counted
 from lesnet.common.storage import cache_root
 from lesnet.common.terminal import Table
 
-MARKS = ("POOR RECORDING", "UNLIKE THE TRAINING DATA", "TRAINED ON THIS PERSON", "CHANNELS REBUILT")
+MARKS = (
+    "POOR RECORDING",
+    "UNLIKE THE TRAINING DATA",
+    "TRAINED ON THIS PERSON",
+    "TOO CLOSE TO CALL",
+    "CHANNELS REBUILT",
+)
 MOST_PEOPLE, MOST_PROBLEMS = 20, 12
 
 
@@ -184,10 +190,16 @@ def biomarkers(options: Namespace) -> None:
     show(f"Table: {options.out / 'biomarkers.csv'}", f"Report: {options.out / 'report.html'}")
 
 
+def _marks(result: Any, is_close: bool) -> str:
+    applying = result.problems, result.unfamiliar, result.seen, is_close, result.rebuilt
+    return ", ".join(mark for mark, applies in zip(MARKS, applying, strict=True) if applies)
+
+
 def classify(options: Namespace) -> None:
     from lesnet.api.models import load_model
     from lesnet.report.words import verdicts
     from lesnet.saved.folder import RESEARCH_ONLY
+    from lesnet.saved.inference import is_too_close
 
     model = load_model(options.model, options.trust_code, trainer=_device(options))
     results = model.classify(
@@ -198,16 +210,7 @@ def classify(options: Namespace) -> None:
     if options.json:
         log.info(RESEARCH_ONLY)
         return show_json([asdict(result) for result in results])
-    marks = [
-        ", ".join(
-            mark
-            for mark, applies in zip(
-                MARKS, (result.problems, result.unfamiliar, result.seen, result.rebuilt), strict=True
-            )
-            if applies
-        )
-        for result in results
-    ]
+    marks = [_marks(result, bool(is_too_close(model._stored, result))) for result in results]
     rows = [
         [
             result.path,
@@ -241,7 +244,7 @@ def adapt(options: Namespace) -> None:
         return show_json({key: adaptation[key] for key in ("people", "group", "offset")})
     show(
         f"Adapted with {adaptation['people']} people, who now count as seen. Its scores are shifted to the training "
-        "lab's scale, so its threshold holds here; how it ranks people is unchanged.",
+        "lab's scale, so its threshold holds here. Nothing was retrained.",
         "Its error rates here are unknown until `lesnet score` has tested it on other people of this lab.",
         f"Model: {options.out}",
     )

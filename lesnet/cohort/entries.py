@@ -61,7 +61,9 @@ class NoGroups(InputError):
 
 
 class NoMatch(InputError):
-    """A sheet can't be joined to the recordings."""
+    """A sheet can't be joined to the recordings. `groups` are those that it names, where they are known."""
+
+    groups: frozenset[str] = frozenset()
 
 
 def losses_between(before: Iterable[Entry], after: Iterable[Entry], reason: str) -> list[Loss]:

@@ -1,6 +1,6 @@
 """Which kind of cohort a path is, and which of a folder's sheets belongs to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -119,7 +119,8 @@ def _by_any_sheet(folder: Path, options: CohortOptions) -> Cohort:
             failures.append(error)
     fitting = {sheet: own for sheet, own in fitting.items() if any(e.group for e in own.entries)} or fitting
     doubts = _doubts(fitting) or ([] if fitting else list(map(str, failures)))
-    if doubts and by_folders and (_has_controls(by_folders) or (_groups_of(by_folders) > 1 and not fitting)):
+    may_be_groups = by_folders and _groups_of(by_folders) > 1 and not (fitting or _names_others(failures, by_folders))
+    if doubts and by_folders and (_has_controls(by_folders) or may_be_groups):
         by_folders.notices.append(f"The folders give the groups, and no sheet is used. {doubts[0]}")
         return by_folders
     if len(fitting) > 1:
@@ -139,6 +140,13 @@ def _doubts(fitting: Mapping[Path, Cohort]) -> list[str]:
 
 def _groups_of(cohort: Cohort) -> int:
     return len({name_key(entry.group) for entry in cohort.entries})
+
+
+def _names_others(failures: Sequence[InputError], by_folders: Cohort) -> bool:
+    """Whether a sheet that can't be joined has controls and other groups. The folders are then sites or rooms."""
+    folders = {name_key(entry.group) for entry in by_folders.entries}
+    sheets = [error.groups for error in failures if isinstance(error, NoMatch)]
+    return any(not groups & folders and any(CONTROL.match(own) and own != "0" for own in groups) for groups in sheets)
 
 
 def _has_controls(by_folders: Cohort) -> bool:

@@ -205,7 +205,7 @@ def column_of(
         if column == "group":
             raise InputError(f"{source}: no groups. Put a sheet with IDs and groups in the folder; or {DRAFT_REMEDY}.")
         known = listing(["group", *sorted({name for entry in entries for name in entry.columns})], 20)
-        raise InputError(f"{source}: no column {name} to {use}; there are {known}.")
+        raise InputError(f"{source}: no column {name} to {use}; there are {known}. To add one, {DRAFT_REMEDY}.")
     return column
 
 

@@ -73,8 +73,9 @@ def _records(sheet: Sheet, options: CohortOptions, notices: list[str]) -> list[R
     if "path" not in names:
         refuse_features(sheet.path, sheet.titles)
     if "subject" not in names:
-        remedy = 'Add one, or name it, as in --data.columns "{code: person}".'
-        raise NoMatch(f"{sheet.lack_of('subject')} {remedy}")
+        error = NoMatch(f'{sheet.lack_of("subject")} Add one, or name it: --data.columns "{{ITS TITLE: person}}".')
+        error.groups = frozenset(name_key(record.get("group", "")) for _, record in sheet.records(names))
+        raise error
     records = sheet.records(names)
     if options.needs_group and not any(record.get("group") for _, record in records) and records:
         cause = f"{sheet.path}: the group is empty in every row." if "group" in names else sheet.lack_of("group")

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from unicodedata import normalize
@@ -95,3 +96,15 @@ def as_names(value: list[str] | str | None) -> tuple[str, ...] | None:
 def name_key(text: str) -> str:
     """What two spellings of one name have in common."""
     return " ".join(normalize("NFKC", text).casefold().split())
+
+
+def short_names(paths: Iterable[Path]) -> dict[Path, str]:
+    """Each file's name, with as many of its folders as tell it from the others."""
+    names: dict[Path, str] = {}
+    left, depth = set(paths), 1
+    while left:
+        tails = {path: "/".join(path.parts[-depth:]) for path in left}
+        counts = Counter(tails.values())
+        names |= {path: tail for path, tail in tails.items() if counts[tail] == 1 or depth >= len(path.parts)}
+        left, depth = left - names.keys(), depth + 1
+    return names

@@ -20,15 +20,18 @@ SYNONYMS = {
     "session": "ses visit sessionid",
     "site": "centre center siteid hospital",
     "family": "familyid famid familyno fid",
-    "sex": "gender",
-    "age": "ageyears ageyrs",
+    "sex": "gender sexmf sexfm gendermf genderfm",
+    "age": "ageyears ageyrs ageinyears ageateeg ageatrecording ageatscan",
 }
 # A vague title is taken for a role only if no other title hints at it.
 VAGUE = ("id", "type", "status", "label", "class")
 HINTS = {"subject": "subj|patient|particip|person", "group": "group|diagnos"}
 # Where no title is a usual word for a role, one that has these words will do. The first pattern to fit decides.
 LOOSE = {
-    "subject": (r"subj|patient|particip|person|proband|\b(case|vp|pid|id)\b", r"\b(code|name|pseudonym|initials)\b"),
+    "subject": (
+        r"subj|patient|particip|person|proband|\b(case|vp|pid|id)\b",
+        r"\b(code|name|pseudonym|initials)\b|^(study|screening) (no|nr|number)\b",
+    ),
     "group": (r"^(?!redcap).*(diagnos|\bdx\b)", r"^(?!redcap).*(group|grupp?[eo]|cohort)"),
     "path": (r"\b(file|path|datei|pfad)",),
     "session": (r"^(redcap )?event name$",),

@@ -19,7 +19,7 @@ from lesnet.data.feature_set import FeatureSet
 from lesnet.evaluation.predictions import first_of, vote
 from lesnet.evaluation.shifts import FEWEST_CONTROLS, offset_to
 from lesnet.saved.familiarity import POSITION_EXAMPLES, describe_lab
-from lesnet.saved.norms import controls_among, described_people
+from lesnet.saved.norms import Norms, controls_among, described_people
 from lesnet.saved.scoring import checked_for, features_for
 from lesnet.saved.stored import Adaptation, Stored
 from lesnet.study.targets import Question
@@ -34,11 +34,11 @@ def adapted(stored: Stored, controls: Sources, group: str | None, skip_bad_files
     """`SavedModel.adapt` documents it."""
     if not stored.held_out:
         raise InputError(NO_SCORES)
-    group = _class_of_controls(stored, group)
-    chosen = replace(stored.selection(**selection), needs_group=False)
+    is_named, group = bool(group), _class_of_controls(stored, group)
+    chosen = replace(stored.selection(**selection), needs_group=bool(group), may_lack_groups=True)
     with shelf.in_use():
         cohort = checked_for(stored, chosen, controls, drop_duplicates=False, allow_look_alikes=False)[0]
-        cohort = _controls_of(cohort, stored, group, are_chosen=bool(chosen.groups))
+        cohort = _controls_of(cohort, stored, group, bool(selection.get("groups")), is_named)
         question = Question() if group else Question("regression", stored.data.target)
         features = features_for(stored, cohort, question, skip_bad_files)
     for warning in features.warnings:
@@ -48,7 +48,7 @@ def adapted(stored: Stored, controls: Sources, group: str | None, skip_bad_files
     entries = [entry for item in items for entry in item.entries]
     summaries, sample = [cohort.summary(entry) for entry in entries], examples.thinned(POSITION_EXAMPLES)
     points = np.array([stored.model.position(sample.take(sample.source == source)) for source in range(len(items))])
-    people, memory = described_people(features, items), stored.memory
+    memory = stored.memory
     signatures = [stored_signature(summary.signature, stored.layout.channels) for summary in summaries]
     return replace(
         stored,
@@ -59,13 +59,23 @@ def adapted(stored: Stored, controls: Sources, group: str | None, skip_bad_files
             lab=describe_lab(summaries, stored.description),
         ),
         territory=stored.territory and stored.territory.moved_to(points, examples.subject[first_of(examples.source)]),
-        norms=stored.norms.at_another_lab(*people) if stored.norms and people[0] and stored.norms.group else None,
+        norms=_moved_norms(stored.norms, features),
         memory=replace(
             memory,
             signatures=[*memory.signatures, *signatures],
             people=[*memory.people, acquaintances_of(summaries, [entry.subject for entry in entries])],
         ),
     )
+
+
+def _moved_norms(norms: Norms | None, features: FeatureSet) -> Norms | None:
+    """Only people of the norms' own group can move them. With too few, a page has no norms for this lab."""
+    if not (norms and norms.group):
+        return None
+    groups = [item.entries[0].group for item in features.items]
+    own = norms.group if norms.group in groups else controls_among(groups)
+    people = described_people(features, [item for item in features.items if item.entries[0].group == own])
+    return norms.at_another_lab(*people) if len(set(people[1])) >= FEWEST_CONTROLS else None
 
 
 def _class_of_controls(stored: Stored, given: str | None) -> str:
@@ -85,7 +95,7 @@ def _class_of_controls(stored: Stored, given: str | None) -> str:
     return found or ""
 
 
-def _controls_of(cohort: CheckedCohort, stored: Stored, group: str, are_chosen: bool) -> CheckedCohort:
+def _controls_of(cohort: CheckedCohort, stored: Stored, group: str, are_chosen: bool, is_named: bool) -> CheckedCohort:
     """Everyone, unless the cohort has groups: then its controls. Noise would move the model anywhere."""
     entries, notices = list(cohort.entries), list(cohort.notices)
     if not group and not find_column(entries, stored.data.target):
@@ -94,7 +104,7 @@ def _controls_of(cohort: CheckedCohort, stored: Stored, group: str, are_chosen: 
             f"differ in it too. Put a sheet with their IDs and a column {stored.data.target} beside the recordings."
         )
     if group and not are_chosen:
-        entries = _named_as_controls(entries, stored, group, cohort, notices)
+        entries = _named_as_controls(entries, stored, group, is_named, cohort, notices)
     if noisy := [entry for entry in entries if cohort.summary(entry).is_drowned]:
         notices.append(f"Left out, since noise drowns them: {listing(entry.path.name for entry in noisy)}.")
     kept = [replace(entry, group=group or entry.group) for entry in entries if entry not in noisy]
@@ -104,12 +114,16 @@ def _controls_of(cohort: CheckedCohort, stored: Stored, group: str, are_chosen: 
 
 
 def _named_as_controls(
-    entries: list[Entry], stored: Stored, group: str, cohort: CheckedCohort, notices: list[str]
+    entries: list[Entry], stored: Stored, group: str, is_named: bool, cohort: CheckedCohort, notices: list[str]
 ) -> list[Entry]:
+    """A group of another name may be patients, so it is taken only if the class `is_named` by the user."""
     names, classes = sorted({entry.group for entry in entries}), stored.model.spec.classes
     own = next((name for name in names if name_key(name) == name_key(group)), None)
     own = own or (controls_among(names) if group == controls_among(classes) else None)
-    if own is None and len(names) == 1 and name_key(names[0]) not in map(name_key, classes):
+    if names == [""]:
+        notices.append(f"No groups are given, so everyone is taken to be {group}.")
+        return entries
+    if own is None and is_named and len(names) == 1 and name_key(names[0]) not in map(name_key, classes):
         return entries
     if own is None:
         raise InputError(

@@ -97,7 +97,9 @@ def describe_lab(summaries: Sequence[Summary], description: Mapping[str, Any]) -
 def cap_fit_of(description: Mapping[str, Any]) -> CapFit:
     """How a recording is brought to the training recordings' electrodes and, where that is known, their reference."""
     settings, references = description["data"]["init_args"], description.get("training_references")
-    fit = CapFit(rebuilds_bad=not settings["cleaning"]["find_bad_channels"])
+    # A model of an earlier release gives what it gave for a noisy or flat channel.
+    is_new = description.get("weights_version", description["format_version"]) >= 3
+    fit = CapFit(rebuilds_bad=is_new and not settings["cleaning"]["find_bad_channels"])
     if flat := description.get("flat_reference"):
         return replace(fit, reference=[flat])
     if settings["cleaning"]["reference"] or not references:

@@ -75,6 +75,14 @@ class Heard:
     drivers: Drivers | None
 
 
+def is_too_close(stored: Stored, result: Classification) -> bool | None:
+    """None for a score, and for a model that keeps no held-out scores."""
+    if not (stored.held_out and result.probabilities):
+        return None
+    called = list(result.probabilities).index(result.predicted)
+    return stored.held_out.is_too_close(np.array(list(result.probabilities.values())), called, stored.threshold != 0.5)
+
+
 def named_recordings(recordings: Iterable[Any], options: ReadOptions) -> Named:
     """Each recording with its name. A folder gives its files, and a long table one for each of its people."""
     named: list[tuple[Path, Any]] = []

@@ -1,6 +1,6 @@
 """A saved model on a second, labelled cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -31,7 +31,7 @@ from lesnet.study.targets import Question, Targets, targets_of
 
 @dataclass(frozen=True)
 class Scored:
-    """`subjects` are the predictions for the people of these `names`."""
+    """`subjects` are the predictions for the people of these `names`. `details` are of each recording's features."""
 
     metrics: SecondCohort
     subjects: Predictions
@@ -39,6 +39,7 @@ class Scored:
     table: str
     model: Stored
     cohort: str
+    details: list[Mapping[str, Any]]
 
 
 def score_cohort(
@@ -86,6 +87,7 @@ def score_cohort(
         predictions_csv(subjects, people.names, task),
         stored,
         checked.source.resolve().name,
+        [cached.details for item in features.items for cached in item.features],
     )
 
 

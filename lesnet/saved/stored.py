@@ -20,6 +20,7 @@ from lesnet.data.base import EEGDataModule
 from lesnet.data.extraction import Extractor
 from lesnet.evaluation.shifts import shifted
 from lesnet.models.base import Classifier
+from lesnet.preprocessing.caps import MOST_REBUILT_SHARE
 from lesnet.recordings.channels import standard_name
 from lesnet.saved.familiarity import UNLIKE, Territory, differences
 from lesnet.saved.held_out import HeldOut
@@ -100,7 +101,7 @@ class Stored:
         warnings = [warning for own in zip(summaries, details, strict=True) for warning in self._warnings(*own)]
         if self.territory and (excess := self.territory.excess(self.model.position(examples))) > 1:
             warnings.append(
-                f"{UNLIKE}: in the model's own features it lies {excess:.1f} times as far out as their limit"
+                f"{UNLIKE}: what the model measures in it is unusual, {excess:.1f} times the limit for that"
             )
         return self.predicted(examples), list(dict.fromkeys(warnings))
 
@@ -114,6 +115,8 @@ class Stored:
             warnings.append(f"in another unit than the training data, so multiplied by {factor:g}")
         rebuilt, mapped, reference = (details[key] for key in ("interpolated", "mapped", "new_reference"))
         warnings += [f"{REBUILT}: {listing(rebuilt)}"] * bool(rebuilt)
+        if len(rebuilt) > MOST_REBUILT_SHARE * len(self.layout.channels):  # which the file or the cleaning called bad
+            warnings.append(f"{UNLIKE}: {len(rebuilt)} of its {len(self.layout.channels)} channels are rebuilt")
         warnings += [f"{REBUILT} on its own cap: {listing(mapped)}"] * bool(mapped)
         warnings += [f"brought to the model's reference, {reference}"] * bool(reference)
         is_averaged = bool(self.data.cleaning.reference)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 from lesnet.checking.beside_others import summed_up
 from lesnet.checking.checked import CheckedCohort
 from lesnet.checking.problems import NOT_EEG, Problem, among
 from lesnet.cohort.entries import Entry
 from lesnet.common.errors import listing
+from lesnet.common.text import short_names
 from lesnet.results.cohort import Flawed
 from lesnet.study.items import Item
 
@@ -31,15 +34,21 @@ class Flaws:
             found.append((entry, problems, rebuilt))
         return cls(found)
 
+    @cached_property
+    def names(self) -> dict[Path, str]:
+        return short_names(entry.path for entry, _, _ in self.found)
+
     @property
     def finding(self) -> str:
-        text = summed_up([(entry.path.name, problems) for entry, problems, _ in self.found])
+        text = summed_up([(self.names[entry.path], problems) for entry, problems, _ in self.found])
         return text and f"{text} {REMEDY}"
 
     @property
     def caveats(self) -> list[str]:
         """A model gives noise a class too, and often with great confidence."""
-        names = [entry.path.name for entry, problems, _ in self.found if NOT_EEG in (own.kind for own in problems)]
+        names = [
+            self.names[entry.path] for entry, problems, _ in self.found if NOT_EEG in (own.kind for own in problems)
+        ]
         effect = "A prediction for such a recording means nothing, and it counts in every figure."
         return [f"Not EEG: {listing(dict.fromkeys(names), 5)}. {effect}"] * bool(names)
 
@@ -49,7 +58,7 @@ class Flaws:
             Flawed(
                 subject=entry.subject,
                 group=entry.group,
-                file=entry.path.name,
+                file=self.names[entry.path],
                 problems=[own.sentence for own in problems],
                 rebuilt=rebuilt,
             )

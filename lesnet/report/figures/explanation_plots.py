@@ -141,7 +141,7 @@ def wide_plots(
         caption = "Each band's learnt test function, of an eigenvalue as a fraction of its window's power in all bands."
         plots.append(Plot("band_functions", caption, band_functions(curves)))
     for number, (name, by_band) in enumerate(explanation.get("patterns", {}).items(), start=1):
-        caption = f"Red is where {measure} rises with the model's output for {name} (Haufe patterns)."
+        caption = f"Red is where {measure} rises with the model's output for {name} (the method of Haufe et al. 2014)."
         caption += " r is the median correlation between two folds' maps." * bool(folds)
         figure = patterns(by_band, [fold["patterns"][name] for fold in folds], spec)
         plots.append(Plot(f"patterns_{number}", caption, figure))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from lesnet.checking.problems import sentence_of
+from lesnet.common.prose import sentences
 from lesnet.evaluation.shifts import log_odds, logits_of
 from lesnet.preprocessing.profile import BANDS
 from lesnet.report.figures import person_plots as plots
@@ -14,19 +15,11 @@ from lesnet.report.pages.page import Page
 from lesnet.report.sections.section import Section
 from lesnet.report.words import person as words
 from lesnet.saved.familiarity import UNLIKE
-from lesnet.saved.inference import Classification, Heard
-from lesnet.saved.norms import Norms
+from lesnet.saved.inference import Classification, Heard, is_too_close
+from lesnet.saved.norms import FEWEST_WITH_AGE, Norms
 from lesnet.saved.stored import SAME_PERSON, SEEN, Stored
 
 MOST_BARS = 12
-
-
-def is_too_close(stored: Stored, result: Classification) -> bool | None:
-    """None for a score, and for a model that keeps no held-out scores."""
-    if not (stored.held_out and result.probabilities):
-        return None
-    called = list(result.probabilities).index(result.predicted)
-    return stored.held_out.is_too_close(np.array(list(result.probabilities.values())), called, stored.threshold != 0.5)
 
 
 def person_page(stored: Stored, heard: Heard) -> Page:
@@ -73,8 +66,8 @@ def _beside_the_group(stored: Stored, heard: Heard) -> list[Section]:
     text = (
         f"Compared with {group} ({norms.mean_people} people{' at this lab' * bool(stored.adaptation)}), "
         f"{_age_text(norms, heard.age)} "
-        f"Of {z_scores.size} values, {beyond} lie beyond 1.96. In that group one in twenty does, and they come in "
-        "patches, so a patch alone is no finding."
+        f"Of {z_scores.size} z-scores, {beyond} lie beyond ±1.96. In that group one in twenty does, and they come "
+        "in patches, so a patch alone is no finding."
     )
     top = len(profile["spectrum"]) + 1
     titles = [f"{band}, {BANDS[band][0]}-{min(BANDS[band][1], top)} Hz" for band in norms.bands]
@@ -96,7 +89,7 @@ def _beside_the_group(stored: Stored, heard: Heard) -> list[Section]:
 
 def _age_text(norms: Norms, age: float | None) -> str:
     if not norms.age:
-        return "not adjusted for age, which is unknown for too many of them."
+        return f"not adjusted for age, which needs a column `age` for most of them, and for {FEWEST_WITH_AGE} or more."
     if age is None:
         return "not adjusted for age, since none was given."
     is_far = abs(age - norms.age.mean) > 2.5 * norms.age.sd
@@ -132,6 +125,5 @@ def _quality(heard: Heard, grave: list[str]) -> Section:
     summary, result = heard.summary, heard.result
     text = f"{heard.details['seconds']:.0f} s were used, of {len(summary.channels)} channels at {summary.sfreq:g} Hz."
     notes = [sentence_of(own) for own in result.warnings if sentence_of(own) not in grave]
-    return Section(
-        "The recording", [text + " No problem was found in its signal." * (not result.problems)], points=notes
-    )
+    sound = f"No {'other ' * result.rebuilt}problem was found in its signal." * (not result.problems)
+    return Section("The recording", [sentences(text, sound)], points=notes)

@@ -61,7 +61,14 @@ def write_recordings_pages(found: Inspection, readings: Sequence[Reading], out: 
             for number, own in page:
                 cards.append(_card(number, own, found.inventory.options, frame))
                 progress.advance()
-            html = render("recordings.html.j2", cards=cards, here=name, **shared, **about if name == names[0] else {})
+            html = render(
+                "recordings.html.j2",
+                cards=cards,
+                here=name,
+                files=found.names,
+                **shared,
+                **about if name == names[0] else {},
+            )
             write_text(out / name, html)
 
 

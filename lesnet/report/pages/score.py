@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lesnet.common.prose import Citations, sentences
+from lesnet.common.prose import Citations, counted, sentences
 from lesnet.common.storage import versions
 from lesnet.data.examples import DataSpec
 from lesnet.report.pages.page import Page, write_page
@@ -29,12 +29,28 @@ def _applying(scored: Scored) -> str:
     )
 
 
+def _changes(scored: Scored, cite: Citations) -> str:
+    """What was done to bring the recordings to the model, beside its own cleaning."""
+    rebuilt, mapped, rereferenced = (
+        sum(bool(own[key]) for own in scored.details) for key in ("interpolated", "mapped", "new_reference")
+    )
+    splines = f"spherical splines {cite('splines')}" if rebuilt or mapped else ""
+    return sentences(
+        f"Missing or bad channels were rebuilt by {splines} in {counted(rebuilt, 'recording')}." * bool(rebuilt),
+        f"The model's electrodes were interpolated from another cap by {splines} in {counted(mapped, 'recording')}."
+        * bool(mapped),
+        f"The reference was changed to the model's in {counted(rereferenced, 'recording')}." * bool(rereferenced),
+    )
+
+
 def write_score_page(scored: Scored, folder: Path) -> Path:
     cite, metrics, spec = Citations(), scored.metrics, DataSpec(**scored.model.description["spec"])
     assert metrics.participants and metrics.flow
     paragraphs = [
         people_text(metrics.participants.subjects, metrics.flow, spec.channels),
-        cleaning_text(scored.model.description["data"]["init_args"], spec.sfreq, cite),
+        sentences(
+            cleaning_text(scored.model.description["data"]["init_args"], spec.sfreq, cite), _changes(scored, cite)
+        ),
         features_text(scored.model.description, spec, cite),
         sentences(pretraining_text(metrics.pretraining, scored.model.description), _applying(scored)),
         sentences(*design_text(metrics, cite)),

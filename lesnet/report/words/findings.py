@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from lesnet.common.errors import listing
-from lesnet.common.prose import sentences
+from lesnet.common.prose import counted, sentences
 from lesnet.report.words.tables import METRIC_NAMES, estimate, filled, number, with_interval
 from lesnet.results.claims import eeg_adds, finds_more_than_the_group
 from lesnet.results.cohort import Reading
@@ -53,15 +53,18 @@ def further_findings(metrics: Metrics) -> Iterator[str]:
         is_partial = metrics.within_folds is None
         which = "The AUROC and the balanced accuracy compare" if is_partial else "Every metric compares"
         which = "No site has every group, so only the AUROC compares" if metrics.decisions_pool_sites else which
+        by_fold = bool(metrics.within_folds) and metrics.main == "auroc"
+        folds = "The AUROC also keeps to pairs of one fold, whom one model scored. " * by_fold
         yield (
-            f"{which} people within a site. Pooled, the {METRIC_NAMES[metrics.main]} would be "
-            f"{number(metrics.pooled[metrics.main])}, which also counts any offset between the sites."
+            f"{which} people within a site. {folds}"
+            f"Pooled, the {METRIC_NAMES[metrics.main]} would be {number(metrics.pooled[metrics.main])}, which also "
+            f"counts any offset between the sites{' or the folds' * bool(metrics.within_folds)}."
         )
     elif metrics.within_site:
         yield f"Within sites: {filled(metrics.task.words.brief, metrics.within_site)}."
     if (within := metrics.within_person) and (others := metrics.n_subjects - (within.n_subjects or 0)):
-        target = metrics.task.words.target
-        yield f"{others} of the subjects count only between people: their {target} doesn't change at one site."
+        target, at_a_site = metrics.task.words.target, " at a site" * bool(metrics.within_sites)
+        yield f"Not compared with themselves: {counted(others, 'person')} with only one {target}{at_a_site}."
     for name, group in metrics.groups.items():
         if group.is_constant:
             yield (

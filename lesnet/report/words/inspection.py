@@ -12,7 +12,7 @@ from lesnet.results.cohort import Reading
 
 
 def problems_finding(found: Inspection) -> str:
-    return summed_up([(own.entry.path.name, own.problems) for own in found.recordings])
+    return summed_up([(found.names[own.entry.path], own.problems) for own in found.recordings])
 
 
 def groups_table(found: Inspection) -> Table:

@@ -76,7 +76,7 @@ def error_rates(held_out: HeldOut | None, stored: Stored) -> list[str]:
         ),
         *[
             f"The model knows only {series(classes)}, and takes them to be equally common. Where an illness is rare, "
-            "most people who are given it don't have it."
+            "most people whom the model assigns to it don't have it."
         ]
         * bool(classes),
     ]

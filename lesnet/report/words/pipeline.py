@@ -60,7 +60,7 @@ def cleaning_text(settings: Values, sfreq: float, cite: Citations) -> str:
             f"A second was rejected if a channel's range lay over {cleaning['reject']:g} robust SDs above its median."
         )
     if not (cleaning["ica"] or cleaning["reject"] or cleaning["find_bad_channels"]):
-        said.append("No artefacts were removed, beyond what the files marked as bad.")
+        said.append("No artefacts were cut out, beyond what the files marked as bad.")
     if sources["head"]:
         regions = "geometric sectors of a sphere" if sources["head"] == "sphere" else "an atlas on one head model"
         said.append(
