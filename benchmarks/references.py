@@ -31,7 +31,6 @@ from lesnet.recordings.readers import read_recording
 from lesnet.settings.config import resolve
 
 FLAGS = "--data.cleaning.reference=average", "--data.allow_look_alikes=true", "--data.drop_duplicates=true"
-SHORTEST_STATE = 0.03
 
 
 def of_the_spectrum(values: np.ndarray, sfreq: float) -> dict[str, float]:
@@ -66,22 +65,24 @@ def of_the_windows(windows: np.ndarray, sfreq: float) -> dict[str, float]:
 
 
 def of_microstates(raws: list[mne.io.RawArray], own_maps: np.ndarray) -> tuple[list[dict[str, float]], float]:
-    """pycrostates' own way: its maps, every sample labelled, and short states given to their neighbours."""
+    """pycrostates' statistics with lesnet's maps, each sample labelled as its nearest peak; and the maps' likeness."""
     peaks = [extract_gfp_peaks(raw).get_data() for raw in raws]
     pooled = np.hstack([own[:, :: max(1, own.shape[1] // 150)] for own in peaks])
     model = ModKMeans(4, n_init=10, random_state=0)
     model.fit(ChData(pooled / np.linalg.norm(pooled, axis=0), raws[0].info))
     likeness = np.abs(own_maps @ model.cluster_centers_.T)
     order, found = linear_sum_assignment(likeness, maximize=True)[1], []
+    model._cluster_centers_ = own_maps
     for raw in raws:
-        smoothing = {"factor": 10, "half_window_size": round(SHORTEST_STATE * raw.info["sfreq"])}
-        own = model.predict(raw, **smoothing).compute_parameters()
+        states, tops = model.predict(raw, reject_edges=False), signal.find_peaks(raw.get_data().std(axis=0))[0]
+        states._labels = states.labels[tops][np.searchsorted((tops[1:] + tops[:-1]) / 2, np.arange(raw.n_times))]
+        own = states.compute_parameters()
         keys = {"coverage": ("timecov", 1), "duration": ("meandurs", 1000), "occurrence": ("occurrences", 1)}
         found.append(
             {
                 f"microstate_{measure}_{name}": unit * own[f"{at}_{key}"]
                 for measure, (key, unit) in keys.items()
-                for name, at in zip("ABCD", order, strict=True)
+                for at, name in enumerate("ABCD")
             }
         )
     return found, likeness[range(4), order].min()
@@ -116,11 +117,13 @@ def compare(cohort: Path) -> None:
         f"= {likeness:.3f}."
     )
     print(f"  Likeness to the usual A to D: {states.likeness.round(2)}; explained {states.explained:.0%}")
-    gaps = (ours["alpha_peak_hz"] - theirs.pop("alpha_peak_hz")).abs()
+    gaps = (ours["alpha_peak_hz"] - (summits := theirs.pop("alpha_peak_hz"))).abs()
     print(
         f"  Clear alpha peaks: {gaps.count()}, of which {(gaps > 1).sum()} are over 1 Hz off; highest "
         f"{ours['alpha_peak_hz'].max():.1f} Hz"
     )
+    for at in gaps[gaps > 1].nlargest(4).index:
+        print(f"    {profiles[at].item.subject}: {ours['alpha_peak_hz'][at]:.1f} Hz against {summits[at]:.1f}")
     kinds = defaultdict(list)
     for name in theirs:
         kinds[name.rpartition("_")[0]].append(name)

@@ -19,7 +19,7 @@ from lesnet.recordings.formats import stem_of
 from lesnet.recordings.recording import ReadOptions
 from lesnet.report.pages.page import write_page
 from lesnet.report.pages.person import person_page
-from lesnet.saved.inference import Heard, is_too_close
+from lesnet.saved.inference import Heard
 from lesnet.saved.stored import Stored
 from lesnet.study.columns import read_columns
 
@@ -64,7 +64,6 @@ def write_person_pages(stored: Stored, heard: Sequence[Heard], out: Path) -> Non
 def _figures(stored: Stored, own: Heard) -> dict[str, Any]:
     found = {
         "age": own.age,
-        "too_close": is_too_close(stored, own.result),
         "drivers": own.drivers and own.drivers.to_json(),
     }
     if not ((norms := stored.norms) and (profile := own.details["profile"])):

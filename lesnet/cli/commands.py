@@ -190,8 +190,8 @@ def biomarkers(options: Namespace) -> None:
     show(f"Table: {options.out / 'biomarkers.csv'}", f"Report: {options.out / 'report.html'}")
 
 
-def _marks(result: Any, is_close: bool) -> str:
-    applying = result.problems, result.unfamiliar, result.seen, is_close, result.rebuilt
+def _marks(result: Any) -> str:
+    applying = result.problems, result.unfamiliar, result.seen, result.too_close, result.rebuilt
     return ", ".join(mark for mark, applies in zip(MARKS, applying, strict=True) if applies)
 
 
@@ -199,7 +199,6 @@ def classify(options: Namespace) -> None:
     from lesnet.api.models import load_model
     from lesnet.report.words import verdicts
     from lesnet.saved.folder import RESEARCH_ONLY
-    from lesnet.saved.inference import is_too_close
 
     model = load_model(options.model, options.trust_code, trainer=_device(options))
     results = model.classify(
@@ -210,7 +209,7 @@ def classify(options: Namespace) -> None:
     if options.json:
         log.info(RESEARCH_ONLY)
         return show_json([asdict(result) for result in results])
-    marks = [_marks(result, bool(is_too_close(model._stored, result))) for result in results]
+    marks = [_marks(result) for result in results]
     rows = [
         [
             result.path,

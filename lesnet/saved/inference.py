@@ -41,13 +41,15 @@ class Classification:
     An `unfamiliar` recording is unlike those that the model was trained on, so its probabilities mean little.
     One that is `seen` is of a person that the model was trained on. `problems` are faults of its signal, as `inspect`
     names them, and some of its channels may be `rebuilt`. The `warnings` say all of that. A regression model's
-    `predicted` is a number.
+    `predicted` is a number. It is `too_close` to call if held-out people of several groups got such a score; that is
+    None for a score, and for a model that keeps no held-out scores.
     """
 
     path: str
     predicted: Any
     probabilities: dict[str, float]
     warnings: list[str]
+    too_close: bool | None = None
     unfamiliar: bool = field(init=False)
     seen: bool = field(init=False)
     problems: list[str] = field(init=False)
@@ -73,14 +75,6 @@ class Heard:
     details: Mapping[str, Any]
     age: float | None
     drivers: Drivers | None
-
-
-def is_too_close(stored: Stored, result: Classification) -> bool | None:
-    """None for a score, and for a model that keeps no held-out scores."""
-    if not (stored.held_out and result.probabilities):
-        return None
-    called = list(result.probabilities).index(result.predicted)
-    return stored.held_out.is_too_close(np.array(list(result.probabilities.values())), called, stored.threshold != 0.5)
 
 
 def named_recordings(recordings: Iterable[Any], options: ReadOptions) -> Named:
@@ -164,8 +158,12 @@ def _joined(stored: Stored, path: Path, parts: Sequence[_Part], summary: Summary
     """Where several conditions vote, no one set of parts makes up the result."""
     vote, classes = np.concatenate([part.predicted for part in parts]).mean(axis=0), stored.model.spec.classes
     warnings = list(dict.fromkeys(warning for part in parts for warning in part.warnings))
-    predicted = classes[int(called(vote, stored.threshold))] if classes else float(vote[0])
-    result = Classification(str(path), predicted, dict(zip(classes, vote.tolist(), strict=False)), warnings)
+    predicted: Any = float(vote[0])
+    too_close = None
+    if classes:
+        predicted = classes[chosen := int(called(vote, stored.threshold))]
+        too_close = stored.held_out.is_too_close(vote, chosen, stored.threshold != 0.5) if stored.held_out else None
+    result = Classification(str(path), predicted, dict(zip(classes, vote.tolist(), strict=False)), warnings, too_close)
     return Heard(result, summary, parts[0].details, age, parts[0].drivers if len(parts) == 1 else None)
 
 

@@ -15,7 +15,7 @@ from lesnet.report.pages.page import Page
 from lesnet.report.sections.section import Section
 from lesnet.report.words import person as words
 from lesnet.saved.familiarity import UNLIKE
-from lesnet.saved.inference import Classification, Heard, is_too_close
+from lesnet.saved.inference import Classification, Heard
 from lesnet.saved.norms import FEWEST_WITH_AGE, Norms
 from lesnet.saved.stored import SAME_PERSON, SEEN, Stored
 
@@ -33,7 +33,7 @@ def person_page(stored: Stored, heard: Heard) -> Page:
         _quality(heard, grave),
     ]
     title = f"{Path(result.path).name}: {stored.model.spec.task.title}"
-    verdict = words.verdict(stored, result, is_too_close(stored, result))
+    verdict = words.verdict(stored, result, result.too_close)
     return Page(title, verdict, sections, [*warnings, words.NO_DIAGNOSIS], is_brief=True)
 
 
