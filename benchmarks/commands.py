@@ -78,7 +78,7 @@ def classify(options: argparse.Namespace) -> None:
     if not (run := options.scratch / "ahepa_old").exists():
         cv(options.old, options.data / "ahepa", run)
     command = "classify", run / "model", next((options.data / "ahepa").rglob("*.edf"))
-    show(race({"classify": partial(cold, NEW, *command), "0.2": partial(cold, options.old, *command)}, 2), "classify")
+    show(race({"classify": partial(cold, NEW, *command), "0.2": partial(cold, options.old, *command)}, 6), "classify")
 
 
 def inspect(options: argparse.Namespace) -> None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lesnet.api.people import ages_of, write_person_pages
 from lesnet.checking.selection import Sources
 from lesnet.cohort.objects import cohort_paths
 from lesnet.common.progress import log
@@ -14,7 +13,6 @@ from lesnet.common.storage import write_text
 from lesnet.experiments.folder import RunFolder
 from lesnet.experiments.results import held_out_summary
 from lesnet.recordings.formats import TEXT_SUFFIXES, is_recording_name, suffix_of
-from lesnet.report.pages.score import write_score_page
 from lesnet.results.metrics import RunMetrics
 from lesnet.saved.adapting import adapted
 from lesnet.saved.folder import read_model, save_adapted
@@ -67,15 +65,16 @@ class SavedModel:
         """
         given = {"sfreq": sfreq, "channels": channels and list(channels), "montage": montage, "rest_only": rest_only}
         options, listed = self._stored.selection(**given).read_options(), list(flattened(recordings))
-        if out:
-            RunFolder(out := Path(out).expanduser()).require_empty()
-        elif age is not None or table:
-            log.warning("An age changes no prediction. It only adjusts a person's page, which --out writes.")
         named = named_recordings(listed, options)
-        ages = ages_of([path for path, _ in named], listed, age, table, options) if out else None
-        heard = hear(self._stored, named, options, ages)
-        if out:
-            write_person_pages(self._stored, heard, Path(out))
+        if not out:
+            if age is not None or table:
+                log.warning("An age changes no prediction. It only adjusts a person's page, which --out writes.")
+            return [own.result for own in hear(self._stored, named, options)]
+        from lesnet.api.people import ages_of, write_person_pages  # the pages are slow to import
+
+        RunFolder(out := Path(out).expanduser()).require_empty()
+        heard = hear(self._stored, named, options, ages_of([path for path, _ in named], listed, age, table, options))
+        write_person_pages(self._stored, heard, out)
         return [own.result for own in heard]
 
     def score(
@@ -160,6 +159,8 @@ def open_model(folder: str | os.PathLike[str], trust_code: bool, trainer: Mappin
 
 
 def write_scores(scored: Scored, out: Path) -> None:
+    from lesnet.report.pages.score import write_score_page
+
     write_text(out / "predictions.csv", scored.table)
     RunFolder(out).write(scored.metrics)
     write_score_page(scored, out)
