@@ -77,13 +77,13 @@ def measure(config: str, cohort: Path, scratch: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         command = [sys.executable, __file__, config, cohort, Path(folder, "run")]
         child = psutil.Popen(command, env=os.environ | {"LESNET_CACHE": folder}, stdout=subprocess.PIPE)
-        resident = private = 0
+        peak = 0
         while child.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                memory = child.memory_info()
-                resident, private = max(resident, memory.rss), max(private, memory.rss - memory.shared)
-            time.sleep(0.01)
-        return json.loads(child.stdout.read()) | {"peak GB": resident / 1e9, "peak GB, maps aside": private / 1e9}
+                # Pages that forks share count once.
+                peak = max(peak, sum(own.memory_full_info().pss for own in (child, *child.children())))
+            time.sleep(0.5)
+        return json.loads(child.stdout.read()) | {"peak GB": peak / 1e9}
 
 
 def quick_against_exact(cohort: Path) -> None:

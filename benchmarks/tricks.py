@@ -1,6 +1,6 @@
 """What each trick for speed saves of a whole command, from a cold cache.
 
-python benchmarks/tricks.py MOSCOW
+python benchmarks/tricks.py DATA
 
 The long cohort is simulated: 12 recordings of 64 channels x 5 min at 1 kHz.
 """
@@ -20,7 +20,8 @@ from lesnet.cohort.simulation import simulate
 OFF = {
     "as shipped": "pass",
     "the shelf": "import lesnet.checking.shelf as m; m.MOST_BYTES = 0",
-    "threads": "import lesnet.parallel.threads as m; m.map_threads = lambda f, items: list(map(f, items))",
+    "the head start": "import lesnet.cli.head_start as m; m.core_limit = lambda: 1",
+    "forks for recordings": "import lesnet.parallel.recordings as m; m.FEWEST_FORKED_VALUES = 1 << 60",
     "forks for figures": "import lesnet.report.figures.export as m; m.map_processes = lambda f, a: list(map(f, a))",
     "forks for folds": "sys.argv += ['--jobs', '1']",
     "stored sums": "from lesnet.models import LESNN; del LESNN._own_outputs",
@@ -43,7 +44,8 @@ def savings(cohort: Path, config: str, *tricks: str) -> None:
 
 
 if __name__ == "__main__":
-    savings(Path(sys.argv[1]), "les_weighted", "the shelf", "forks for figures")
+    savings(Path(sys.argv[1], "moscow"), "les_weighted", "the shelf", "forks for figures")
+    savings(Path(sys.argv[1], "ahepa"), "les_weighted", "the head start", "forks for recordings")
     with tempfile.TemporaryDirectory() as folder:
         long = simulate(Path(folder, "long"), subjects=12, channels=64, sfreq=1000, seconds=300)
-        savings(long, "les_nn", "threads", "forks for folds", "stored sums", "the eigenvalue kernel")
+        savings(long, "les_nn", "forks for recordings", "forks for folds", "stored sums", "the eigenvalue kernel")
