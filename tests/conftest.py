@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -6,6 +7,8 @@ os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if sys.platform == "linux":
     os.environ["GLOO_SOCKET_IFNAME"] = "lo"
+
+gc.set_threshold(100_000)  # as the command does: each sweep would visit all that torch has made
 
 from dataclasses import dataclass
 from pathlib import Path

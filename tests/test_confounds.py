@@ -155,5 +155,5 @@ def test_a_foreign_recording_is_marked_in_the_result(cli, people, tmp_path, conf
     swapped = write_edf(tmp_path / "swapped.edf", x[[6, 2, 0, 7, 1, 4, 3, 5]], sfreq=200)
     lines = cli("classify", tmp_path / "run", strangers[1], swapped).out.splitlines()
     assert [("UNLIKE THE TRAINING DATA" in line) for line in lines if ".edf" in line] == [False, True]
-    assert "model's own features" in model.classify(swapped)[0].warnings[-1]
+    assert "what the model measures" in model.classify(swapped)[0].warnings[-1]
     assert "average reference" in " ".join(model.classify(raw_of(x - x.mean(axis=0), sfreq=200))[0].warnings)

@@ -49,11 +49,11 @@ class Classification:
     predicted: Any
     probabilities: dict[str, float]
     warnings: list[str]
-    too_close: bool | None = None
     unfamiliar: bool = field(init=False)
     seen: bool = field(init=False)
     problems: list[str] = field(init=False)
     rebuilt: bool = field(init=False)
+    too_close: bool | None = None
 
     def __post_init__(self) -> None:
         found = {
