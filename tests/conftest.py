@@ -5,27 +5,43 @@ import sys
 # Tests run side by side, and spinning threads would starve each other. It must be set before torch loads.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# For the processes that start from here: keep freed memory, which the system is slow to hand out again.
+os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 << 20))
 if sys.platform == "linux":
     os.environ["GLOO_SOCKET_IFNAME"] = "lo"
-
-gc.set_threshold(100_000)  # as the command does: each sweep would visit all that torch has made
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import mne
 import pytest
+from thrift import draw_each_kind_once
 
 from lesnet.cli.main import main
 from lesnet.cohort.simulation import simulate
+from lesnet.parallel.threads import torch_threads
 
 mne.set_log_level("error")
+gc.set_threshold(100_000)  # as the command does: each sweep would visit all that torch has made
+gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LESNET_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def thrift(request):
+    """Forks and threads gain nothing while other tests hold the cores. A module's marks ask for the whole work."""
+    threads = 2 if request.node.get_closest_marker("two_threads") else 1
+    with pytest.MonkeyPatch.context() as patch, torch_threads(threads):
+        patch.setenv("OMP_NUM_THREADS", str(threads))
+        if not request.node.get_closest_marker("all_figures"):
+            draw_each_kind_once(patch)
         yield
 
 

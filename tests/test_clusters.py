@@ -17,6 +17,8 @@ from lesnet.common import locks
 from lesnet.parallel import limits
 from lesnet.parallel.threads import thread_count
 
+pytestmark = pytest.mark.two_threads
+
 TESTS = Path(__file__).parent
 MODEL = "--config", "les_nn", "--trainer.max_epochs", 5, "--data.run_length", 2, "--trainer.accelerator", "cpu"
 STRUCK = *MODEL, "--trainer.callbacks+=faults.Signal"

@@ -41,27 +41,6 @@ def test_every_family_under_ddp_from_a_cold_cache(paired_cohort, tmp_path):
     assert sum(result.probabilities.values()) == pytest.approx(1)
 
 
-def test_validation_is_exact_on_an_uneven_split(paired_cohort, tmp_path):
-    flags = "--data.conditions", "EC", "--data.run_length", 1, "--trainer.callbacks+=faults.CheckValidation"
-    run_process(
-        *LESNET,
-        "cv",
-        "--config",
-        "les_nn",
-        "--data.cohort",
-        paired_cohort,
-        *flags,
-        *BRIEF,
-        *DDP,
-        "--refit",
-        "false",
-        "--out",
-        tmp_path,
-        cwd=TESTS,
-    )
-    assert scored_once(tmp_path, 12) and read_json(tmp_path / "metrics.json")["training"]["epochs"] == [3, 3]
-
-
 @pytest.mark.parametrize("config", ["cnn_forest", "les_svm"])
 def test_fit_under_ddp_keeps_the_estimator(cohort, tmp_path, config):
     run_process(
@@ -104,9 +83,12 @@ def test_a_failing_rank_ends_the_run(cohort, tmp_path):
 
 
 @pytest.mark.parametrize("launcher", ["torchrun", "slurm"])
-def test_two_nodes(cohort, tmp_path, launcher):
+def test_two_nodes_validate_exactly_on_an_uneven_split(paired_cohort, tmp_path, launcher):
     port, nodes = free_port(), []
-    arguments = ["cv", "--config", "les_nn", "--data.cohort", cohort, "--out", tmp_path / "run", *BRIEF]
+    arguments = ["cv", "--config", "les_nn", "--data.cohort", paired_cohort, "--out", tmp_path / "run", *BRIEF]
+    arguments += ["--data.conditions", "EC", "--data.run_length", "1"]
+    if launcher == "torchrun":  # the final fit's split is even
+        arguments += ["--trainer.callbacks+=faults.CheckValidation", "--refit", "false"]
     arguments += ["--trainer.accelerator", "cpu", "--trainer.strategy", "ddp", "--trainer.num_nodes", "2"]
     for node in "01":
         environment = os.environ | {"LESNET_CACHE": str(tmp_path / f"cache{node}")}
@@ -122,14 +104,16 @@ def test_two_nodes(cohort, tmp_path, launcher):
                 "SLURM_LOCALID": "0",
             }
             environment |= {"SLURM_PROCID": node, "SLURM_NODEID": node, "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": port}
-        nodes.append(subprocess.Popen([*command, *arguments], env=environment, stdout=subprocess.PIPE, text=True))
+        options = {"cwd": TESTS, "env": environment, "stdout": subprocess.PIPE, "text": True}
+        nodes.append(subprocess.Popen([*command, *arguments], **options))
     try:
         printed = [node.communicate(timeout=300)[0] for node in nodes]
     finally:
         for node in nodes:
             node.terminate()
     assert [node.returncode for node in nodes] == [0, 0] and ["AUROC" in text for text in printed] == [True, False]
-    assert scored_once(tmp_path / "run", 14)
+    assert scored_once(tmp_path / "run", 12)
+    assert read_json(tmp_path / "run/metrics.json")["training"]["epochs"] == [3, 3]
 
 
 @pytest.mark.parametrize("config", ["les_nn", "les_weighted", "topo_lstm", "etsnet", "cnn_forest"])

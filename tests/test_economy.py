@@ -20,6 +20,8 @@ from lesnet.parallel.processes import map_processes
 from lesnet.parallel.recordings import map_cached
 from lesnet.parallel.threads import torch_threads
 
+pytestmark = pytest.mark.two_threads
+
 
 def test_an_error_is_the_items_own():
     def checked(items):

@@ -12,6 +12,8 @@ from lesnet.features.compiling import kernel
 from lesnet.features.les import BASIS, STATISTICS, basis_values, shares
 from lesnet.networks import LESLayer, LESNet
 
+pytestmark = pytest.mark.two_threads
+
 
 @pytest.fixture(params=["torch", "compiled"])
 def each_solver(request, monkeypatch):

@@ -7,6 +7,8 @@ from lesnet.features.microstates import MAP, class_statistics, field_peaks, fit_
 from lesnet.recordings.channels import TEN_TWENTY
 from lesnet.recordings.montages import standard_positions
 
+pytestmark = pytest.mark.two_threads
+
 POINTS = np.array([standard_positions().by_name[name] for name in TEN_TWENTY])
 SFREQ = 128
 

@@ -12,6 +12,8 @@ from lesnet.experiments.folder import RunFolder
 from lesnet.report.words.verdicts import comparison_verdict
 from lesnet.results.runs import Comparison
 
+pytestmark = pytest.mark.all_figures
+
 QUIET = {"folds": 2, "trainer": {"logger": False}}
 
 

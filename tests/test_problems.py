@@ -19,6 +19,8 @@ from lesnet.recordings.readers import read_recording
 from lesnet.report.figures.glances import spectra_of
 from lesnet.report.pages import recordings as pages
 
+pytestmark = [pytest.mark.all_figures, pytest.mark.two_threads]
+
 RNG = np.random.default_rng(0)
 WHITE, TIME = RNG.standard_normal((19, 30 * 128)), np.arange(30 * 128) / 128
 

@@ -12,6 +12,8 @@ from lesnet import InputError
 from lesnet.cohort.loading import load_cohort
 from lesnet.recordings.readers import read_recording
 
+pytestmark = pytest.mark.two_threads
+
 
 @pytest.mark.parametrize(
     ("name", "sfreq", "samples", "count", "has", "lacks"),

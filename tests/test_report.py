@@ -22,6 +22,8 @@ from lesnet.settings.config import resolve
 from lesnet.settings.keys import named_configs
 from lesnet.study.participants import flow_of, participants_of
 
+pytestmark = [pytest.mark.all_figures, pytest.mark.two_threads]
+
 SUBJECT, GROUPS = "<img src=x onerror=document.title='run'>", {"HC": "=1+1", "FES": r"_<b>$\bad{$ 患者"}
 
 

@@ -16,6 +16,8 @@ from lesnet.report.pages.run import write_run_page
 from lesnet.settings.config import resolve
 from lesnet.settings.retuned import as_before_0_3
 
+pytestmark = pytest.mark.two_threads
+
 STORED = ROOT / "tests" / "stored"
 
 

@@ -171,7 +171,7 @@ def resolve(names: Sequence[str | Path | Config], arguments: Sequence[str] = ())
         source = _blame(found, flags)
         raise InputError(f"{source}: {gist(str(error), is_flag=source == 'command line')}") from None
     with _changing_classes():
-        config = json.loads(_parser().dump(parsed, "json", skip_unset=False))
+        config = json.loads(_parser().dump(parsed, "json", skip_unset=False, skip_validation=True))
     if not config["model"] or not config["data"]:
         raise InputError(f"{found[0][0]}: needs a model and a data section, each with a class_path.")
     config["trainer"] = {key: value for key, value in config["trainer"].items() if value is not None}
