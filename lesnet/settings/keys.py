@@ -39,6 +39,7 @@ SYNONYMS = {
     "n_splits": "folds",
     "n_jobs": "jobs",
     "output": "out",
+    "out": "default_root_dir",  # for fit, which has no --out
     "outdir": "out",
     "gpus": "devices",
     "device": "accelerator",
