@@ -64,6 +64,8 @@ def test_a_threshold_is_used_reported_and_saved(cli, study, tmp_path):
     above = [float(row["p_FES"]) > found["decision"]["thresholds"][int(row["fold"])] for row in rows]
     assert above == [row["predicted"] == "FES" for row in rows] != [float(row["p_FES"]) > 0.5 for row in rows]
     assert found["subject"]["sensitivity"] == metrics.recall_score([row["group"] == "FES" for row in rows], above)
+    line = lesnet.load_run(tmp_path).figures["subjects"].axes[0].lines[0]
+    assert line.get_ydata()[0] == np.median(found["decision"]["thresholds"])
     assert "prevalence of 0.02" in out and list(found["subgroups"]["sex"]) == ["female", "male"]
     assert sum(band["n_subjects"] for band in found["subgroups"]["age"].values()) == 48
     assert lesnet.load_model(tmp_path).threshold == read_json(tmp_path / "model/model.json")["threshold"] != 0.5

@@ -23,6 +23,7 @@ from lesnet.settings.keys import CLASSES, keys_of, refuse_unknown
     [
         ("cv --cohort c --out o", "Did you mean --data.cohort?"),
         ("cv c --seed 1", "Did you mean --seed_everything?"),
+        ("fit c --out o", "Did you mean --trainer.default_root_dir?"),
         ("cv c --max_epochs 1", "Did you mean --trainer.max_epochs?"),
         ("fit c --max-epochs=1", "Did you mean --trainer.max_epochs?"),
         ("cv c --trainer.max_epoch 1", "Did you mean max_epochs?"),

@@ -71,13 +71,17 @@ def fold_spread(folds: Sequence[Scores]) -> Figure:
 
 
 def subject_probabilities(
-    labels: np.ndarray, probabilities: np.ndarray, classes: Sequence[str], names: Sequence[str] = ()
+    labels: np.ndarray,
+    probabilities: np.ndarray,
+    classes: Sequence[str],
+    names: Sequence[str] = (),
+    threshold: float = 0.5,
 ) -> Figure:
-    """`probabilities` is (subjects, classes). Of two classes, a line joins a person who is in both."""
+    """`probabilities` is (subjects, classes). Two classes have a `threshold`, and a line joins a person in both."""
     binary = len(classes) == 2
     title = wrapped(f"Probability of {classes[1] if binary else 'the true class'}", 28)
     figure, axes = canvas(xlabel="True class", ylabel=title, ylim=(-0.03, 1.03))
-    axes.axhline(1 / len(classes), linestyle=":", color=GREY)
+    axes.axhline(threshold if binary else 1 / len(classes), linestyle=":", color=GREY)
     twice = [name for name, count in Counter(names).items() if count == 2 and binary]
     for own in (np.array(names) == name for name in twice):
         axes.plot(labels[own], probabilities[own, 1], color=GREY, alpha=0.5, linewidth=0.7, zorder=0)

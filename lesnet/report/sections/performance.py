@@ -64,10 +64,11 @@ def _of_classes(
     roc = curve_plots.roc(rows, classes, metrics.subject, metrics.sites, reuse)
     precision = curve_plots.precision_recall(rows, classes)
     confusion = plots.confusion(metrics.subject.confusion_matrix, classes)
-    scores = plots.subject_probabilities(labels, probabilities, classes, names)
+    scores = plots.subject_probabilities(labels, probabilities, classes, names, float(np.median(means[:, -1])))
+    line = "chance" if len(classes) > 2 else "the median threshold" if np.ptp(means[:, -1]) > 1e-9 else "the threshold"
     figures = [
         Plot("roc", f"ROC curve {whom}{mean_of}. Any shading is a 95% band.", roc),
-        Plot("subjects", f"Each person's score{averaged}.", scores),
+        Plot("subjects", f"Each person's score{averaged}. The dotted line is {line}.", scores),
         Plot("confusion", f"Subjects by true and predicted class{averaged}.", confusion),
         Plot("calibration", calibration, curve_plots.calibration(rows, classes)),
         Plot("precision_recall", "Precision and recall, with the groups as common as in this cohort.", precision),

@@ -136,8 +136,8 @@ def warnings_of(metrics: Metrics) -> list[str]:
     if isinstance(metrics, SecondCohort) and metrics.unchecked:
         found.append(
             f"{len(metrics.unchecked)} of the {metrics.n_subjects} subjects could not be compared with the people whom "
-            "the model was trained on: it keeps no fingerprints, or shares under three channels with their recordings. "
-            "If it has seen them, every figure is inflated."
+            "the model was trained on: it keeps no fingerprints, or their recordings are too noisy or share too few "
+            "channels with it. If it has seen them, every figure is inflated."
         )
     return list(filter(None, found))
 
