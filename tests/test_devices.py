@@ -48,6 +48,8 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def report(folder, cohort, paired_cohort):
+    if not hasattr(torch.utils.backend_registration, "_setup_privateuseone_for_python_backend"):
+        pytest.skip("this torch is too old to emulate a device")
     shared = *BRIEF, *SMALL, "--data.cohort", paired_cohort, "--trainer.logger", "false"
     commands = {name: ["cv", "--config", name, *shared, *flags, "--out", name] for name, flags in FAMILIES.items()}
     commands["spectrum"] = ["spectrum", cohort, *SMALL, "--data.window", 100, "--out", "spectrum"]
