@@ -25,27 +25,35 @@ OFF = {
     "forks for figures": "import lesnet.report.figures.export as m; m.map_processes = lambda f, a: list(map(f, a))",
     "forks for folds": "sys.argv += ['--jobs', '1']",
     "stored sums": "from lesnet.models import LESNN; del LESNN._own_outputs",
-    "the eigenvalue kernel": "import lesnet.features.eigenvalues as m; m.FEWEST_COMPILED_VALUES = 1 << 60",
 }
 
 
-def cold(off: str, cohort: Path, config: str) -> None:
-    code = f"import gc, sys; gc.set_threshold(100_000); {off}; from lesnet.cli.main import run; run()"
+def cold(off: list[str], arguments: list[object]) -> None:
+    steps = [
+        "import gc, sys",
+        "gc.set_threshold(100_000)",
+        *map(OFF.get, off),
+        "from lesnet.cli.main import run; run()",
+    ]
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-c", code, "cv", cohort, "--config", config, "--out", f"{scratch}/run"]
+        command = [sys.executable, "-c", "; ".join(steps), *arguments, "--out", f"{scratch}/run"]
         subprocess.run(command, check=True, capture_output=True, env=os.environ | {"LESNET_CACHE": scratch})
 
 
-def savings(cohort: Path, config: str, *tricks: str) -> None:
-    seconds = race({name: partial(cold, OFF[name], cohort, config) for name in ("as shipped", *tricks)}, rounds=2)
-    print(f"{config} on {cohort.name}: {(shipped := seconds['as shipped']):.1f} s", flush=True)
+def savings(arguments: list[object], *tricks: str, always_off: tuple[str, ...] = ()) -> None:
+    contenders = {name: partial(cold, [*always_off, name], arguments) for name in ("as shipped", *tricks)}
+    seconds = race(contenders, rounds=3)
+    print(*arguments, f"takes {(shipped := seconds['as shipped']):.1f} s", flush=True)
     for name in tricks:
         print(f"  without {name}: {seconds[name]:.1f} s, so it saves {1 - shipped / seconds[name]:.0%}", flush=True)
 
 
 if __name__ == "__main__":
-    savings(Path(sys.argv[1], "moscow"), "les_weighted", "the shelf", "forks for figures")
-    savings(Path(sys.argv[1], "ahepa"), "les_weighted", "the head start", "forks for recordings")
+    moscow, ahepa = (Path(sys.argv[1], name) for name in ("moscow", "ahepa"))
+    savings(["biomarkers", moscow], "forks for figures")
+    savings(["cv", moscow], "the shelf", always_off=("the head start",))  # as in Python, which has none
+    savings(["cv", ahepa], "the head start", "forks for recordings")
     with tempfile.TemporaryDirectory() as folder:
         long = simulate(Path(folder, "long"), subjects=12, channels=64, sfreq=1000, seconds=300)
-        savings(long, "les_nn", "forks for recordings", "forks for folds", "stored sums", "the eigenvalue kernel")
+        savings(["cv", long], "forks for recordings")
+        savings(["cv", long, "--config", "les_nn"], "forks for recordings", "forks for folds", "stored sums")
