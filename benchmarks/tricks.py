@@ -22,7 +22,6 @@ OFF = {
     "the shelf": "import lesnet.checking.shelf as m; m.MOST_BYTES = 0",
     "the head start": "import lesnet.cli.head_start as m; m.core_limit = lambda: 1",
     "forks for recordings": "import lesnet.parallel.recordings as m; m.FEWEST_FORKED_VALUES = 1 << 60",
-    "forks for figures": "import lesnet.report.figures.export as m; m.map_processes = lambda f, a: list(map(f, a))",
     "forks for folds": "sys.argv += ['--jobs', '1']",
     "stored sums": "from lesnet.models import LESNN; del LESNN._own_outputs",
 }
@@ -50,7 +49,6 @@ def savings(arguments: list[object], *tricks: str, always_off: tuple[str, ...] =
 
 if __name__ == "__main__":
     moscow, ahepa = (Path(sys.argv[1], name) for name in ("moscow", "ahepa"))
-    savings(["biomarkers", moscow], "forks for figures")
     savings(["cv", moscow], "the shelf", always_off=("the head start",))  # as in Python, which has none
     savings(["cv", ahepa], "the head start", "forks for recordings")
     with tempfile.TemporaryDirectory() as folder:

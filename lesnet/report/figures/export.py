@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from matplotlib import font_manager, rc_context
@@ -13,7 +13,6 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from lesnet.common.progress import log
-from lesnet.parallel.processes import map_processes
 
 DPI = 300
 OWN_FONT = "DejaVu Sans"
@@ -44,7 +43,8 @@ def renderings(figures: Sequence[Figure], formats: Collection[str] = ()) -> list
             "No installed font has all the letters of your names, so the PNG and PDF figures show boxes. Install one, "
             "such as Noto Sans CJK, or rename groups with --data.groups NEW=OLD."
         )
-    return map_processes(partial(_rendered, [own for own in OPTIONS if own in ("svg", *formats)]), figures)
+    suffixes = [own for own in OPTIONS if own in ("svg", *formats)]
+    return [_rendered(suffixes, figure) for figure in figures]
 
 
 def _rendered(suffixes: Sequence[str], figure: Figure) -> dict[str, bytes]:

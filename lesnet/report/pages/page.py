@@ -43,10 +43,9 @@ class Page:
 
 def write_page(page: Page, folder: Path, name: str = "report.html", keeps_figures: bool = True) -> Path:
     images = {}
-    plots = sorted(page.plots, key=lambda plot: -len(plot.figure.axes))  # the slowest first, so workers end together
     # A format that the folder has already would otherwise go stale.
     formats = {*figure_formats.get(), *(file.suffix[1:] for file in folder.glob("figures/*"))} if keeps_figures else ()
-    for plot, files in zip(plots, renderings([plot.figure for plot in plots], formats), strict=True):
+    for plot, files in zip(page.plots, renderings([plot.figure for plot in page.plots], formats), strict=True):
         for suffix, content in files.items() if keeps_figures else ():
             write_bytes(folder / "figures" / f"{plot.name}.{suffix}", content)
         # As an image, an SVG can run nothing and share no name with another.
