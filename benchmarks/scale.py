@@ -66,7 +66,7 @@ def stages(config: str, cohort: str, out: str) -> None:
     total = sum(seconds.values())
     saved, examples = load_model(out), experiment.data.examples
     lap("load model")
-    saved._model.probabilities(examples.take(examples.subject == 0))
+    saved._stored.model.probabilities(examples.take(examples.subject == 0))
     lap("score a subject from features")
     saved.classify(experiment.features.items[0].entries[0].path)
     lap("classify a file")

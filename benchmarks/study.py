@@ -17,7 +17,7 @@ from lesnet.evaluation.intervals import difference, estimates
 from lesnet.evaluation.metrics import measure
 from lesnet.evaluation.predictions import Predictions, voted
 from lesnet.experiments import permutation
-from lesnet.experiments.decisions import choose_threshold
+from lesnet.experiments.decisions import chosen_inside
 from lesnet.experiments.experiment import Experiment, draw_splits, prepare
 from lesnet.settings.config import resolve
 from lesnet.training.trainer import quiet_libraries
@@ -78,7 +78,7 @@ def thresholds(data: Path) -> None:
     for name, flags in (("moscow", ()), ("bissau", ()), ("ahepa", ("--data.groups=[control,alzheimer]",))):
         experiment = pool_of("les_weighted", data / name, "--sensitivity=0.9", "--repeats=3", *flags)
         rows = held_out(experiment)
-        each = np.reshape([choose_threshold(experiment, split) for split in experiment.splits], (3, -1))
+        each = np.reshape([chosen_inside(experiment, split)["threshold"] for split in experiment.splits], (3, -1))
         reached = measure(replace(rows, threshold=each[rows.repeat, rows.fold]))["sensitivity"]
         print(f"Sensitivity 0.9 wanted on {name}: {reached:.3f}", flush=True)
 

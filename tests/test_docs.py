@@ -1,5 +1,6 @@
 """The docs' commands and snippets, at small size."""
 
+import ast
 import re
 import shlex
 import shutil
@@ -98,6 +99,15 @@ def test_links_lead_somewhere(page):
         assert not anchor or re.search(rf"^#+ {anchor.replace('-', '.')}$", file.read_text("utf-8"), re.M | re.I), (
             anchor
         )
+
+
+def test_the_benchmarks_that_give_the_figures_import_what_exists():
+    """Most take too long to run here."""
+    for script in (ROOT / "benchmarks").glob("*.py"):
+        for node in ast.walk(ast.parse(script.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("lesnet"):
+                module = __import__(node.module, fromlist=(names := [alias.name for alias in node.names]))
+                assert [name for name in names if not hasattr(module, name)] == [], script.name
 
 
 def test_every_config_is_described():
