@@ -47,11 +47,11 @@ def _of_classes(
     metrics: Metrics, rows: Predictions, names: list[str], labels: np.ndarray, means: np.ndarray, reuse: float
 ) -> tuple[list[Plot], list[Table]]:
     """`means` has each person's probabilities and then their threshold, averaged over repeats."""
-    classes, probabilities = metrics.classes, means[:, :-1]
+    classes, probabilities, thresholds = metrics.classes, means[:, :-1], means[:, -1]
     listed = [
         [name, classes[label], classes[predicted], *(f"{p:.3f}" for p in own)]
         for name, label, predicted, own in zip(
-            names, labels, called(probabilities, means[:, -1]), probabilities, strict=True
+            names, labels, called(probabilities, thresholds), probabilities, strict=True
         )
     ]
     averaged = ", averaged over repeats" * bool(rows.repeat.any())
@@ -64,8 +64,9 @@ def _of_classes(
     roc = curve_plots.roc(rows, classes, metrics.subject, metrics.sites, reuse)
     precision = curve_plots.precision_recall(rows, classes)
     confusion = plots.confusion(metrics.subject.confusion_matrix, classes)
-    scores = plots.subject_probabilities(labels, probabilities, classes, names, float(np.median(means[:, -1])))
-    line = "chance" if len(classes) > 2 else "the median threshold" if np.ptp(means[:, -1]) > 1e-9 else "the threshold"
+    scores = plots.subject_probabilities(labels, probabilities, classes, names, float(np.median(thresholds)))
+    threshold_name = "the median threshold" if np.ptp(thresholds) > 1e-9 else "the threshold"
+    line = "chance" if len(classes) > 2 else threshold_name
     figures = [
         Plot("roc", f"ROC curve {whom}{mean_of}. Any shading is a 95% band.", roc),
         Plot("subjects", f"Each person's score{averaged}. The dotted line is {line}.", scores),
